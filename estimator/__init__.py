@@ -1,0 +1,1 @@
+"""The onboard side: three estimators behind one interface, and the process that runs one."""

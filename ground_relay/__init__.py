@@ -1,0 +1,1 @@
+"""Collects, cross-checks, stores and serves the navigation messages."""

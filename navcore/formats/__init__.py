@@ -1,0 +1,1 @@
+"""Readers and writers. Units and time scales are converted here, and nowhere else."""

@@ -1,0 +1,221 @@
+"""The 15-parameter user algorithm (Testa et al., Table 1b), its velocity and its partials.
+
+At e ≈ 0.0002, ω and M₀ are nearly one parameter, so the kernels work on *elements* that stay
+regular on a circular orbit and map one to one onto the broadcast parameters:
+
+    a, e cos ω, e sin ω, i, the node's Earth-fixed longitude at toe, M + ω,
+    Δn, Ω̇, i̇, Cuc, Cus, Crc, Crs, Cic, Cis
+
+Each is scaled to metres: angles times `LENGTH_M`, and rates times `LENGTH_M` × one hour.
+"""
+
+import math
+
+import numpy as np
+
+from navcore import gst
+from navcore.constants import EARTH_RATE, MU, Floats
+from navcore.jit import kernel
+
+SIZE = 15
+AXIS, EX, EY, INCLINATION, NODE, LATITUDE, DELTA_N, NODE_RATE, IDOT, CUC, CUS, CRC, CRS, CIC, CIS = range(
+    SIZE
+)
+LENGTH_M = 29_600_000.0
+RATE_SPAN_S = 3600.0
+TURN_M = 2 * math.pi * LENGTH_M
+_RADIAN = 1 / LENGTH_M
+_RATE = _RADIAN / RATE_SPAN_S
+
+# A "point" is one satellite at one instant: the Earth-fixed position, the inertial velocity along
+# the same axes, and then the intermediate values that the partials reuse.
+POINT_SIZE = 18
+_COS_PHI, _SIN_PHI, _COS_U, _SIN_U, _RADIUS, _COS_I, _SIN_I, _COS_NODE, _SIN_NODE = range(6, 15)
+_PHI_RATE, _ETA, _MOTION = range(15, POINT_SIZE)
+
+
+@kernel
+def wrap(value: float, turn: float) -> float:
+    """`value` brought within half a `turn` of zero."""
+    return value - turn * np.floor(value / turn + 0.5)
+
+
+@kernel
+def to_elements(parameters: Floats, toe_ns: int) -> Floats:
+    """Elements from broadcast parameters, which are in the order of `ephemeris.PARAMETERS`."""
+    e, omega = parameters[1], parameters[4]
+    elements = np.empty(SIZE)
+    elements[AXIS] = parameters[0] ** 2
+    elements[EX] = e * math.cos(omega) * LENGTH_M
+    elements[EY] = e * math.sin(omega) * LENGTH_M
+    elements[INCLINATION] = parameters[2] * LENGTH_M
+    elements[NODE] = wrap((parameters[3] - EARTH_RATE * (toe_ns % gst.WEEK / gst.SECOND)) * LENGTH_M, TURN_M)
+    elements[LATITUDE] = wrap((parameters[5] + omega) * LENGTH_M, TURN_M)
+    for k in range(DELTA_N, SIZE):
+        elements[k] = parameters[k] / correction_unit(k)
+    return elements
+
+
+@kernel
+def to_parameters(elements: Floats, toe_ns: int) -> Floats:
+    """The inverse of `to_elements`, with angles in [−π, π)."""
+    omega = math.atan2(elements[EY], elements[EX])
+    parameters = np.empty(SIZE)
+    parameters[0] = math.sqrt(elements[AXIS])
+    parameters[1] = math.hypot(elements[EX], elements[EY]) * _RADIAN
+    parameters[2] = elements[INCLINATION] * _RADIAN
+    parameters[3] = wrap(elements[NODE] * _RADIAN + EARTH_RATE * (toe_ns % gst.WEEK / gst.SECOND), math.tau)
+    parameters[4] = omega
+    parameters[5] = wrap(elements[LATITUDE] * _RADIAN - omega, math.tau)
+    for k in range(DELTA_N, SIZE):
+        parameters[k] = elements[k] * correction_unit(k)
+    return parameters
+
+
+@kernel
+def correction_unit(index: int) -> float:
+    """The SI value of one scaled metre of the correction at `index`."""
+    if index <= IDOT:
+        return _RATE
+    return 1.0 if CRC <= index <= CRS else _RADIAN
+
+
+@kernel
+def move_toe(elements: Floats, dt_s: float) -> None:
+    """Refer `elements` to a toe `dt_s` later, in place. The orbit that they describe is unchanged."""
+    motion = math.sqrt(MU / elements[AXIS] ** 3) * LENGTH_M + elements[DELTA_N] / RATE_SPAN_S
+    node_rate = elements[NODE_RATE] / RATE_SPAN_S - EARTH_RATE * LENGTH_M
+    elements[LATITUDE] = wrap(elements[LATITUDE] + motion * dt_s, TURN_M)
+    elements[NODE] = wrap(elements[NODE] + node_rate * dt_s, TURN_M)
+    elements[INCLINATION] += elements[IDOT] / RATE_SPAN_S * dt_s
+
+
+@kernel
+def _turn(cosine: float, sine: float, step: float) -> tuple[float, float]:
+    """The cosine and sine of an angle after a further `step`, by series where that is exact."""
+    if abs(step) < 2e-3:
+        square = step * step
+        c, s = 1 - square * (0.5 - square * (1 / 24)), step * (1 - square * (1 / 6 - square * (1 / 120)))
+    else:
+        c, s = math.cos(step), math.sin(step)
+    return cosine * c - sine * s, sine * c + cosine * s
+
+
+@kernel
+def _solve_kepler(mean_latitude: float, ex: float, ey: float) -> tuple[float, float]:
+    """cos F and sin F for F = E + ω, from M + ω = F − ex sin F + ey cos F, by Newton's method."""
+    cos_f, sin_f = math.cos(mean_latitude), math.sin(mean_latitude)
+    lead = 0.0
+    for _ in range(20):
+        step = (ex * sin_f - ey * cos_f - lead) / (1 - ex * cos_f - ey * sin_f)
+        cos_f, sin_f = _turn(cos_f, sin_f, step)
+        lead += step
+        if abs(step) < 1e-8:
+            break
+    return cos_f, sin_f
+
+
+@kernel
+def locate(elements: Floats, dt_s: float, point: Floats) -> None:
+    """Fill `point` for the instant `dt_s` after toe."""
+    a, ex, ey = elements[AXIS], elements[EX] * _RADIAN, elements[EY] * _RADIAN
+    kepler_motion = math.sqrt(MU / (a * a * a))
+    motion = kepler_motion + elements[DELTA_N] * _RATE
+    cos_f, sin_f = _solve_kepler(elements[LATITUDE] * _RADIAN + motion * dt_s, ex, ey)
+
+    # The argument of latitude φ = ν + ω.
+    eta = math.sqrt(1 - ex * ex - ey * ey)
+    e_sin_e = ex * sin_f - ey * cos_f
+    r_over_a = 1 - ex * cos_f - ey * sin_f
+    a_over_r, flattening = 1 / r_over_a, e_sin_e / (1 + eta)
+    cos_phi = (cos_f - ex + flattening * ey) * a_over_r
+    sin_phi = (sin_f - ey - flattening * ex) * a_over_r
+    phi_rate = motion * eta * a_over_r * a_over_r
+
+    # The harmonic corrections.
+    c2, s2 = cos_phi * cos_phi - sin_phi * sin_phi, 2 * sin_phi * cos_phi
+    cos_u, sin_u = _turn(cos_phi, sin_phi, (elements[CUC] * c2 + elements[CUS] * s2) * _RADIAN)
+    r = a * r_over_a + elements[CRC] * c2 + elements[CRS] * s2
+    i = (elements[INCLINATION] + elements[CIC] * c2 + elements[CIS] * s2) * _RADIAN
+    i += elements[IDOT] * _RATE * dt_s
+    node_rate = elements[NODE_RATE] * _RATE
+    node = elements[NODE] * _RADIAN + (node_rate - EARTH_RATE) * dt_s
+    u_rate = phi_rate * (1 + 2 * (elements[CUS] * c2 - elements[CUC] * s2) * _RADIAN)
+    r_rate = a * e_sin_e * a_over_r * motion + 2 * phi_rate * (elements[CRS] * c2 - elements[CRC] * s2)
+    i_rate = elements[IDOT] * _RATE + 2 * phi_rate * (elements[CIS] * c2 - elements[CIC] * s2) * _RADIAN
+
+    # From the orbital plane, whose first axis points to the node, to the Earth's axes.
+    cos_i, sin_i, cos_node, sin_node = math.cos(i), math.sin(i), math.cos(node), math.sin(node)
+    p, q = r * cos_u, r * sin_u
+    p_rate, q_rate = r_rate * cos_u - q * u_rate, r_rate * sin_u + p * u_rate
+    level_rate = q_rate * cos_i - q * sin_i * i_rate
+    x, y = p * cos_node - q * cos_i * sin_node, p * sin_node + q * cos_i * cos_node
+    point[0], point[1], point[2] = x, y, q * sin_i
+    point[3] = p_rate * cos_node - level_rate * sin_node - node_rate * y
+    point[4] = p_rate * sin_node + level_rate * cos_node + node_rate * x
+    point[5] = q_rate * sin_i + q * cos_i * i_rate
+    point[_COS_PHI], point[_SIN_PHI], point[_COS_U], point[_SIN_U] = cos_phi, sin_phi, cos_u, sin_u
+    point[_COS_I], point[_SIN_I], point[_COS_NODE], point[_SIN_NODE] = cos_i, sin_i, cos_node, sin_node
+    point[_RADIUS], point[_PHI_RATE], point[_ETA], point[_MOTION] = r, phi_rate, eta, kepler_motion
+
+
+@kernel
+def gradient(
+    elements: Floats, dt_s: float, point: Floats, lag_s: float, dx: float, dy: float, dz: float, out: Floats
+) -> None:
+    """out = ∂(d · position)/∂elements, for the position `lag_s` before `point`, in the axes of `point`.
+
+    The lag is a light time, so turning the satellite back along its orbit is accurate to e n lag.
+    """
+    back = -point[_PHI_RATE] * lag_s
+    cos_phi, sin_phi = point[_COS_PHI] - back * point[_SIN_PHI], point[_SIN_PHI] + back * point[_COS_PHI]
+    cos_u, sin_u = point[_COS_U] - back * point[_SIN_U], point[_SIN_U] + back * point[_COS_U]
+    a, ex, ey = elements[AXIS], elements[EX] * _RADIAN, elements[EY] * _RADIAN
+    r, eta, since_s = point[_RADIUS], point[_ETA], dt_s - lag_s
+
+    # d against a change of radius, argument of latitude, inclination and node.
+    d_node, d_level = (
+        dx * point[_COS_NODE] + dy * point[_SIN_NODE],
+        dy * point[_COS_NODE] - dx * point[_SIN_NODE],
+    )
+    d_apex = d_level * point[_COS_I] + dz * point[_SIN_I]
+    by_r = d_node * cos_u + d_apex * sin_u
+    by_u = r * (d_apex * cos_u - d_node * sin_u)
+    by_i = r * sin_u * (dz * point[_COS_I] - d_level * point[_SIN_I])
+    by_node = r * (d_level * cos_u - d_node * sin_u * point[_COS_I])
+
+    # φ moves the harmonic corrections too.
+    c2, s2 = cos_phi * cos_phi - sin_phi * sin_phi, 2 * sin_phi * cos_phi
+    by_phi = by_u * (1 + 2 * (elements[CUS] * c2 - elements[CUC] * s2) * _RADIAN)
+    by_phi += 2 * by_r * (elements[CRS] * c2 - elements[CRC] * s2)
+    by_phi += 2 * by_i * (elements[CIS] * c2 - elements[CIC] * s2) * _RADIAN
+
+    e_cos, e_sin = ex * cos_phi + ey * sin_phi, ex * sin_phi - ey * cos_phi  # of the true anomaly
+    beta, over_eta = 1 / (1 + eta), 1 / eta
+    by_anomaly, apse = by_phi * over_eta * over_eta * over_eta, beta * (1 + eta + eta * eta)
+    by_mean = by_anomaly * (1 + e_cos) * (1 + e_cos) + by_r * a * e_sin * over_eta
+    by_ex = by_anomaly * ((2 + e_cos) * (sin_phi - beta * ex * e_sin) + ey * apse)
+    by_ey = -by_anomaly * ((2 + e_cos) * (cos_phi + beta * ey * e_sin) + ex * apse)
+
+    out[AXIS] = by_r * eta * eta / (1 + e_cos) - 1.5 * by_mean * point[_MOTION] / a * since_s
+    out[EX] = (by_ex - by_r * a * (cos_phi - beta * ey * e_sin * over_eta)) * _RADIAN
+    out[EY] = (by_ey - by_r * a * (sin_phi + beta * ex * e_sin * over_eta)) * _RADIAN
+    out[INCLINATION], out[IDOT] = by_i * _RADIAN, by_i * _RATE * since_s
+    out[NODE], out[NODE_RATE] = by_node * _RADIAN, by_node * _RATE * since_s
+    out[LATITUDE], out[DELTA_N] = by_mean * _RADIAN, by_mean * _RATE * since_s
+    out[CUC], out[CUS] = by_u * c2 * _RADIAN, by_u * s2 * _RADIAN
+    out[CRC], out[CRS] = by_r * c2, by_r * s2
+    out[CIC], out[CIS] = by_i * c2 * _RADIAN, by_i * s2 * _RADIAN
+
+
+@kernel
+def trajectory(elements: Floats, dt_s: Floats) -> Floats:
+    """Earth-fixed position and velocity, shape (n, 6), at each of n times after toe."""
+    states, point = np.empty((len(dt_s), 6)), np.empty(POINT_SIZE)
+    for k in range(len(dt_s)):
+        locate(elements, dt_s[k], point)
+        for axis in range(6):
+            states[k, axis] = point[axis]
+        states[k, 3] += EARTH_RATE * point[1]
+        states[k, 4] -= EARTH_RATE * point[0]
+    return states

@@ -1,0 +1,26 @@
+"""Autonomous Galileo navigation messages from inter-satellite and ground ranges.
+
+The names in `__all__` are the public Python interface, listed in docs/api.md. They load on first
+use, so that `ringnav --help` imports neither numpy nor numba.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from navcore import __version__
+from navcore.errors import RingnavError
+
+_HOMES = {
+    "Ephemeris": "navcore.ephemeris",
+    "estimate": "ringnav.offline",
+    "fit_arc": "ringnav.offline",
+    "score": "ringnav.scoring",
+    "subscribe": "ringnav.subscriber",
+}
+__all__ = ["Ephemeris", "RingnavError", "__version__", "estimate", "fit_arc", "score", "subscribe"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ringnav' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,1 @@
+"""Truth orbits, link scheduling, measurement errors, and the process that publishes ranges."""
