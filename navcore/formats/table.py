@@ -1,0 +1,228 @@
+"""Delimited tables as people and spreadsheets save them: the header, the rows, and the numbers."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import islice
+
+import numpy as np
+
+from navcore.constants import Floats, Ints
+from navcore.errors import RingnavError
+from navcore.formats.text import FilePath, lines, quote
+
+HEADER_WITHIN = 100  # lines
+MAX_COLUMNS = 1000
+_DELIMITERS = ",;\t| "
+_BLOCK_ROWS = 4096  # rows are Python objects for only this long
+_GROUPING = str.maketrans({"−": "-", **dict.fromkeys(" '’\xa0\u202f\u2009", " ")})
+# Once the decimal mark is "." and the mark between thousands is " ".
+_NUMBER = re.compile(r"[-+]?((\d+|[1-9]\d{0,2}( \d\d\d?)* \d{3})(\.\d*)?|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
+_EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_EXPONENTS = {"m": 0, "km": 3, "cm": -2, "mm": -3}
+
+
+def length_headings(column: str, *words: str) -> dict[str, str]:
+    """The headings that name a column of lengths: each word, alone or with a unit."""
+    return {word + unit: column for word in words for unit in ("", *(f"_{unit}" for unit in _EXPONENTS))}
+
+
+def _plain_heading(cell: str) -> str:
+    return "_".join(re.findall(r"[^\W_]+", cell.casefold()))
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some consecutive rows, by column."""
+
+    line_numbers: Ints
+    cells: Mapping[str, Sequence[str]]
+
+
+class Table:
+    """A table whose header is the first line to name two columns of `headings`.
+
+    `headings` maps each accepted heading, in lower case with underscores, to its column.
+    Other columns are ignored. A heading that is its column's own name wins over another spelling.
+    """
+
+    def __init__(self, text: str, path: FilePath, headings: Mapping[str, str], example: str) -> None:
+        self.path = path
+        self._text = text
+        self._example = example
+        self._header_line, self._delimiter, self._header = self._find_header(headings)
+        if len(self._header) > MAX_COLUMNS:
+            raise self.error(self._header_line, f"more than the limit of {MAX_COLUMNS} columns")
+        self._positions: dict[str, int] = {}
+        for position, heading in enumerate(self._header):
+            column = headings.get(heading)
+            if column is None or (column != heading and column in self._header):
+                continue
+            if column in self._positions:
+                both = f"{self._positions[column] + 1} and {position + 1}"
+                raise self.error(self._header_line, f"columns {both} both stand for {column}: remove one")
+            self._positions[column] = position
+        self._decimal_mark: str | None = None
+
+    def _find_header(self, headings: Mapping[str, str]) -> tuple[int, str, list[str]]:
+        best_count, best = 1, None
+        for number, line in enumerate(islice(lines(self._text, self.path), HEADER_WITHIN), 1):
+            for delimiter in _DELIMITERS:
+                cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+                names = [_plain_heading(cell) for cell in cells]
+                # A title may use the same words, so the line that names the most columns wins.
+                if (count := len({headings[name] for name in names if name in headings})) > best_count:
+                    best_count, best = count, (number, delimiter, names)
+                elif best and count == best_count and best[1] == " " != delimiter:
+                    best = number, delimiter, names
+        if best is None:
+            raise RingnavError(
+                f"{self.path} has no header such as {self._example} in its first {HEADER_WITHIN} lines"
+            )
+        return best
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._positions
+
+    def heading(self, column: str) -> str:
+        return self._header[self._positions[column]]
+
+    def require(self, *columns: str) -> None:
+        if missing := [column for column in columns if column not in self]:
+            raise self.error(
+                self._header_line, f"the header has no {' or '.join(missing)}; expected {self._example}"
+            )
+
+    def error(self, line_number: int, cause: str) -> RingnavError:
+        return RingnavError(f"{self.path} line {line_number}: {cause}")
+
+    def blocks(self) -> Iterator[Block]:
+        source: Iterator[str] = islice(lines(self._text, self.path), self._header_line, None)
+        if self._delimiter == " ":
+            source = map(str.strip, source)
+        # The line ends go back on, so that a quoted cell may run over several lines.
+        reader = csv.reader(
+            (line + "\n" for line in source), delimiter=self._delimiter, skipinitialspace=True
+        )
+        width, key = len(self._header), min(self._positions.values())
+        heading = self._header[key]
+        usual = ""
+        rows: list[list[str]] = []
+        numbers: list[int] = []
+        passed = self._header_line
+        try:
+            for row in reader:
+                number, passed = passed + 1, self._header_line + reader.line_num
+                if passed > number:
+                    self._check_quotes(row, number)
+                if len(row) != width or row[key] != usual or not usual:
+                    if self._is_filler(row, key, heading):
+                        continue
+                    row = self._fit(row, number)
+                    usual = row[key] if key == 0 and row[0].strip() else ""
+                rows.append(row)
+                numbers.append(number)
+                if len(rows) == _BLOCK_ROWS:
+                    yield self._block(rows, numbers)
+                    rows, numbers = [], []
+        except csv.Error:
+            raise self.error(passed + 1, "a quotation mark is never closed") from None
+        if rows:
+            yield self._block(rows, numbers)
+
+    def _check_quotes(self, row: list[str], number: int) -> None:
+        """A note may hold a line break, but a stray quotation mark would swallow the rows below it."""
+        for cell in row:
+            if any(line.count(self._delimiter) >= len(self._header) - 1 for line in cell.split("\n")[1:]):
+                raise self.error(number, "a quotation mark is never closed")
+
+    @staticmethod
+    def _is_filler(row: list[str], key: int, heading: str) -> bool:
+        """An empty row, a comment, or the header again where two files were joined."""
+        if not any(map(str.strip, row)) or (key == 0 and row[0].startswith("#")):
+            return True
+        if len(row) <= key:
+            return row[0].startswith("#")
+        return not row[key][:1].isdigit() and _plain_heading(row[key]) == heading
+
+    def _fit(self, row: list[str], number: int) -> list[str]:
+        width = len(self._header)
+        if len(row) <= max(self._positions.values()):
+            raise self.error(
+                number, f"the row is cut short: it has {len(row)} of the header's {width} columns"
+            )
+        if any(map(str.strip, row[width:])):
+            hint = "; decimal commas need semicolons between columns" if self._delimiter == "," else ""
+            raise self.error(number, f"the row has {len(row)} columns and the header has {width}{hint}")
+        return row
+
+    def _block(self, rows: list[list[str]], numbers: list[int]) -> Block:
+        columns = list(zip(*rows, strict=False))
+        return Block(np.array(numbers), {name: columns[k] for name, k in self._positions.items()})
+
+    def numbers(self, block: Block, *columns: str) -> list[Floats]:
+        """The values of some columns, with lengths in metres whatever unit their heading names."""
+        if self._decimal_mark is None:
+            self._decimal_mark = _decimal_mark([block.cells[column] for column in columns])
+        return [self._column(block, column) for column in columns]
+
+    def _column(self, block: Block, column: str) -> Floats:
+        cells = block.cells[column]
+        exponent = _EXPONENTS.get(self.heading(column).rpartition("_")[2], 0)
+        if self._decimal_mark == "." and not exponent and "_" not in "".join(cells):
+            try:
+                if np.isfinite(values := np.array(cells, np.float64)).all():
+                    return values
+            except ValueError:
+                pass  # the general way reads more spellings, and names the place of a bad one
+        return parse_numbers(
+            cells,
+            lambda k: f"{self.path} line {block.line_numbers[k]}: {column}",
+            self._decimal_mark,
+            exponent,
+        )
+
+
+def _decimal_mark(columns: Sequence[Sequence[str]]) -> str | None:
+    """The decimal mark of the first number that shows it: 1,234 and 1.234 do not."""
+    for row in zip(*columns, strict=True):
+        for cell in row:
+            last = cell[max(cell.rfind("."), cell.rfind(",")) :][:1]
+            if last in (".", ",") and not _EITHER_MARK.fullmatch(cell.strip()):
+                return last if cell.count(last) == 1 else ".,".replace(last, "")
+    return None if any("," in cell for column in columns for cell in column) else "."
+
+
+def parse_numbers(
+    cells: Sequence[str], place: Callable[[int], str], decimal_mark: str | None = ".", exponent: int = 0
+) -> Floats:
+    """Each number times 10**`exponent`, rounded once. `place(k)` says where `cells[k]` stands."""
+    marks = {".": {ord(","): " "}, ",": {ord("."): " ", ord(","): "."}, None: {}}[decimal_mark]
+    spelling = _GROUPING | marks
+    values = np.empty(len(cells))
+    for k, cell in enumerate(cells):
+        plain = cell.translate(spelling).strip()
+        if _EITHER_MARK.fullmatch(cell.strip()) and (decimal_mark is None or decimal_mark not in cell):
+            raise RingnavError(
+                f"{place(k)} {quote(cell)} is ambiguous, as the mark may be decimal or part thousands:"
+                " write every number with a decimal point and no other mark"
+            )
+        if not _NUMBER.fullmatch(plain):
+            hint = " with a decimal comma, as the others have" if decimal_mark == "," and "." in cell else ""
+            raise RingnavError(
+                f"{place(k)} " + (f"{quote(cell)} is not a number{hint}" if plain else "is empty")
+            )
+        plain = plain.replace(" ", "")
+        values[k] = float(Decimal(plain).scaleb(exponent) if exponent else plain)
+        if abs(values[k]) == np.inf:
+            raise RingnavError(f"{place(k)} {quote(cell)} is too large")
+    return values
+
+
+def text_cell(text: str) -> str:
+    """`text` as a CSV cell that no spreadsheet takes for a formula."""
+    if text.startswith(("=", "+", "-", "@", "#")):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;"\s]', text) else text

@@ -1,0 +1,129 @@
+"""From a file as somebody saved it to plain text: gzip, encodings, line ends, and the limits on size."""
+
+import codecs
+import gzip
+import io
+import os
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from navcore.errors import RingnavError
+
+FilePath = str | os.PathLike[str]
+
+MAX_BYTES = 512 << 20  # over a hundred days of ranges for 24 satellites
+MAX_EXPANSION = 200  # real files of ours expand 3 to 20 times
+MAX_LINE = 100_000
+_BLOCK = 1 << 20
+_SMALL_BYTES = 16 << 20  # any expansion is harmless up to here
+
+# UTF-32's marks begin with UTF-16's, so they come first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_ARCHIVES = {
+    b"PK\x03\x04": "a zip archive or a workbook: unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook: save it as CSV",
+    b"\x1f\x9d": "packed with Unix compress (.Z): unpack it with gunzip",
+    b"BZh": "packed with bzip2: unpack it",
+    b"\xfd7zXZ": "packed with xz: unpack it",
+    b"\x1f\x8b": "packed with gzip twice: unpack it",
+}
+
+
+def read_bytes(path: FilePath, limit_bytes: int = MAX_BYTES) -> bytes:
+    """A file's content, unpacked if it is gzip."""
+    try:
+        with Path(path).open("rb") as file:
+            if os.fstat(file.fileno()).st_size > limit_bytes:
+                raise _too_large(path, limit_bytes)
+            # A pipe has no size to ask for.
+            content = _read_within(file, limit_bytes)
+    except OSError as error:
+        raise RingnavError(f"{path}: {error.strerror}") from None
+    if content is None:
+        raise _too_large(path, limit_bytes)
+    if content.startswith(b"\x1f\x8b"):
+        content = _gunzip(content, path, limit_bytes)
+    for magic, kind in _ARCHIVES.items():
+        if content.startswith(magic):
+            raise RingnavError(f"{path} is {kind}")
+    return content
+
+
+def _read_within(file: io.BufferedIOBase, limit_bytes: int) -> bytes | None:
+    content = io.BytesIO()
+    while block := file.read(_BLOCK):
+        content.write(block)
+        if content.tell() > limit_bytes:
+            return None
+    return content.getvalue()
+
+
+def _too_large(path: FilePath, limit_bytes: int) -> RingnavError:
+    return RingnavError(f"{path} is larger than the limit of {limit_bytes / 2**20:g} MiB")
+
+
+def _gunzip(packed: bytes, path: FilePath, limit_bytes: int) -> bytes:
+    allowed_bytes = min(limit_bytes, max(_SMALL_BYTES, MAX_EXPANSION * len(packed)))
+    try:
+        content = _read_within(gzip.GzipFile(fileobj=io.BytesIO(packed)), allowed_bytes)
+    except EOFError:
+        raise RingnavError(f"{path} is cut short: its gzip stream has no end") from None
+    except (OSError, zlib.error) as error:
+        raise RingnavError(f"{path} is a damaged gzip file: {error}") from None
+    if content is not None:
+        return content
+    if allowed_bytes == limit_bytes:
+        raise _too_large(path, limit_bytes)
+    raise RingnavError(f"{path} unpacks to more than the limit of {MAX_EXPANSION} times its size")
+
+
+def decode(content: bytes, path: FilePath) -> str:
+    """Text with "\\n" for every line end. What is neither marked nor UTF-8 is taken as Windows-1252."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    head = content[:400]
+    if encoding is None and head.count(0) > 0.4 * len(head):
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise RingnavError(f"{path} is cut short or is not text: see byte {error.start}") from None
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    # Marks turn up in the middle of files that were joined, and DOS ended a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").removesuffix("\x1a").replace("\r\r\n", "\n")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if (null := text.find("\0")) >= 0:
+        line = text.count("\n", 0, null) + 1
+        raise RingnavError(f"{path} line {line}: binary data where text is expected")
+    if not text or text.isspace():
+        raise RingnavError(f"{path} is empty")
+    return text
+
+
+def read_text(path: FilePath, limit_bytes: int = MAX_BYTES) -> str:
+    return decode(read_bytes(path, limit_bytes), path)
+
+
+def lines(text: str, path: FilePath) -> Iterator[str]:
+    """The lines of `text`, without their ends. They are split a block at a time, to spare memory."""
+    start = passed = 0
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK) + 1 or len(text)
+        block = text[start:end].removesuffix("\n").split("\n")
+        if len(longest := max(block, key=len)) > MAX_LINE:
+            number = passed + block.index(longest) + 1
+            raise RingnavError(f"{path} line {number}: longer than the limit of {MAX_LINE} characters")
+        yield from block
+        start, passed = end, passed + len(block)
+
+
+def quote(text: str) -> str:
+    """A piece of a user's file for an error message: short, and with control characters escaped."""
+    text = text.strip()
+    return repr(text if len(text) <= 40 else text[:40] + "…")

@@ -1,0 +1,36 @@
+"""Options that several commands share. A default of None leaves the choice to the scenario or the log."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Method = Annotated[
+    str | None,
+    typer.Option(metavar="ekf|batch|dynamic", help="The estimator. [default: ekf]", show_default=False),
+]
+RangeModel = Annotated[
+    str | None,
+    typer.Option(metavar="light-time|instantaneous", help="What a range means. [default: light-time]"),
+]
+Backend = Annotated[
+    str | None,
+    typer.Option(metavar="structured|filterpy", help="Who does a filter's algebra. [default: structured]"),
+]
+Biases = Annotated[
+    str | None,
+    typer.Option(metavar="link|terminal", help="What a filter's biases belong to. [default: link]"),
+]
+Window = Annotated[
+    str | None, typer.Option(metavar="DURATION", help="The sliding window of batch. [default: 2h]")
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder, created if it is missing.")]
+Force = Annotated[bool, typer.Option("--force", help="Overwrite the results of an earlier run.")]
+Truth = Annotated[
+    list[Path] | None, typer.Option(metavar="SP3...", help="Precise orbits to score the messages against.")
+]
+Initial = Annotated[
+    Path | None, typer.Option(metavar="NAV_OR_SP3", help="The first guess: navigation messages or orbits.")
+]
+Stations = Annotated[Path | None, typer.Option(metavar="CSV", help="The stations that the ranges name.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
