@@ -5,9 +5,16 @@ from typing import Annotated
 
 import typer
 
+# Some commands require these three, and others do not.
+INITIAL = typer.Option(metavar="NAV_OR_SP3", help="The first guess: navigation messages or orbits.")
+OUT = typer.Option(metavar="DIR", help="The run folder, created if it is missing.")
+TRUTH = typer.Option(metavar="SP3...", help="Precise orbits to score the messages against.")
+
+Initial = Annotated[Path | None, INITIAL]
+Out = Annotated[Path | None, OUT]
+Truth = Annotated[list[Path] | None, TRUTH]
 Method = Annotated[
-    str | None,
-    typer.Option(metavar="ekf|batch|dynamic", help="The estimator. [default: ekf]", show_default=False),
+    str | None, typer.Option(metavar="ekf|batch|dynamic", help="The estimator. [default: ekf]")
 ]
 RangeModel = Annotated[
     str | None,
@@ -24,13 +31,6 @@ Biases = Annotated[
 Window = Annotated[
     str | None, typer.Option(metavar="DURATION", help="The sliding window of batch. [default: 2h]")
 ]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder, created if it is missing.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite the results of an earlier run.")]
-Truth = Annotated[
-    list[Path] | None, typer.Option(metavar="SP3...", help="Precise orbits to score the messages against.")
-]
-Initial = Annotated[
-    Path | None, typer.Option(metavar="NAV_OR_SP3", help="The first guess: navigation messages or orbits.")
-]
 Stations = Annotated[Path | None, typer.Option(metavar="CSV", help="The stations that the ranges name.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]

@@ -1,0 +1,59 @@
+"""`ringnav score`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ringnav.commands import options
+
+
+def register(app: typer.Typer) -> None:
+    @app.command(
+        epilog="Example: ringnav score results/ephemeris.rnx --truth orbits/*.SP3.gz --skip 4h --json"
+    )
+    def score(
+        navigation: Annotated[
+            Path, typer.Argument(metavar="NAV", help="Navigation messages: RINEX, RTCM 3 or F/NAV pages.")
+        ],
+        truth: Annotated[list[Path], options.TRUTH],
+        skip: Annotated[
+            str | None,
+            typer.Option(
+                metavar="DURATION",
+                help="Leave out this much of the start. [default: 4h, or half of a shorter span]",
+            ),
+        ] = None,
+        records: Annotated[str, typer.Option(metavar="fnav|inav|all", help="Which records to use.")] = "fnav",
+        remove_radial_offset: Annotated[
+            bool,
+            typer.Option(
+                "--remove-radial-offset",
+                help="Remove each satellite's mean radial error: a real broadcast refers to the antenna.",
+            ),
+        ] = False,
+        delay: Annotated[
+            str, typer.Option(metavar="DURATION", help="Use each message only this long after it was sent.")
+        ] = "0",
+        max_age: Annotated[
+            str,
+            typer.Option(metavar="DURATION", help="Drop a message that is further than this from its toe."),
+        ] = "3h",
+        by_satellite: Annotated[bool, typer.Option("--by-satellite", help="Add a row for each one.")] = False,
+        as_json: options.Json = False,
+    ) -> None:
+        """Score navigation messages against precise orbits, as a receiver would meet them."""
+        from ringnav import scoring
+        from ringnav.closing_table import score_text
+
+        result = scoring.score(
+            navigation,
+            truth,
+            skip=skip,
+            records=records,
+            remove_radial_offset=remove_radial_offset,
+            delay=delay,
+            max_age=max_age,
+        )
+        typer.echo(json.dumps(result, indent=2) if as_json else score_text(result, by_satellite))

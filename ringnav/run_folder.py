@@ -1,0 +1,78 @@
+"""The folder that `run`, `estimate` and `replay` leave, and its versioned summary.json."""
+
+import json
+from collections.abc import Iterable
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from navcore.errors import RingnavError
+from navcore.formats.output import write_lines
+from navcore.formats.text import FilePath, read_text
+
+EPHEMERIS = "ephemeris.rnx"
+SUMMARY = "summary.json"
+LOG = "run.mcap"
+REPORT = "report.html"
+RESULTS = (EPHEMERIS, SUMMARY, LOG, REPORT)
+
+SUMMARY_FORMAT = "ringnav summary"
+SUMMARY_VERSION = 1
+_MAX_SUMMARY_BYTES = 64 << 20
+
+
+def prepare(
+    out: FilePath | None, force: bool = False, *, also: Iterable[str] = (), inputs: Iterable[FilePath] = ()
+) -> Path:
+    """A folder without results: `out`, or else the first free one of runs/001, runs/002 and so on.
+
+    `force` removes an earlier run's `RESULTS` and the files named in `also`, and nothing else.
+    It never removes one of this run's `inputs`.
+    """
+    if out is None:
+        Path("runs").mkdir(exist_ok=True)
+        for number in count(1):
+            try:
+                (folder := Path("runs", f"{number:03d}")).mkdir()
+            except FileExistsError:
+                continue
+            return folder
+    assert out is not None
+    folder = Path(out)
+    if folder.exists() and not folder.is_dir():
+        raise RingnavError(f"{folder} is a file, and a run needs a folder")
+    earlier = [path for name in (*RESULTS, *also) if (path := folder / name).exists()]
+    for source in map(Path, inputs):
+        if source.exists() and any(path.samefile(source) for path in earlier):
+            raise RingnavError(f"{source} is an input and would be overwritten: choose another --out")
+    if earlier and not force:
+        raise RingnavError(f"{folder} already holds {earlier[0].name}: choose another --out, or add --force")
+    for path in earlier:
+        path.unlink()
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def complete(folder: Path, summary: dict[str, Any]) -> None:
+    """Finish the folder of a run whose messages and log are written and closed."""
+    write_lines(folder / SUMMARY, [json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False), "\n"])
+
+
+def read_summary(folder: FilePath) -> dict[str, Any]:
+    path = Path(folder, SUMMARY)
+    try:
+        summary = json.loads(read_text(path, _MAX_SUMMARY_BYTES))
+    except json.JSONDecodeError as error:
+        raise RingnavError(f"{path} line {error.lineno}: not JSON: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise RingnavError(
+            f"{path} is not a summary: it is nested too deeply or has too long a number"
+        ) from None
+    if not isinstance(summary, dict) or summary.get("format") != SUMMARY_FORMAT:
+        raise RingnavError(f"{path} is not a summary that ringnav wrote")
+    if summary.get("version") not in range(1, SUMMARY_VERSION + 1):
+        raise RingnavError(
+            f"{path} has format version {summary.get('version')!r}, and this ringnav reads up to"
+            f" {SUMMARY_VERSION}: install a newer one"
+        )
+    return summary
