@@ -1,0 +1,95 @@
+"""What every table of a scenario shares: forgiving spelling, no unknown keys, durations and names."""
+
+import re
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
+from pydantic_core import PydanticCustomError
+
+from navcore import gst
+from navcore.errors import RingnavError
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of an error message: the nearest choice, or all of them if none is near."""
+    by_fold = {choice.casefold(): choice for choice in choices}
+    if near := get_close_matches(word.casefold(), by_fold, n=1):
+        return f"did you mean {by_fold[near[0]]}?"
+    return f"choose from {', '.join(by_fold.values())}" if by_fold else "there are none"
+
+
+def plain_key(key: object) -> str:
+    return str(key).strip().lower().replace("-", "_")
+
+
+class Section(BaseModel):
+    """One table. Keys may be in any letter case; one that the table does not have is an error."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, serialize_by_alias=True)
+
+    @classmethod
+    def table_keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        known, plain = cls.table_keys(), {}
+        for key, value in table.items():
+            name = plain_key(key)
+            if name not in known:
+                context = {"key": name, "hint": suggest(name, known)}
+                raise PydanticCustomError("unknown_key", "unknown key; {hint}", context)
+            if name in plain:
+                raise ValueError(f"{name} is given twice")
+            plain[name] = value
+        return plain
+
+
+def _duration_ns(value: object) -> int:
+    if value == 0:
+        return 0
+    if not isinstance(value, str):
+        raise ValueError(f'{value!r} has no unit: write a duration in quotes, as "90s", "5m", "4h" or "2d"')
+    try:
+        return gst.parse_duration(value)
+    except RingnavError as error:
+        raise ValueError(str(error)) from None
+
+
+def _length_ns(value: object) -> int:
+    if not (length_ns := _duration_ns(value)):
+        raise ValueError("must be longer than zero")
+    return length_ns
+
+
+def _satellite(value: object) -> str:
+    name = re.fullmatch(r"E?\s*([0-9A-Z]?[0-9])", str(value).strip().upper())
+    if not name or not (str(value).strip()[0] in "Ee" or name[1].isdigit()):
+        raise ValueError(f"{value!r} is not the name of a Galileo satellite, such as E05")
+    return "E" + name[1].zfill(2)
+
+
+def as_list(value: object) -> object:
+    """Lets one name stand where a list of names is expected."""
+    return [value] if isinstance(value, str) else value
+
+
+def lower_case(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Offset = Annotated[int, BeforeValidator(_duration_ns), PlainSerializer(gst.format_duration)]
+"""Nanoseconds after the run's start, written as "4h"."""
+
+Length = Annotated[int, BeforeValidator(_length_ns), PlainSerializer(gst.format_duration)]
+"""Nanoseconds, above zero, written as "4h"."""
+
+Satellite = Annotated[str, BeforeValidator(_satellite)]
+Satellites = Annotated[tuple[Satellite, ...], BeforeValidator(as_list)]
+Metres = Annotated[float, Field(ge=0, le=1e5)]
+AnyCase = BeforeValidator(lower_case)
