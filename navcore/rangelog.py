@@ -19,7 +19,8 @@ MAX_NAME = 64
 MAX_RANGE_M = 1e9
 KILOMETRES_BELOW = 1e5  # no range in a constellation is this many kilometres, and few are under 100 km
 _LINK_OUTLASTS_NS = 15 * gst.MINUTE  # of silence in the whole log
-_SATELLITE = re.compile(r"E ?0*(\d{1,3})", re.ASCII)
+_NUMBERED = re.compile(r"E ?0*(\d\d?)", re.ASCII)
+_SATELLITE = re.compile(r"E[0-9A-Z]\d", re.ASCII)  # EA0 follows E99, so that a name keeps to its columns
 _COLUMNS = ("time_ns", "receiver", "transmitter", "range_m", "sigma_m", "link")
 
 
@@ -34,7 +35,7 @@ def end_name(text: str) -> str:
         raise ValueError("a name is missing")
     if len(name) > MAX_NAME or not name.isprintable():
         raise ValueError(f"{name[:MAX_NAME]!r} is not a name of at most {MAX_NAME} printable characters")
-    return f"E{int(match[1]):02d}" if (match := _SATELLITE.fullmatch(name)) else name
+    return f"E{int(match[1]):02d}" if (match := _NUMBERED.fullmatch(name)) else name
 
 
 def is_satellite(name: str) -> bool:

@@ -14,7 +14,8 @@ from navcore.ephemeris import Ephemeris
 from navcore.epoch import Epoch, RunHeader, Settings, Station
 from navcore.errors import RingnavError
 from navcore.formats.dates import parse_times
-from navcore.formats.navigation import read_orbit_file
+from navcore.formats.detect import read_content
+from navcore.formats.navigation import parse_orbits
 from navcore.formats.range_csv import link_values
 from navcore.formats.ranges import read_ranges
 from navcore.formats.stations import checked_station, read_stations
@@ -30,7 +31,6 @@ Stations = FilePath | Mapping[str, Sequence[float]] | Iterable[Station] | None
 INTERVAL_NS = 30 * gst.SECOND
 MAX_SILENCE_NS = 7 * gst.DAY
 MAX_SPAN_NS = 366 * gst.DAY
-MAX_SATELLITES = 500
 
 
 def load_inputs(
@@ -57,8 +57,8 @@ def load_log(
     initial_name, records = _first_guess(initial, start_ns)
     stations_name, ground = _stations(stations)
     fresh = {name: record for name, record in records.items() if abs(record.toe_ns - start_ns) <= MAX_AGE_NS}
-    if len(fresh) > MAX_SATELLITES:
-        raise RingnavError(f"{initial_name} has more than the limit of {MAX_SATELLITES} satellites")
+    if shared := [station.name for station in ground if station.name in fresh]:
+        raise RingnavError(f"{shared[0]} is both in {stations_name} and a satellite of {initial_name}")
     header = RunHeader(
         start_ns,
         INTERVAL_NS,
@@ -140,7 +140,7 @@ def _check_geometry(log: RangeLog, header: RunHeader) -> None:
 def _first_guess(initial: Initial, start_ns: int) -> tuple[str, dict[str, Ephemeris]]:
     if not isinstance(initial, str | os.PathLike):
         return "the first guess", nearest_records(initial, start_ns)
-    content = read_orbit_file(initial)
+    content = parse_orbits(read_content(initial))
     if isinstance(content, TabulatedOrbits):
         return str(initial), fitted_records(content, start_ns)
     return str(initial), nearest_records(content, start_ns)

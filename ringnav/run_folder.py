@@ -1,6 +1,7 @@
 """The folder that `run`, `estimate` and `replay` leave, and its versioned summary.json."""
 
 import json
+import shutil
 from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
@@ -14,7 +15,7 @@ EPHEMERIS = "ephemeris.rnx"
 SUMMARY = "summary.json"
 LOG = "run.mcap"
 REPORT = "report.html"
-RESULTS = (EPHEMERIS, SUMMARY, LOG, REPORT)
+RESULTS = (EPHEMERIS, SUMMARY, LOG, REPORT, "truth.npz", "endpoints.json")
 
 SUMMARY_FORMAT = "ringnav summary"
 SUMMARY_VERSION = 1
@@ -26,7 +27,7 @@ def prepare(
 ) -> Path:
     """A folder without results: `out`, or else the first free one of runs/001, runs/002 and so on.
 
-    `force` removes an earlier run's `RESULTS` and the files named in `also`, and nothing else.
+    `force` removes an earlier run's `RESULTS` and the files and folders named in `also`, and nothing else.
     It never removes one of this run's `inputs`.
     """
     if out is None:
@@ -48,7 +49,10 @@ def prepare(
     if earlier and not force:
         raise RingnavError(f"{folder} already holds {earlier[0].name}: choose another --out, or add --force")
     for path in earlier:
-        path.unlink()
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
     folder.mkdir(parents=True, exist_ok=True)
     return folder
 

@@ -1,38 +1,73 @@
 """Navigation messages in any of their formats: read by content, written by extension."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 from navcore.ephemeris import Ephemeris
 from navcore.errors import RingnavError
-from navcore.formats.rinex import parse_rinex
-from navcore.formats.sp3 import SP3_START, parse_sp3
-from navcore.formats.text import FilePath, read_text
+from navcore.formats import rinex
+from navcore.formats.detect import Content, Kind, read_content
+from navcore.formats.output import extension, write_chunks, write_lines
+from navcore.formats.page_dump import page_dump_lines, parse_page_dump
+from navcore.formats.rtcm import encode_1045, parse_rtcm
+from navcore.formats.sp3 import parse_sp3
+from navcore.formats.text import FilePath, quote
 from navcore.tabulated import TabulatedOrbits
 
+MESSAGE_EXTENSIONS = (".rnx", ".rtcm3", ".fnav")
 # The bits of RINEX's data-source word that name the signal.
 _SOURCE_BITS = {"fnav": 0b010, "inav": 0b101, "all": -1}
 
 
 def read_ephemerides(path: FilePath) -> list[Ephemeris]:
-    content = read_orbit_file(path)
-    if isinstance(content, TabulatedOrbits):
-        raise RingnavError(f"{path} is an SP3 file, and navigation messages are needed")
-    return content
+    orbits = parse_orbits(read_content(path))
+    if isinstance(orbits, TabulatedOrbits):
+        raise RingnavError(f"{path} is an SP3 file, and messages are needed: RINEX, RTCM 3 or F/NAV pages")
+    return orbits
 
 
-def read_orbit_file(path: FilePath) -> list[Ephemeris] | TabulatedOrbits:
-    text = read_text(path)
-    return parse_sp3(text, path) if SP3_START.match(text) else parse_rinex(text, path)
+def parse_orbits(content: Content) -> list[Ephemeris] | TabulatedOrbits:
+    """The table of an SP3 file, or the one or more Galileo ephemerides of any other."""
+    path = content.path
+    match content.kind:
+        case Kind.SP3:
+            return parse_sp3(content.text, path)
+        case Kind.RINEX:
+            ephemerides = rinex.parse_rinex(content.text, path)
+        case Kind.RTCM:
+            ephemerides = parse_rtcm(content.frames, path)
+        case Kind.PAGES:
+            ephemerides = parse_page_dump(content.text, path)
+        case _:
+            raise RingnavError(
+                f"{path} is not RINEX, SP3, RTCM 3 or an F/NAV page dump:"
+                f" it starts {quote(content.text[:200])}"
+            )
+    if not ephemerides:
+        raise RingnavError(f"{path} is {content.kind.value} with no whole Galileo ephemeris")
+    return ephemerides
+
+
+def write_ephemerides(path: FilePath, ephemerides: Sequence[Ephemeris]) -> None:
+    match extension(path):
+        case ".rnx":
+            write_lines(path, chain([rinex.HEADER], map(rinex.format_record, ephemerides)))
+        case ".rtcm3":
+            write_chunks(path, map(encode_1045, ephemerides))
+        case ".fnav":
+            write_lines(path, page_dump_lines(ephemerides))
+        case _:
+            raise RingnavError(f"{path}: the name must end in one of {', '.join(MESSAGE_EXTENSIONS)}")
 
 
 def select_records(ephemerides: Sequence[Ephemeris], records: str, source: FilePath) -> list[Ephemeris]:
     """The records of one message type: "fnav", "inav" or "all"."""
     if records not in _SOURCE_BITS:
         raise RingnavError(f"records {records!r} is not one of {', '.join(_SOURCE_BITS)}")
-    if chosen := [ephemeris for ephemeris in ephemerides if ephemeris.source & _SOURCE_BITS[records]]:
-        return chosen
     if not ephemerides:
         raise RingnavError(f"{source} holds no Galileo ephemeris")
+    if chosen := [ephemeris for ephemeris in ephemerides if ephemeris.source & _SOURCE_BITS[records]]:
+        return chosen
     raise RingnavError(
         f"{source} holds no {records[0].upper()}/NAV record: use its others with --records all"
     )

@@ -1,18 +1,29 @@
-"""Range logs in any of their formats: read by content, written by extension."""
+"""Range logs in either of their formats: read by content, written by extension."""
 
 from navcore.errors import RingnavError
+from navcore.formats.detect import Content, Kind, read_content
 from navcore.formats.output import extension, write_lines
 from navcore.formats.range_csv import parse_range_csv, range_csv_lines
-from navcore.formats.text import FilePath, read_text
+from navcore.formats.tdm import parse_tdm, tdm_lines
+from navcore.formats.text import FilePath
 from navcore.rangelog import RangeLog
+
+RANGE_WRITERS = {".csv": range_csv_lines, ".tdm": tdm_lines}
 
 
 def read_ranges(path: FilePath) -> RangeLog:
     """A tidy log."""
-    return parse_range_csv(read_text(path), path).tidy()
+    return parse_ranges(read_content(path))
+
+
+def parse_ranges(content: Content) -> RangeLog:
+    if content.holds_orbits:
+        raise RingnavError(f"{content.path} is {content.kind.value}, and a range log is needed: CSV or TDM")
+    parse = parse_tdm if content.kind is Kind.TDM else parse_range_csv
+    return parse(content.text, content.path).tidy()
 
 
 def write_ranges(path: FilePath, log: RangeLog) -> None:
-    if extension(path) != ".csv":
-        raise RingnavError(f"{path}: a range log's name must end in .csv, with or without .gz")
-    write_lines(path, range_csv_lines(log))
+    if extension(path) not in RANGE_WRITERS:
+        raise RingnavError(f"{path}: a range log's name must end in .csv or .tdm, with or without .gz")
+    write_lines(path, RANGE_WRITERS[extension(path)](log))

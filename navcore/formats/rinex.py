@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from navcore import __version__, gst
+from navcore.bitfields import is_orbit, near_week_time
 from navcore.ephemeris import FNAV_SOURCE, Ephemeris
 from navcore.errors import RingnavError
 from navcore.formats.text import FilePath, lines, quote, read_text
@@ -38,7 +39,8 @@ _LAYOUT = (
     (("transmit",), 0),
 )
 _RECORD = "%s" + "\n    ".join(f"%{_WIDTH}.12E" * len(names) for names, _ in _LAYOUT) + "\n"
-_GALILEO = re.compile(r"E([ \d]\d+) ", re.ASCII)
+_GALILEO = re.compile(r"E[ 0-9A-Z]\d ", re.ASCII)
+_log = logging.getLogger(__name__)
 _OTHER_RECORD = re.compile(r"[GRCJSI][ \d]\d |>", re.ASCII)
 
 
@@ -63,7 +65,7 @@ def parse_rinex(text: str, path: FilePath) -> list[Ephemeris]:
         else:
             impossible.append(record[0][0])
     if impossible:
-        logging.getLogger(__name__).warning(
+        _log.warning(
             "%s line %d: the record is no possible orbit; %d such are left out",
             path,
             impossible[0],
@@ -76,7 +78,7 @@ def _galileo_records(text: str, path: FilePath) -> Iterator[tuple[int, list[tupl
     """Each record's numbered lines, after the data source to assume if the record leaves its own blank."""
     record: list[tuple[int, str]] = []
     in_header, in_other, source = True, False, _INAV_SOURCE
-    number, line = 0, ""
+    number, line, others = 0, "", 0
     for number, line in enumerate(map(str.rstrip, lines(text, path)), 1):
         if in_header:
             in_header = not line.upper().endswith("END OF HEADER")
@@ -92,7 +94,7 @@ def _galileo_records(text: str, path: FilePath) -> Iterator[tuple[int, list[tupl
         elif _GALILEO.match(line):
             record, in_other = [(number, line)], False
         elif _OTHER_RECORD.match(line):
-            in_other = True
+            in_other, others = True, others + (line[0] != ">")
             source = FNAV_SOURCE if line.startswith(">") and line.endswith("FNAV") else _INAV_SOURCE
         elif RINEX_START.match(line):
             in_header = True  # files that were joined
@@ -106,12 +108,14 @@ def _galileo_records(text: str, path: FilePath) -> Iterator[tuple[int, list[tupl
         )
     if line.startswith(">") or (in_other and line and not text.endswith("\n") and (len(line) - 4) % _WIDTH):
         raise RingnavError(f"{path} line {number}: the file is cut short")
+    if others:
+        _log.info("%s: %d records of other systems are left out", path, others)
 
 
 def _ephemeris(record: list[tuple[int, str]], source: int, path: FilePath) -> Ephemeris | None:
     values: dict[str, float] = {}
     number, first = record[0]
-    name, _, rest = (first[0] + first[1:3].replace(" ", "0") + first[3:]).partition(" ")
+    name, rest = first[:3].replace(" ", "0"), first[4:]
     try:
         toc_ns = _clock_epoch(rest[:_WIDTH])
         for k, (names, needed) in enumerate(_LAYOUT):
@@ -124,11 +128,11 @@ def _ephemeris(record: list[tuple[int, str]], source: int, path: FilePath) -> Ep
     values.pop("week", None)
     toe_s, transmit_s = values.pop("toe"), values.pop("transmit", _NO_TRANSMISSION_S)
     sisa_m = values.pop("sisa_m")
-    possible = 2500 < values["sqrt_a"] < 8192 and 0 <= values["e"] < 0.5 and 0 <= toe_s <= 604_800
+    possible = is_orbit(values["sqrt_a"], values["e"]) and 0 <= toe_s <= 604_800
     if not possible or max(map(abs, values.values())) > 1e5:
         return None
-    toe_ns = gst_near(toe_s, toc_ns)
-    transmit_ns = gst_near(transmit_s, toe_ns) if abs(transmit_s) < 2 * 604_800 else None
+    toe_ns = near_week_time(toe_s, toc_ns)
+    transmit_ns = near_week_time(transmit_s, toe_ns) if abs(transmit_s) < 2 * 604_800 else None
     if transmit_ns is not None and transmit_s == 0 and abs(transmit_ns - toe_ns) > 4 * gst.HOUR:
         transmit_ns = None  # zero written for "not known"
     return Ephemeris(
@@ -142,12 +146,6 @@ def _ephemeris(record: list[tuple[int, str]], source: int, path: FilePath) -> Ep
         sisa_m=sisa_m if 0 <= sisa_m < 255 else None,
         **values,
     )
-
-
-def gst_near(seconds_of_week: float, near_ns: int) -> int:
-    """The instant with these seconds of the week that lies closest to `near_ns`."""
-    half = gst.WEEK // 2
-    return near_ns + (round(seconds_of_week * gst.SECOND) - near_ns + half) % gst.WEEK - half
 
 
 def _clock_epoch(text: str) -> int:

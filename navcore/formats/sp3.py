@@ -8,15 +8,16 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from navcore import gst
+from navcore import __version__, gst
 from navcore.errors import RingnavError
 from navcore.formats.dates import TIME_SCALES, to_gst
+from navcore.formats.output import write_lines
 from navcore.formats.text import FilePath, lines, quote, read_text
 from navcore.tabulated import TabulatedOrbits
 
 SP3_START = re.compile(r"\s*#[a-d ][PV ]\d{4} ", re.IGNORECASE)
 MAX_POSITIONS = 20_000_000  # epochs times satellites: 45 days of 150 satellites at 30 s
-_SATELLITE = re.compile(r"([A-Z ])([ \d]\d|\d{3})", re.ASCII)
+_SATELLITE = re.compile(r"[A-Z ][ 0-9A-Z]\d", re.ASCII)
 _BAD_KM = 999_999
 _MJD_OF_ORIGIN = 44_244
 _NAMES_A_LINE = 17
@@ -99,10 +100,10 @@ def parse_sp3(text: str, path: FilePath) -> TabulatedOrbits:
 
 
 def _satellite(text: str) -> str:
-    if not (match := _SATELLITE.fullmatch(text.upper())):
+    if not _SATELLITE.fullmatch(name := text.upper()):
         raise ValueError(f"{quote(text)} is not a satellite")
     # Version a knew only GPS.
-    return f"{match[1].strip() or 'G'}{int(match[2]):02d}"
+    return name[0].replace(" ", "G") + name[1:].replace(" ", "0")
 
 
 def _position_km(line: str) -> tuple[float, float, float]:
@@ -134,10 +135,12 @@ def _time_scale(line: str) -> str:
     return scale
 
 
-def sp3_lines(orbits: TabulatedOrbits, comment: str) -> Iterator[str]:
+def write_sp3(path: FilePath, orbits: TabulatedOrbits) -> None:
     """SP3-d without clocks, for orbits that are tabulated at a fixed interval."""
-    if wide := [satellite for satellite in orbits.satellites if len(satellite) != 3]:
-        raise RingnavError(f"SP3 has two digits for a satellite's number, too few for {wide[0]}")
+    write_lines(path, _sp3_lines(orbits))
+
+
+def _sp3_lines(orbits: TabulatedOrbits) -> Iterator[str]:
     times_ns = orbits.times_ns.tolist()
     week, seconds = gst.week_and_seconds(times_ns[0])
     day, into_day_ns = divmod(times_ns[0], gst.DAY)
@@ -159,7 +162,8 @@ def sp3_lines(orbits: TabulatedOrbits, comment: str) -> Iterator[str]:
     yield from ["%f  0.0000000  0.000000000  0.00000000000  0.000000000000000\n"] * 2
     yield from ["%i    0    0    0    0      0      0      0      0         0\n"] * 2
     yield from (
-        f"/* {text:<57}\n" for text in (comment, "No clocks. A position of zeros is missing.", "", "")
+        f"/* {text:<57}\n"
+        for text in (f"ringnav {__version__}", "No clocks. A position of zeros is missing.", "", "")
     )
     for time_ns, positions_km in zip(times_ns, np.nan_to_num(orbits.positions_m) / 1000, strict=True):
         yield f"*  {_epoch_text(time_ns)}\n"

@@ -38,7 +38,7 @@ def station_at(name: str, lat_deg: float, lon_deg: float, height_m: float) -> St
 def checked_station(station: Station) -> Station:
     """The station under the one spelling of its name. Raises ValueError if it cannot be one."""
     name, radius_m = end_name(station.name), math.hypot(*station.position_m)
-    if is_satellite(name):
+    if is_satellite(name) and name[1].isdigit():
         raise ValueError(f"{name} is a satellite's name, and cannot be a station's")
     if not _RADII_M[0] < radius_m < _RADII_M[1]:
         in_km = _RADII_M[0] < radius_m * 1000 < _RADII_M[1]

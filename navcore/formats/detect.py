@@ -1,0 +1,54 @@
+"""Which format a file has, by its content and whatever its name."""
+
+import re
+from dataclasses import dataclass
+from enum import Enum
+
+from navcore.errors import RingnavError
+from navcore.formats.page_dump import PAGE_LINE
+from navcore.formats.rinex import RINEX_START
+from navcore.formats.rtcm import is_rtcm
+from navcore.formats.sp3 import SP3_START
+from navcore.formats.tdm import TDM_START
+from navcore.formats.text import FilePath, decode, read_bytes
+
+_HEAD = 20_000  # characters
+_XML_TDM = re.compile(r"\s*<(\?xml|tdm\b|ndm\b)", re.IGNORECASE)
+
+
+class Kind(Enum):
+    RINEX = "a RINEX file"
+    SP3 = "an SP3 file"
+    RTCM = "an RTCM 3 stream"
+    PAGES = "an F/NAV page dump"
+    TDM = "a Tracking Data Message"
+    OTHER = "other text"  # a table has no mark of its own
+
+
+@dataclass(frozen=True)
+class Content:
+    path: FilePath
+    kind: Kind
+    text: str = ""
+    frames: bytes = b""  # RTCM alone is not text
+
+    @property
+    def holds_orbits(self) -> bool:
+        return self.kind not in (Kind.TDM, Kind.OTHER)
+
+
+def read_content(path: FilePath) -> Content:
+    raw = read_bytes(path)
+    if is_rtcm(raw):
+        return Content(path, Kind.RTCM, frames=raw)
+    text = decode(raw, path)
+    head = text[:_HEAD]
+    if _XML_TDM.match(head):
+        raise RingnavError(f"{path} is XML: of a Tracking Data Message, only the KVN form can be read")
+    marks = {
+        Kind.RINEX: RINEX_START.match,
+        Kind.SP3: SP3_START.match,
+        Kind.TDM: TDM_START.search,
+        Kind.PAGES: PAGE_LINE.search,
+    }
+    return Content(path, next((kind for kind, find in marks.items() if find(head)), Kind.OTHER), text)

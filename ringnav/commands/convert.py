@@ -1,0 +1,41 @@
+"""`ringnav convert`."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    @app.command(epilog="Example: ringnav convert run1/ephemeris.rnx orbits.sp3")
+    def convert(
+        source: Annotated[
+            Path,
+            typer.Argument(metavar="IN", help="RINEX, RTCM 3, F/NAV pages or SP3; or ranges as CSV or TDM."),
+        ],
+        target: Annotated[
+            Path,
+            typer.Argument(
+                metavar="OUT", help="Ends in .rnx, .rtcm3, .fnav, .sp3, .csv or .tdm; .gz may follow."
+            ),
+        ],
+        records: Annotated[
+            str | None,
+            typer.Option(
+                metavar="fnav|inav|all", help="Which records to take. [default: all for .rnx, else fnav]"
+            ),
+        ] = None,
+        interval: Annotated[
+            str,
+            typer.Option(metavar="DURATION", help="Between the epochs of an SP3 file made from messages."),
+        ] = "5m",
+    ) -> None:
+        """Convert between ephemeris formats, or between range formats. IN is recognised by its content."""
+        from ringnav import conversion
+
+        # Here, unlike elsewhere, it matters that other systems' records are left out.
+        logging.basicConfig(format="ringnav: %(message)s")
+        for package in ("navcore", "ringnav"):
+            logging.getLogger(package).setLevel(logging.INFO)
+        typer.echo(f"Wrote {conversion.convert(source, target, records, interval)} to {target}")
