@@ -60,8 +60,10 @@ class Scheduler(ABC):
 
     def _partners(self, slots: Ints) -> Ints:
         first = slots * self._hold_epochs
-        ends = [self._track.states(first + lag)[..., :3] for lag in (0, self._hold_epochs - 1)]
-        return self._draw(slots, self._track.times_ns(first), *ends)
+        first_m, last_m = (self._track.states(first + lag)[..., :3] for lag in (0, self._hold_epochs - 1))
+        # A satellite whose truth ends within the slot keeps its links until then.
+        last_m = np.where(np.isnan(last_m), first_m, last_m)
+        return self._draw(slots, self._track.times_ns(first), first_m, last_m)
 
     @abstractmethod
     def _draw(self, slots: Ints, times_ns: Ints, first_m: Floats, last_m: Floats) -> Ints:
@@ -101,7 +103,7 @@ class RingScheduler(Scheduler):
         for split, apart in self._splits:
             during = split.covers(times_ns)
             groups[during] = 2 * groups[during] + apart
-        groups[np.isnan(first_m + last_m).any(axis=2)] = IDLE
+        groups[np.isnan(first_m).any(axis=2)] = IDLE
 
         partners = np.full_like(orders, IDLE)
         for order, group, allowed, row in zip(orders, groups, clear, partners, strict=True):
