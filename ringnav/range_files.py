@@ -8,10 +8,9 @@ import numpy as np
 
 from navcore import gst
 from navcore.errors import RingnavError
-from navcore.formats.output import write_lines
 from navcore.formats.ranges import write_ranges
 from navcore.formats.rinex import RinexWriter
-from navcore.formats.sp3 import sp3_lines
+from navcore.formats.sp3 import write_sp3
 from navcore.formats.stations import write_stations
 from navcore.rangelog import RangeLog
 from navcore.tabulated import TabulatedOrbits
@@ -51,7 +50,7 @@ def write_simulation(
         rinex.write(*header.initial)
     if not truth_files or isinstance(simulator.truth, ManoeuvredOrbits):
         truth_files = (folder / TRUTH,)
-        write_lines(folder / TRUTH, sp3_lines(_tabulated_truth(simulator), "Simulated truth, by ringnav."))
+        write_sp3(folder / TRUTH, _tabulated_truth(simulator))
     return RangeFiles(folder / _RANGES[range_format], len(log), truth_files)
 
 

@@ -1,6 +1,5 @@
 """The scenario: all that is needed to repeat a run, from a TOML file and the command line."""
 
-import math
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -82,7 +81,7 @@ class Scenario(Plan):
             backend=chosen.backend,
             range_model=self.links.range_model,
             biases=chosen.biases,
-            message_interval_s=math.ceil(chosen.message_interval_ns / gst.SECOND),
+            message_interval_s=chosen.message_interval_ns // gst.SECOND,
             window_s=chosen.window_ns // gst.SECOND,
             initial_sigma_m=max(1.0, self.errors.first_guess_m) if sigma_m is None else sigma_m,
         )
@@ -93,7 +92,7 @@ class Scenario(Plan):
             message_interval_s = self.settings().message_interval_s
         except RingnavError as error:
             raise ValueError(f"estimator: {error}") from None
-        if self.interval_ns < gst.SECOND or message_interval_s * gst.SECOND % self.interval_ns:
+        if self.interval_ns < gst.SECOND or self.estimator.message_interval_ns % self.interval_ns:
             raise ValueError(
                 f"interval: must be 1s or more and divide the message interval of {message_interval_s} s, "
                 f"which {gst.format_duration(self.interval_ns)} does not"

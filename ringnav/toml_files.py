@@ -16,13 +16,15 @@ Model = TypeVar("Model", bound=Section)
 
 _MOST_BYTES = 1 << 20
 _DEEPEST = 20
+_DEEP_KEY = re.compile(rf"""\.(?:(?:[\w \t-]++|"[^"\n]*+"|'[^'\n]*+')++\.){{{_DEEPEST}}}""")
 
 
 def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
     """The file's tables, with keys in lower case. A file that names no version is of version 1."""
-    text = read_text(path, _MOST_BYTES)
+    # Text that was copied from a page has spaces that do not break.
+    text = read_text(path, _MOST_BYTES).replace("\u00a0", " ")
     # The TOML parser takes quadratic time over a dotted key, and recurses into brackets.
-    if re.search(rf"^[^=#\n]*?(?:\.[^.=#\n]*){{{_DEEPEST}}}", text, re.MULTILINE):
+    if _DEEP_KEY.search(text):
         raise RingnavError(f"{path}: nested more than {_DEEPEST} deep")
     try:
         tables = _plain(tomllib.loads(text), str(path))
@@ -76,7 +78,8 @@ def validate(model: type[Model], tables: Mapping[str, Any], place: str) -> Model
     if error["type"] == "unknown_key":
         name = error["ctx"]["key"]
         steps.append(name)
-        if home := _home_of(name, model):
+        # Within a list's entry, a key of another table is more likely a slip than a misplacement.
+        if not any(isinstance(step, int) for step in steps) and (home := _home_of(name, model)):
             text = f"unknown key; did you mean {name} {home}?"
     elif error["type"] == "missing":
         text = "missing"
@@ -94,9 +97,9 @@ def validate(model: type[Model], tables: Mapping[str, Any], place: str) -> Model
 
 def _home_of(name: str, model: type[Section], table: str = "") -> str:
     """Where a key belongs that is spelt right but stands in the wrong table; "" if nowhere."""
-    if name in model.table_keys():
+    if name in model.table_fields():
         return f"under [{table}]" if table else "at the top, above the first table"
-    for key, field in model.model_fields.items():
+    for key, field in model.table_fields().items():
         inner = field.annotation
         if not (isinstance(inner, type) and issubclass(inner, Section)):
             continue

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from estimator.methods import make_estimator
 from threadpoolctl import threadpool_limits
 
+from estimator.methods import make_estimator
 from navcore import gst
 from navcore.ephemeris import Ephemeris
 from navcore.message import Bias, Event, Message, Output

@@ -31,7 +31,8 @@ class ManoeuvredOrbits(TabulatedOrbits):
         states = super().states(satellite, times_ns)
         for departure in self.departures:
             if departure.satellites == (satellite,):
-                after = times_ns >= departure.times_ns[0]
+                # A range received at that very moment left before it.
+                after = times_ns > departure.times_ns[0]
                 states[after] += departure.states(satellite, times_ns[after])
         return states
 

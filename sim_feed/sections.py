@@ -6,10 +6,13 @@ from difflib import get_close_matches
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
+from pydantic.fields import FieldInfo
 from pydantic_core import PydanticCustomError
 
 from navcore import gst
 from navcore.errors import RingnavError
+
+_SYNONYMS = {"hours": "duration", "length": "duration", "duration": "length", "end": "length", "at": "start"}
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
@@ -30,22 +33,26 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, serialize_by_alias=True)
 
     @classmethod
-    def table_keys(cls) -> list[str]:
-        return [field.alias or name for name, field in cls.model_fields.items()]
+    def table_fields(cls) -> dict[str, FieldInfo]:
+        """The fields, by the keys that a file has for them."""
+        return {field.alias or name: field for name, field in cls.model_fields.items()}
 
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, table: Any) -> Any:
         if not isinstance(table, dict):
             return table
-        known, plain = cls.table_keys(), {}
+        fields, plain = cls.table_fields(), {}
         for key, value in table.items():
             name = plain_key(key)
-            if name not in known:
-                context = {"key": name, "hint": suggest(name, known)}
+            if name not in fields:
+                meant = _SYNONYMS[name] if _SYNONYMS.get(name) in fields else name
+                context = {"key": name, "hint": suggest(meant, fields)}
                 raise PydanticCustomError("unknown_key", "unknown key; {hint}", context)
             if name in plain:
                 raise ValueError(f"{name} is given twice")
+            if isinstance(value, bool) and fields[name].annotation is not bool:
+                raise ValueError(f"{name} cannot be true or false")
             plain[name] = value
         return plain
 
