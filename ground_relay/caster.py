@@ -196,7 +196,8 @@ class _NtripClient(_Client):
         authentication = "B" if self.caster.password else "N"
         return (
             f"STR;{MOUNTPOINT};ringnav;RTCM 3.3;1045(5);0;GAL;ringnav;XXX;0.00;0.00;0;1;"
-            f"ringnav {__version__};none;{authentication};N;2700;Estimated orbits without clocks\r\nENDSOURCETABLE\r\n"
+            f"ringnav {__version__};none;{authentication};N;2700;Orbits without clocks\r\n"
+            "ENDSOURCETABLE\r\n"
         ).encode()
 
     def _reply(self, status: str, *headers: str, body: bytes = b"") -> None:

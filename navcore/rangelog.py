@@ -1,5 +1,6 @@
 """A whole log of ranges with named ends, and its grouping into the epochs that an estimator takes."""
 
+import functools
 import logging
 import re
 import unicodedata
@@ -24,6 +25,7 @@ _SATELLITE = re.compile(r"E[0-9A-Z]\d", re.ASCII)  # EA0 follows E99, so that a 
 _COLUMNS = ("time_ns", "receiver", "transmitter", "range_m", "sigma_m", "link")
 
 
+@functools.lru_cache(maxsize=4096)
 def end_name(text: str) -> str:
     """The one spelling of a satellite's or a station's name: "e5" is E05, and "Tromsø " is TROMSØ.
 

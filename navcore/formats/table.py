@@ -17,7 +17,7 @@ HEADER_WITHIN = 100  # lines
 MAX_COLUMNS = 1000
 _DELIMITERS = ",;\t| "
 _BLOCK_ROWS = 4096  # rows are Python objects for only this long
-_GROUPING = str.maketrans({"−": "-", **dict.fromkeys(" '’\xa0\u202f\u2009", " ")})
+_GROUPING = str.maketrans({"−": "-", **dict.fromkeys(" '’\u202f\u2009", " ")})
 # Once the decimal mark is "." and the mark between thousands is " ".
 _NUMBER = re.compile(r"[-+]?((\d+|[1-9]\d{0,2}( \d\d\d?)* \d{3})(\.\d*)?|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)

@@ -9,6 +9,8 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +34,7 @@ _FOLLOWS = {
     "DATA_STOP": "DATA_START",
 }
 _LONGEST_RANGE_M = 1e8
+_POOL_ROWS = 4096
 _log = logging.getLogger(__name__)
 
 
@@ -50,30 +53,46 @@ class _Segment:
     def place(self, keyword: str) -> str:
         return f"{self.path} line {self.metadata.get(keyword, (self.line_number,))[0]}"
 
-    def number(self, keyword: str) -> float:
-        value = self.text(keyword, "0").partition("[")[0]  # a unit may follow in brackets
+    def number(self, keyword: str, default: float = 0.0) -> float:
+        if keyword not in self.metadata:
+            return default
+        value = self.text(keyword).partition("[")[0]  # a unit may follow in brackets
         return float(parse_numbers([value], lambda _: f"{self.place(keyword)}: {keyword}")[0])
+
+
+class _Scale(NamedTuple):
+    """What turns a segment's times and values into reception times and metres."""
+
+    time_system: str
+    units: str
+    tagged_at_transmission: bool
+    correction: float  # still to be added, in `units`
 
 
 def parse_tdm(text: str, path: FilePath) -> RangeLog:
     """The one-way ranges. A segment is a link, and has the paper's σ unless a comment gives its own."""
     names: dict[str, int] = {}
-    parts, labels, ends, sigmas_m = [], [], [], []
+    parts, counts, labels, ends, sigmas_m = [], [], [], [], []
     others: Counter[str] = Counter()
     assumed = 0
-    for segment in _segments(text, path, others):
-        if not segment.values:
-            continue
-        _check_usable(segment)
-        pair = _ends(segment)
-        ends.append([names.setdefault(name, len(names)) for name in pair])
-        labels.append(segment.text("LINK", f"segment {segment.line_number:012d}"))
-        if "SIGMA_M" in segment.metadata:
-            sigmas_m.append(segment.number("SIGMA_M"))
-        else:
-            sigmas_m.append(SATELLITE_SIGMA_M if all(map(is_satellite, pair)) else GROUND_SIGMA_M)
-            assumed += 1
-        parts.append((np.array(segment.line_numbers), *_observations(segment)))
+    # A link may last two epochs, so segments of one scale are pooled before numpy sees them.
+    for scale, segments in groupby((s for s in _segments(text, path, others) if s.values), _scale):
+        pool = _Segment(path, 0)
+        for segment in segments:
+            pair = _ends(segment)
+            ends.append([names.setdefault(name, len(names)) for name in pair])
+            counts.append(len(segment.values))
+            labels.append(segment.text("LINK", f"segment {segment.line_number:012d}"))
+            assumed += "SIGMA_M" not in segment.metadata
+            usual_m = SATELLITE_SIGMA_M if all(map(is_satellite, pair)) else GROUND_SIGMA_M
+            sigmas_m.append(segment.number("SIGMA_M", usual_m))
+            pool.line_numbers += segment.line_numbers
+            pool.times += segment.times
+            pool.values += segment.values
+            if len(pool.values) > _POOL_ROWS:
+                parts.append(_observations(pool, scale))
+                pool = _Segment(path, 0)
+        parts.append(_observations(pool, scale))
     kinds = ", ".join(quote(keyword) for keyword in sorted(others)[:5])
     if not parts:
         raise RingnavError(f"{path} holds no RANGE" + (f", only {kinds}" if others else ""))
@@ -85,7 +104,6 @@ def parse_tdm(text: str, path: FilePath) -> RangeLog:
             " so σ is 1 mm between satellites and 50 mm to the ground",
             *(path, assumed),
         )
-    counts = [len(part[0]) for part in parts]
     numbers, time_ns, range_m = map(np.concatenate, zip(*parts, strict=True))
     transmitter, receiver = np.repeat(np.array(ends).T, counts, axis=1)
     sigma_m, link = np.repeat(sigmas_m, counts), np.repeat(link_values(labels), counts)
@@ -132,8 +150,8 @@ def _segments(text: str, path: FilePath, others: Counter[str]) -> Iterator[_Segm
         raise RingnavError(f"{path} line {number}: the file is cut short, with no DATA_STOP")
 
 
-def _check_usable(segment: _Segment) -> None:
-    """Refuse what is not a plain one-way range, for all of its reasons at once."""
+def _scale(segment: _Segment) -> _Scale:
+    """Refuses what is not a plain one-way range, for all of its reasons at once."""
     reasons = {}
     units, route = segment.text("RANGE_UNITS", "km"), segment.text("PATH").replace(" ", "")
     if units == "RU":
@@ -160,6 +178,8 @@ def _check_usable(segment: _Segment) -> None:
             reasons["CORRECTION_RANGE"] = "CORRECTION_RANGE needs CORRECTIONS_APPLIED = YES or NO"
     if reasons:
         raise RingnavError(f"{segment.place(next(iter(reasons)))}: {'; '.join(reasons.values())}")
+    pending = segment.text("CORRECTIONS_APPLIED") == "NO"
+    return _Scale(scale, units, tag == "TRANSMIT", segment.number("CORRECTION_RANGE") if pending else 0.0)
 
 
 def _unit_m(units: str) -> float:
@@ -179,30 +199,24 @@ def _ends(segment: _Segment) -> list[str]:
     return names
 
 
-def _observations(segment: _Segment) -> tuple[Ints, Floats]:
-    """Reception times and metres."""
+def _observations(pool: _Segment, scale: _Scale) -> tuple[Ints, Ints, Floats]:
+    """Line numbers, reception times and metres."""
 
     def place(k: int) -> str:
-        return f"{segment.path} line {segment.line_numbers[k]}"
+        return f"{pool.path} line {pool.line_numbers[k]}"
 
-    time_ns = parse_times(segment.times, place, segment.text("TIME_SYSTEM"))
-    units = segment.text("RANGE_UNITS", "km")
+    time_ns = parse_times(pool.times, place, scale.time_system)
     # Kilometres are scaled in decimal, so that a log has the same metres as its CSV, to the bit.
-    range_m = parse_numbers(
-        segment.values, lambda k: f"{place(k)}: RANGE", exponent=3 if units == "KM" else 0
-    )
-    if (huge := np.abs(range_m) > (MAX_RANGE_M if units == "KM" else MAX_RANGE_M / LIGHT_SPEED)).any():
+    in_km = scale.units == "KM"
+    range_m = parse_numbers(pool.values, lambda k: f"{place(k)}: RANGE", exponent=3 if in_km else 0)
+    if (huge := np.abs(range_m) > (MAX_RANGE_M if in_km else MAX_RANGE_M / LIGHT_SPEED)).any():
         k = int(np.argmax(huge))
-        raise RingnavError(
-            f"{place(k)}: RANGE {quote(segment.values[k])} is too long to be in {units.lower()}"
-        )
-    if units == "S":
+        raise RingnavError(f"{place(k)}: RANGE {quote(pool.values[k])} is too long for {scale.units.lower()}")
+    if not in_km:
         range_m *= LIGHT_SPEED
-    if segment.text("TIMETAG_REF") == "TRANSMIT":
+    if scale.tagged_at_transmission:
         time_ns += np.round(range_m / LIGHT_SPEED * gst.SECOND).astype(np.int64)
-    if segment.text("CORRECTIONS_APPLIED") == "NO":
-        range_m += segment.number("CORRECTION_RANGE") * _unit_m(units)
-    return time_ns, range_m
+    return np.array(pool.line_numbers, np.int64), time_ns, range_m + scale.correction * _unit_m(scale.units)
 
 
 def tdm_lines(log: RangeLog) -> Iterator[str]:

@@ -3,7 +3,9 @@
 import codecs
 import gzip
 import io
+import logging
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -89,20 +91,39 @@ def decode(content: bytes, path: FilePath) -> str:
     head = content[:400]
     if encoding is None and head.count(0) > 0.4 * len(head):
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding is None and (null := content.find(0)) >= 0:
+        raise _binary_error(path, content.count(b"\n", 0, null) + 1)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             raise RingnavError(f"{path} is cut short or is not text: see byte {error.start}") from None
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = _with_code_page(content, path)
     # Marks turn up in the middle of files that were joined, and DOS ended a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a").replace("\r\r\n", "\n")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     if (null := text.find("\0")) >= 0:
-        line = text.count("\n", 0, null) + 1
-        raise RingnavError(f"{path} line {line}: binary data where text is expected")
+        raise _binary_error(path, text.count("\n", 0, null) + 1)
     if not text or text.isspace():
         raise RingnavError(f"{path} is empty")
+    return text
+
+
+def _binary_error(path: FilePath, line_number: int) -> RingnavError:
+    return RingnavError(f"{path} line {line_number}: binary data where text is expected")
+
+
+def _with_code_page(content: bytes, path: FilePath) -> str:
+    """Only the bytes that are not UTF-8 go through the code page, as one file may have both."""
+    text = content.decode("utf-8", "surrogateescape")
+    # Western words have their accents singly. A run of them is another script, which cannot be guessed.
+    if run := re.search("[\udc80-\udcff]{3}", text):
+        logging.getLogger(__name__).warning(
+            "%s line %d is neither UTF-8 nor likely Windows-1252: save it as UTF-8 if names are wrong",
+            *(path, text.count("\n", 0, run.start()) + 1),
+        )
+    for byte in range(0x80, 0x100):
+        text = text.replace(chr(0xDC00 + byte), bytes([byte]).decode("cp1252", "replace"))
     return text
 
 
