@@ -1,5 +1,6 @@
 """The `ringnav` command: gathers the commands, and turns bad input into one line and an exit status."""
 
+import logging
 import os
 import pkgutil
 import sys
@@ -64,6 +65,7 @@ def main() -> None:
     # BLAS reads these when numpy is first imported.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"
+    logging.basicConfig(format="ringnav: %(message)s")
     try:
         arguments = _repeat_file_flags(sys.argv[1:]) or ["--help"]
         sys.exit(build_app()(arguments, prog_name="ringnav", standalone_mode=False))

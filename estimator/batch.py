@@ -1,0 +1,209 @@
+"""`batch`: the paper's Gauss-Newton fit over a sliding window, and over a single arc."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.biases import COMMON, COMMON_NAMES, OWN_SIGMA_M, TERMS
+from estimator.broadcast import Outlook
+from estimator.elements import position_variances, positions, with_toe_moved
+from estimator.gauss_newton import GaussNewton, Ranges
+from estimator.integrity import SETTLING_RANGES, Watch
+from estimator.interface import Estimator, first_guess
+from navcore import gst, orbit
+from navcore.constants import Flags, Floats, Ints
+from navcore.ephemeris import Ephemeris
+from navcore.epoch import Epoch, RunHeader
+from navcore.fit import to_ephemeris
+from navcore.message import Bias
+from navcore.ranging import make_points
+
+MODEL_SIGMA_M = 0.01
+"""What the 15 parameters miss of a real orbit, added in quadrature to the σ of the newest ranges."""
+AGEING_M = 0.05
+"""The same for a range two hours old. A message needs the window's end to fit, more than its start."""
+POWER = 3
+SISA_SCALE = 1.0
+
+_DAMPING_M, _ARC_DAMPING_M = 1000.0, 30_000.0
+_UNSEEN = 1e-2  # a position σ above this share of the damping comes from the damping, not from ranges
+_TIME, _RECEIVER, _TRANSMITTER, _LINK = range(4)
+
+
+def _table(epochs: Sequence[Epoch]) -> tuple[Ints, Floats]:
+    """The ranges of `epochs`, one to a column: their time, ends and link, then their value and σ."""
+    whole = [np.array([e.received_ns, e.receiver, e.transmitter, e.link]) for e in epochs]
+    real = [np.array([e.range_m, e.sigma_m]) for e in epochs]
+    return np.hstack([np.zeros((4, 0), np.int64), *whole]), np.hstack([np.zeros((2, 0)), *real])
+
+
+def _shortcomings(ranges: Ranges, used: Flags, variances: Floats, damping_m: float) -> list[str]:
+    """For each satellite, why a fit does not determine it, or ""."""
+    ends = np.concatenate([ranges.receiver[used], ranges.transmitter[used]])
+    counts = np.bincount(ends, minlength=len(variances))
+    reasons = []
+    for count, variance in zip(counts.tolist(), variances.sum(axis=1).tolist(), strict=False):
+        if count < SETTLING_RANGES:
+            reasons.append("too few ranges")
+        elif not variance < (_UNSEEN * damping_m) ** 2:
+            reasons.append("the geometry is rank-deficient")
+        else:
+            reasons.append("")
+    return reasons
+
+
+class Batch(Estimator):
+    _STATE = (
+        *Estimator._STATE,
+        *("_unknowns", "_covariance", "_toe_ns", "_whole", "_real", "_used"),
+        *(f"_watch.{name}" for name in Watch.STATE),
+    )
+
+    def __init__(self, header: RunHeader, speaks_for: Sequence[str] | None = None) -> None:
+        super().__init__(header, speaks_for)
+        count = len(self._satellites)
+        self._solver = GaussNewton(self._points, count, self._light_time, _DAMPING_M, OWN_SIGMA_M)
+        self._unknowns = np.append(first_guess(header)[0], np.zeros(COMMON))
+        self._covariance = self._no_knowledge()
+        self._toe_ns = header.start_ns
+        self._whole, self._real = _table([])
+        self._used = np.zeros(0, dtype=bool)  # of the ranges that a fit has seen; newer ones follow them
+        self._watch = Watch(count, 0)
+
+    @property
+    def _elements(self) -> Floats:
+        return self._unknowns[:-COMMON].reshape(-1, orbit.SIZE)
+
+    def _no_knowledge(self) -> Floats:
+        return np.diag([_ARC_DAMPING_M**2] * self._elements.size + [0.01] * COMMON)
+
+    def biases(self) -> list[Bias]:
+        values = zip(
+            COMMON_NAMES, self._unknowns[-COMMON:], self._covariance.diagonal()[-COMMON:], strict=True
+        )
+        return [Bias(name, float(value), float(variance**0.5)) for name, value, variance in values]
+
+    def perturb(self, satellite: str, metres: float) -> None:
+        # A displaced first guess would be fitted away, so displace the satellite's ranges.
+        index = self._satellites.index(satellite)
+        self._real[0, (self._whole[_RECEIVER] == index) | (self._whole[_TRANSMITTER] == index)] += metres
+
+    def _absorb(self, epoch: Epoch) -> None:
+        whole, real = _table([epoch])
+        self._whole, self._real = np.hstack([self._whole, whole]), np.hstack([self._real, real])
+
+    def _keep(self, kept: Flags) -> None:
+        self._whole, self._real = self._whole.compress(kept, axis=1), self._real.compress(kept, axis=1)
+        self._used = self._used[kept[: len(self._used)]]
+
+    def _ranges(self) -> Ranges:
+        age = (self.time_ns - self._whole[_TIME]) / (2 * gst.HOUR)
+        sigma_m = np.sqrt(self._real[1] ** 2 + MODEL_SIGMA_M**2 + (AGEING_M * age**POWER) ** 2)
+        dt_s = (self._whole[_TIME] - self._toe_ns) / gst.SECOND
+        return Ranges(dt_s, *self._whole[_RECEIVER:], self._real[0], sigma_m)
+
+    def _fit(self) -> str:
+        """Fit the window, from the last fit. If this one fails, the last one stands as the next guess."""
+        unknowns = self._unknowns.copy()
+        failure = self._solver.fit(unknowns, self._ranges(), self._used, tolerance=1.0)
+        if not failure:
+            self._unknowns = unknowns
+        return failure
+
+    def _outlook(self) -> Outlook:
+        settings, window_ns = self.header.settings, self.header.settings.window_s * gst.SECOND
+        self._keep(self._whole[_TIME] >= self.time_ns - window_ns)
+        first_new = len(self._used)
+        expected = self._solver.expected(self._unknowns, self._covariance, self._ranges().since(first_new))
+        self._used = np.append(self._used, expected)
+
+        # A toe in the middle of the ranges keeps the normal matrix as well conditioned as it can be.
+        toe_ns = (self.time_ns + int(self._whole[_TIME, :1].sum() or self.time_ns)) // 2
+        self._elements[:] = with_toe_moved(self._elements, (toe_ns - self._toe_ns) / gst.SECOND)
+        self._toe_ns = toe_ns
+        failure = self._fit()
+        if not failure and self._judge(first_new):
+            failure = self._fit()
+        self._covariance = self._no_knowledge() if failure else self._solver.covariance()
+
+        elements, now_s = self._elements, (self.time_ns - toe_ns) / gst.SECOND
+        variances = position_variances(elements, self._covariance, now_s + settings.message_interval_s)
+        shortcomings = _shortcomings(self._ranges(), self._used, variances, _DAMPING_M)
+        return Outlook(
+            positions_m=positions(elements, now_s),
+            sigma_m=SISA_SCALE * self._watch.inflation() * np.sqrt(variances),
+            doubts=[failure or a or b for a, b in zip(shortcomings, self._watch.doubts(), strict=True)],
+            span_s=settings.message_interval_s,
+            elements=lambda satellites, dt_s: with_toe_moved(elements[satellites], now_s + dt_s),
+        )
+
+    def _judge(self, first_new: int) -> bool:
+        """Count and log the new ranges. True if a satellite has changed orbit, and its past was dropped."""
+        new, count = slice(first_new, None), len(self._satellites)
+        times_ns, receiver, transmitter, _ = self._whole[:, new]
+        rejected, residual_m = ~self._used[new], self._solver.residual_m[new]
+        z = self._solver.normalised(self._ranges())[new]
+        no_biases = np.full((len(z), TERMS), -1)
+        if self._watch.record(receiver, transmitter, no_biases, residual_m, z, rejected, self._tally):
+            self._last_ground_ns = int(
+                times_ns[~rejected & (np.maximum(receiver, transmitter) >= count)].max()
+            )
+        for k in np.flatnonzero(rejected).tolist():
+            self._report_rejection(int(times_ns[k]), receiver[k], transmitter[k], residual_m[k], z[k])
+
+        changed = False
+        for satellite in range(count):
+            if self._watch.is_lost(satellite):
+                self._report_reopening(self.time_ns, satellite, self._watch.miss_m(satellite))
+                self._watch.start_over(satellite)
+                own = (self._whole[_RECEIVER:_LINK] == satellite).any(axis=0)
+                self._keep(~own)
+                changed = True
+        return changed
+
+
+@dataclass(frozen=True)
+class Arc:
+    """One fit of one arc."""
+
+    ephemerides: tuple[Ephemeris, ...]  # not rounded, with toe in the middle of the arc
+    reason: str  # why the fit is not to be trusted, or ""
+    iterations: int
+    residual_rms_m: float
+
+
+def fit_arc(
+    header: RunHeader, epochs: Iterable[Epoch], *, model_sigma_m: float = 0.05, unit_weights: bool = False
+) -> Arc:
+    """Fit all satellites to all of `epochs`, from the header's first guess.
+
+    `model_sigma_m` is added in quadrature to each range's σ. With `unit_weights`, the paper's
+    Q = I for error-free ranges, no bias is estimated and no range is rejected.
+    """
+    whole, (range_m, sigma_m) = _table(list(epochs))
+    times_ns = whole[_TIME] if len(range_m) else np.array([header.start_ns])
+    toe_ns = (int(times_ns[0]) + int(times_ns[-1])) // (2 * gst.MINUTE) * gst.MINUTE
+    sigma_m = np.full_like(sigma_m, 0.05) if unit_weights else np.hypot(sigma_m, model_sigma_m)
+    ranges = Ranges((whole[_TIME] - toe_ns) / gst.SECOND, *whole[_RECEIVER:], range_m, sigma_m)
+
+    guess = with_toe_moved(first_guess(header)[0], (toe_ns - header.start_ns) / gst.SECOND)
+    unknowns, used = np.append(guess, np.zeros(COMMON)), np.ones(len(range_m), dtype=bool)
+    points = make_points(len(guess), np.array([station.position_m for station in header.stations]))
+    light_time, link_sigma_m = (
+        header.settings.range_model == "light-time",
+        0.0 if unit_weights else OWN_SIGMA_M,
+    )
+    solver = GaussNewton(points, len(guess), light_time, _ARC_DAMPING_M, link_sigma_m)
+    reason = solver.fit(unknowns, ranges, None if unit_weights else used, tolerance=1e-4)
+
+    elements = guess if reason else unknowns[:-COMMON].reshape(guess.shape)
+    if not reason:
+        variances = position_variances(elements, solver.covariance(), 0.0)
+        reasons = zip(header.satellites, _shortcomings(ranges, used, variances, _ARC_DAMPING_M), strict=True)
+        reason = next((f"{satellite}: {text}" for satellite, text in reasons if text), "")
+    ephemerides = [
+        to_ephemeris(name, row, toe_ns) for name, row in zip(header.satellites, elements, strict=True)
+    ]
+    rms_m = float(np.sqrt(np.sum(solver.residual_m[used] ** 2) / max(used.sum(), 1)))
+    return Arc(tuple(ephemerides), reason, solver.iterations, rms_m)

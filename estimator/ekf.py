@@ -1,0 +1,96 @@
+"""`ekf`: the 15 parameters of every satellite are the state, and there is no force model.
+
+toe moves to each epoch, so the transition is the identity and four more entries a satellite.
+The process noise stands for the forces that the parameters miss: see `hill`.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimator import hill
+from estimator.broadcast import Outlook
+from estimator.covariance import Rows, Transition, add_noise
+from estimator.elements import position_variances, positions, with_toe_moved
+from estimator.interface import first_guess
+from estimator.kalman import KalmanEstimator
+from navcore import gst, orbit
+from navcore.constants import MU, Floats
+from navcore.epoch import Epoch, RunHeader
+from navcore.jit import kernel
+from navcore.ranging import broadcast_ranges
+
+FORCE_WALK = np.array([0.01, 1.0, 2.0, 0.01, 1.5, 0.01, 0.5, 1.0, 3.0])
+"""The random walk of each force kick, in m/√s."""
+
+_FORCE_PRIOR_M = np.array([100.0, 200, 400, 100, 200, 100, 200, 400, 800])
+_MOTION = math.sqrt(MU / orbit.LENGTH_M**3)
+_MOVING = 3  # elements that depend on toe: the inclination, the node and the latitude
+
+
+class Ekf(KalmanEstimator):
+    def __init__(self, header: RunHeader, speaks_for: Sequence[str] | None = None) -> None:
+        super().__init__(header, speaks_for, shared_walks=np.zeros(0))
+        count = len(self._satellites)
+        self._blocks[:], sigmas_m = first_guess(header)
+        prior = np.array([self._roots(sigma_m, sigma_m * _MOTION)[k] for k, sigma_m in enumerate(sigmas_m)])
+        add_noise(self.covariance.lower, prior, np.zeros(0))
+
+        self._walk = FORCE_WALK[:, None] * hill.KICKS[hill.FORCE]
+        self._transition = Transition(
+            first_row=orbit.INCLINATION,
+            change=np.zeros((count, _MOVING, orbit.SIZE)),
+            noise_roots=np.zeros((count, len(self._walk), orbit.SIZE)),
+            tail_noise=np.zeros_like(self._tail_walks),
+        )
+        # What the process noise adds to the radial and horizontal variance before the next message.
+        interval_s = header.settings.message_interval_s
+        ages_s = (np.arange(20) + 0.5) / 20 * interval_s
+        moved = np.mean([hill.response(self._walk, _MOTION * age_s) ** 2 for age_s in ages_s], axis=0).sum(
+            axis=0
+        )
+        self._coming_variance = interval_s * np.array([moved[0], moved[1] + moved[2]])
+
+    def _roots(self, position_m: float, velocity_m_s: float) -> Floats:
+        sigmas_m = np.concatenate([[position_m] * 3, [velocity_m_s / _MOTION] * 3, _FORCE_PRIOR_M])
+        roots = np.empty((len(self._satellites), orbit.SIZE, orbit.SIZE))
+        hill.element_changes(self._blocks, sigmas_m[:, None] * hill.KICKS, 1.0, roots)
+        return roots
+
+    def _advance(self, time_ns: int, step_s: float) -> Transition:
+        transition, elements = self._transition, self._blocks
+        _move_toes(elements, step_s, transition.change)
+        hill.element_changes(elements, self._walk, math.sqrt(step_s), transition.noise_roots)
+        np.multiply(self._tail_walks, step_s, out=transition.tail_noise)
+        return transition
+
+    def _model(self, epoch: Epoch, rows: Rows) -> None:
+        elements, dt_s = self._blocks, (epoch.received_ns - epoch.time_ns) / gst.SECOND
+        ends = epoch.receiver, epoch.transmitter
+        broadcast_ranges(
+            elements, dt_s, *ends, self._light_time, self._points, rows.innovation, rows.partials
+        )
+        position_variances(elements, self.covariance.lower, 0.0).sum(axis=1, out=self._position_variance)
+
+    def _forecast(self, doubts: list[str], inflation: float) -> Outlook:
+        elements, interval_s = self._blocks, float(self.header.settings.message_interval_s)
+        variances = position_variances(elements, self.covariance.lower, interval_s) + self._coming_variance
+        return Outlook(
+            positions_m=positions(elements, 0.0),
+            sigma_m=inflation * np.sqrt(variances),
+            doubts=doubts,
+            span_s=interval_s,
+            elements=lambda satellites, dt_s: with_toe_moved(elements[satellites], float(dt_s)),
+        )
+
+
+@kernel
+def _move_toes(elements: Floats, step_s: float, change: Floats) -> None:
+    """Move every toe, and fill in the four entries of F − I."""
+    for satellite in range(len(elements)):
+        a, hours = elements[satellite, orbit.AXIS], step_s / orbit.RATE_SPAN_S
+        orbit.move_toe(elements[satellite], step_s)
+        change[satellite, 0, orbit.IDOT] = change[satellite, 1, orbit.NODE_RATE] = hours
+        change[satellite, 2, orbit.DELTA_N] = hours
+        change[satellite, 2, orbit.AXIS] = -1.5 * math.sqrt(MU / a**5) * orbit.LENGTH_M * step_s

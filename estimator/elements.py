@@ -1,0 +1,38 @@
+"""What `ekf` and `batch` read from a constellation's elements and their covariance."""
+
+import numpy as np
+
+from estimator.covariance import block_variance
+from navcore.constants import Floats
+from navcore.jit import kernel
+from navcore.orbit import POINT_SIZE, SIZE, gradient, locate, move_toe
+from navcore.vector import orbit_axes, put, take
+
+
+@kernel
+def positions(elements: Floats, dt_s: float) -> Floats:
+    positions_m, point = np.empty((len(elements), 3)), np.empty(POINT_SIZE)
+    for satellite in range(len(elements)):
+        locate(elements[satellite], dt_s, point)
+        put(positions_m[satellite], 0, take(point, 0))
+    return positions_m
+
+
+@kernel
+def position_variances(elements: Floats, lower: Floats, dt_s: float) -> Floats:
+    """Each satellite's radial and horizontal variance, `dt_s` after toe."""
+    variances, point, row = np.zeros((len(elements), 2)), np.empty(POINT_SIZE), np.empty(SIZE)
+    for satellite in range(len(elements)):
+        locate(elements[satellite], dt_s, point)
+        for axis, (dx, dy, dz) in enumerate(orbit_axes(take(point, 0), take(point, 3))):
+            gradient(elements[satellite], dt_s, point, 0.0, dx, dy, dz, row)
+            variances[satellite, min(axis, 1)] += abs(block_variance(lower, satellite, row))
+    return variances
+
+
+@kernel
+def with_toe_moved(elements: Floats, dt_s: float) -> Floats:
+    moved = elements.copy()
+    for satellite in range(len(moved)):
+        move_toe(moved[satellite], dt_s)
+    return moved

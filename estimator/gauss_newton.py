@@ -1,0 +1,209 @@
+"""The paper's least-squares fit of all 15 × N parameters to an arc of ranges (its equations 3 to 6).
+
+    Δp = (Jᵀ Q⁻¹ J + D)⁻¹ Jᵀ Q⁻¹ Δρ
+
+A row of J touches two satellites, so the normal matrix is summed block by block. Two more unknowns
+are the common biases. Each link's own bias is not an unknown but a part of Q, which correlates that
+link's ranges. D is a weak damping that holds what the ranges cannot see.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.linalg import lapack
+
+from estimator.biases import COMMON, COMMON_SIGMA_M
+from estimator.screening import GATE
+from navcore.constants import Flags, Floats, Ints
+from navcore.jit import kernel
+from navcore.orbit import SIZE
+from navcore.ranging import broadcast_ranges
+
+_MOST_ITERATIONS = 30
+_LINEAR_STEP_M = 100.0  # what such a step leaves undone is under a millimetre
+_MAD_TO_SIGMA = 1.4826
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """An arc's ranges in order of time, with the σ to weigh each by."""
+
+    dt_s: Floats  # after toe
+    receiver: Ints
+    transmitter: Ints
+    link: Ints
+    range_m: Floats
+    sigma_m: Floats
+
+    def since(self, first: int) -> Self:
+        return type(self)(*(column[first:] for column in vars(self).values()))
+
+
+class GaussNewton:
+    def __init__(
+        self, points: Floats, satellites: int, light_time: bool, damping_m: float, link_sigma_m: float
+    ) -> None:
+        """`link_sigma_m` is the σ of a link's own bias. At zero, no bias is estimated at all."""
+        self._points, self._satellites, self._light_time = points, satellites, light_time
+        self._link_variance = link_sigma_m**2
+        common_m = COMMON_SIGMA_M if link_sigma_m else 1e-9
+        self._damping = np.array([damping_m] * (satellites * SIZE) + [common_m] * COMMON) ** -2.0
+        self._normal = np.zeros((len(self._damping), len(self._damping)))
+        self._partials = np.zeros((0, 2, SIZE))
+        self.residual_m = np.zeros(0)
+        self.iterations = 0
+
+    def _linearise(self, unknowns: Floats, ranges: Ranges) -> None:
+        if len(ranges.dt_s) > len(self._partials):
+            self._partials = np.zeros((len(ranges.dt_s), 2, SIZE))
+        elements, modelled_m = unknowns[:-COMMON].reshape(-1, SIZE), np.empty(len(ranges.dt_s))
+        ends = ranges.receiver, ranges.transmitter
+        broadcast_ranges(
+            elements, ranges.dt_s, *ends, self._light_time, self._points, modelled_m, self._partials
+        )
+        self._to_ground = np.maximum(*ends) >= self._satellites
+        self.residual_m = ranges.range_m - modelled_m - np.where(self._to_ground, unknowns[-1], unknowns[-2])
+
+    def expected(self, unknowns: Floats, covariance: Floats, ranges: Ranges) -> Flags:
+        """Which new ranges agree with an earlier fit, whose covariance is given by its lower triangle."""
+        self._linearise(unknowns, ranges)
+        variance = _predicted_variance(covariance, ranges.receiver, ranges.transmitter, self._partials)
+        return self.residual_m**2 <= GATE**2 * (variance + ranges.sigma_m**2 + self._link_variance)
+
+    def normalised(self, ranges: Ranges) -> Floats:
+        return self.residual_m / np.sqrt(ranges.sigma_m**2 + self._link_variance)
+
+    def _passing(self, ranges: Ranges) -> Flags:
+        """The gate widens while most residuals are large, since then it is the fit that is wrong."""
+        size = np.abs(self.normalised(ranges))
+        for kind in (self._to_ground, ~self._to_ground):
+            if kind.any():
+                size[kind] /= max(_MAD_TO_SIGMA * np.median(size[kind]), 1.0)
+        return size <= GATE
+
+    def fit(self, unknowns: Floats, ranges: Ranges, used: Flags | None, tolerance: float) -> str:
+        """Iterate on `unknowns` in place. Returns why it failed, or "".
+
+        `used` is the first choice of ranges, and is revised in place; with None, all are used.
+        It has converged when a step is linear or gains less χ² than `tolerance`, and the choice stands.
+        """
+        chosen = np.ones(len(ranges.dt_s), dtype=bool) if used is None else used
+        self._linearise(unknowns, ranges)
+        for self.iterations in range(1, _MOST_ITERATIONS + 1):  # noqa: B020
+            gradient = np.zeros(len(unknowns))
+            gradient[-COMMON:] = -self._damping[-COMMON:] * unknowns[-COMMON:]
+            _accumulate(
+                *(ranges.receiver, ranges.transmitter, ranges.link, ranges.sigma_m, chosen, self._partials),
+                *(
+                    self.residual_m,
+                    self._link_variance,
+                    len(self._points),
+                    self._damping,
+                    self._normal,
+                    gradient,
+                ),
+            )
+            # LAPACK reads by columns, so our lower triangle is its upper one.
+            if lapack.dpotrf(self._normal.T, overwrite_a=True, clean=False)[1]:
+                return "the normal equations are singular"
+            step = lapack.dpotrs(self._normal.T, gradient)[0]
+            unknowns += step
+            self._linearise(unknowns, ranges)
+            if not np.isfinite(self.residual_m).all():
+                break
+            passing = chosen if used is None else self._passing(ranges)
+            settled = np.array_equal(passing, chosen)
+            chosen[:] = passing
+            if settled and (np.abs(step).max() < _LINEAR_STEP_M or step @ gradient < tolerance):
+                return ""
+        return "the fit did not converge"
+
+    def covariance(self) -> Floats:
+        """The lower triangle of the unknowns' covariance, after a `fit` that succeeded."""
+        return np.tril(lapack.dpotri(self._normal.T)[0].T)
+
+
+@kernel
+def _add_outer(normal: Floats, top: int, left: int, weight: float, rows: Floats, columns: Floats) -> None:
+    for i in range(SIZE):
+        factor = weight * rows[i]
+        for j in range(SIZE):
+            normal[np.uint64(top + i), np.uint64(left + j)] += factor * columns[j]
+
+
+@kernel
+def _accumulate(
+    receiver: Ints,
+    transmitter: Ints,
+    link: Ints,
+    sigma_m: Floats,
+    used: Flags,
+    partials: Floats,
+    residual_m: Floats,
+    link_variance: float,
+    ends: int,
+    damping: Floats,
+    normal: Floats,
+    gradient: Floats,
+) -> None:
+    """Sum the lower triangle of the normal matrix, and add to its right-hand side.
+
+    Taking from each row what its link's earlier rows say of their bias makes the rows independent.
+    """
+    satellites = (len(gradient) - COMMON) // SIZE
+    normal[:] = 0.0
+    for j in range(len(damping)):
+        normal[j, j] = damping[j]
+    # A row is the partials of both ends, that of the common bias, and the residual.
+    width = 2 * SIZE + 2
+    row, explained = np.empty(width), np.empty((ends, ends, width))
+    open_link, bias_variance = np.full((ends, ends), -1), np.empty((ends, ends))
+    for k in range(len(link)):
+        if not used[k]:
+            continue
+        to, origin = receiver[k], transmitter[k]
+        known = explained[to, origin]
+        if open_link[to, origin] != link[k]:
+            open_link[to, origin], bias_variance[to, origin], known[:] = link[k], link_variance, 0.0
+        for j in range(SIZE):
+            row[j], row[SIZE + j] = partials[k, 0, j] - known[j], partials[k, 1, j] - known[SIZE + j]
+        row[-2], row[-1] = 1 - known[-2], residual_m[k] - known[-1]
+        weight = 1 / (sigma_m[k] ** 2 + bias_variance[to, origin])
+        gain = bias_variance[to, origin] * weight
+        bias_variance[to, origin] *= 1 - gain
+        for j in range(width):
+            known[j] += gain * row[j]
+
+        common = satellites * SIZE + (max(to, origin) >= satellites)
+        normal[common, common] += weight * row[-2] ** 2
+        gradient[common] += weight * row[-2] * row[-1]
+        for side, end in enumerate((to, origin)):
+            if end < satellites:
+                own, start = row[side * SIZE :], end * SIZE
+                _add_outer(normal, start, start, weight, own, own)
+                for j in range(SIZE):
+                    normal[common, np.uint64(start + j)] += weight * row[-2] * own[j]
+                    gradient[np.uint64(start + j)] += weight * row[-1] * own[j]
+        if origin < to < satellites:
+            _add_outer(normal, to * SIZE, origin * SIZE, weight, row, row[SIZE:])
+        elif to < origin < satellites:
+            _add_outer(normal, origin * SIZE, to * SIZE, weight, row[SIZE:], row)
+
+
+@kernel
+def _predicted_variance(lower: Floats, receiver: Ints, transmitter: Ints, partials: Floats) -> Floats:
+    satellites, variance = (len(lower) - COMMON) // SIZE, np.zeros(len(receiver))
+    for k in range(len(receiver)):
+        for side, end in enumerate((receiver[k], transmitter[k])):
+            for other_side, other in enumerate((receiver[k], transmitter[k])):
+                if other <= end < satellites:
+                    for i in range(SIZE):
+                        for j in range(SIZE if other < end else i + 1):
+                            term = partials[k, side, i] * lower[end * SIZE + i, other * SIZE + j]
+                            variance[k] += (
+                                (1 if end == other and i == j else 2) * term * partials[k, other_side, j]
+                            )
+        variance[k] = math.fabs(variance[k])
+    return variance

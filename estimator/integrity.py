@@ -1,0 +1,135 @@
+"""Telling wrong ranges from a wrong filter.
+
+A gate alone would lock a satellite out for good after a manoeuvre. Wrong ranges come singly, but a
+wrong state fails again and again, and the pattern shows what is wrong:
+
+- with several partners of one satellite: its orbit;
+- with several stations: the place of the whole constellation;
+- on one link or terminal alone: its bias.
+"""
+
+import numpy as np
+
+from estimator.biases import TERMS
+from estimator.interface import NORMALISED_SQUARES, REJECTED, SQUARES, USED
+from navcore.constants import Flags, Floats, Ints
+from navcore.jit import kernel
+
+SETTLING_RANGES = 30
+"""A satellite is unhealthy until so many of its ranges have passed, at the start and after a reopening."""
+
+_MEMORY = 12  # ranges remembered for each satellite, and for the ground as a whole
+_PASSED = -1
+_BIAS_STREAK, _LONE_BIAS_STREAK = 4, 40
+_CONSISTENCY_RANGES = 2000
+
+
+class Watch:
+    STATE = ("partners", "misses_m", "streaks", "settling", "consistency")
+
+    def __init__(self, satellites: int, states: int) -> None:
+        # Newest first, the partner in each rejected range, or _PASSED. The ground's row is the last.
+        self.partners = np.full((satellites + 1, _MEMORY), _PASSED, dtype=np.int64)
+        self.misses_m = np.zeros((satellites + 1, _MEMORY))
+        self.streaks = np.zeros(states, dtype=np.int64)  # of rejections, for each bias state
+        self.settling = np.full(satellites, SETTLING_RANGES, dtype=np.int64)
+        self.consistency = np.ones(1)  # the running mean of z²
+
+    def record(
+        self,
+        receiver: Ints,
+        transmitter: Ints,
+        columns: Ints,
+        innovation: Floats,
+        z: Floats,
+        rejected: Flags,
+        tally: Floats,
+    ) -> bool:
+        """Take in an epoch's verdicts. True if a ground range passed."""
+        memory = self.partners, self.misses_m, self.streaks, self.settling, self.consistency
+        return _record(receiver, transmitter, columns, innovation, z, rejected, tally, *memory)
+
+    def _failing(self, row: int, latest: int, least: int) -> bool:
+        partners = [partner for partner in self.partners[row, :latest].tolist() if partner != _PASSED]
+        return len(partners) >= least and len(set(partners)) >= 2
+
+    def is_lost(self, satellite: int) -> bool:
+        return self._failing(satellite, 6, 4) or self._failing(satellite, _MEMORY, 7)
+
+    def ground_disagrees(self) -> bool:
+        return self._failing(-1, _MEMORY, _MEMORY // 2)
+
+    def has_jumped(self, column: int, to_ground: bool) -> bool:
+        # A ground link's bias is to blame only if other ground links vouch for the orbits.
+        alone = to_ground and np.count_nonzero(self.partners[-1] == _PASSED) < _MEMORY // 2
+        return bool(self.streaks[column] >= (_LONE_BIAS_STREAK if alone else _BIAS_STREAK))
+
+    def miss_m(self, row: int) -> float:
+        """The usual size of the recent rejections of a satellite, or of the ground for −1."""
+        return float(np.median(self.misses_m[row, self.partners[row] != _PASSED]))
+
+    def start_over(self, satellite: int) -> None:
+        """Forget the rejections that a satellite caused, once its orbit has been reopened."""
+        self.partners[satellite] = _PASSED
+        self.partners[self.partners == satellite] = _PASSED
+        self.settling[satellite] = SETTLING_RANGES
+
+    def doubts(self) -> list[str]:
+        doubts = ["the orbit has not settled yet" if left else "" for left in self.settling.tolist()]
+        for satellite in np.flatnonzero((self.partners[:-1, :4] != _PASSED).any(axis=1)).tolist():
+            if self._failing(satellite, 4, 2):
+                doubts[satellite] = "its latest ranges contradict its orbit"
+        return doubts
+
+    def inflation(self) -> float:
+        """By how much the innovations show the covariance to be too small."""
+        return max(float(self.consistency[0]), 1.0) ** 0.5
+
+
+@kernel
+def _remember(partners: Ints, misses_m: Floats, row: int, partner: int, miss_m: float) -> None:
+    for age in range(_MEMORY - 1, 0, -1):
+        partners[row, age], misses_m[row, age] = partners[row, age - 1], misses_m[row, age - 1]
+    partners[row, 0], misses_m[row, 0] = partner, miss_m
+
+
+@kernel
+def _record(
+    receiver: Ints,
+    transmitter: Ints,
+    columns: Ints,
+    innovation: Floats,
+    z: Floats,
+    rejected: Flags,
+    tally: Floats,
+    partners: Ints,
+    misses_m: Floats,
+    streaks: Ints,
+    settling: Ints,
+    consistency: Floats,
+) -> bool:
+    satellites, grounded = len(settling), False
+    for k in range(len(receiver)):
+        for end, partner in ((receiver[k], transmitter[k]), (transmitter[k], receiver[k])):
+            _remember(
+                partners,
+                misses_m,
+                min(end, satellites),
+                partner if rejected[k] else _PASSED,
+                abs(innovation[k]),
+            )
+            if end >= satellites:
+                grounded |= not rejected[k]
+            elif rejected[k]:
+                tally[end, REJECTED] += 1
+            else:
+                settling[end] = max(settling[end] - 1, 0)
+                tally[end, USED] += 1
+                tally[end, SQUARES] += innovation[k] ** 2
+                tally[end, NORMALISED_SQUARES] += z[k] ** 2
+        for term in range(1, TERMS):
+            if columns[k, term] >= 0:
+                streaks[columns[k, term]] = streaks[columns[k, term]] + 1 if rejected[k] else 0
+        if not rejected[k]:
+            consistency[0] += (z[k] ** 2 - consistency[0]) / _CONSISTENCY_RANGES
+    return grounded

@@ -1,0 +1,218 @@
+"""The extended Kalman filter that `ekf` and `dynamic` share.
+
+The state is 15 values for each satellite, then the method's own shared states, then the biases.
+A method says how a satellite moves and what a range sees of it. This module does the rest.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimator import biases
+from estimator.broadcast import Outlook
+from estimator.covariance import BLOCK, Covariance, Rows, Transition, add_noise
+from estimator.integrity import Watch
+from estimator.interface import Estimator
+from estimator.screening import screen
+from navcore import gst
+from navcore.constants import Floats, Ints
+from navcore.epoch import Epoch, RunHeader
+from navcore.jit import kernel
+from navcore.message import Bias
+
+_LONGEST_STEP_NS = 30 * gst.SECOND
+_WIDEST_REOPENING_M = 30_000.0
+_BEND = 2.0
+_FLOOR_M = 0.0005
+
+
+class KalmanEstimator(Estimator):
+    _STATE = (
+        *Estimator._STATE,
+        *("state", "covariance.lower", "_biases.slots"),
+        *(f"_watch.{name}" for name in Watch.STATE),
+    )
+
+    def __init__(self, header: RunHeader, speaks_for: Sequence[str] | None, shared_walks: Floats) -> None:
+        """`shared_walks` is the variance that each of the method's shared states gains in a second."""
+        super().__init__(header, speaks_for)
+        count = len(self._satellites)
+        self._tail = count * BLOCK
+        self._first_bias = self._tail + len(shared_walks)
+        kind = biases.TerminalBiases if header.settings.biases == "terminal" else biases.LinkBiases
+        self._biases = kind(self._ends, count, self._first_bias)
+        self._tail_walks = np.concatenate([shared_walks, self._biases.walks()])
+
+        size = self._tail + len(self._tail_walks)
+        self.state = np.zeros(size)
+        if header.settings.backend == "filterpy":
+            from estimator.reference import FilterpyCovariance  # slow to import: it brings matplotlib
+
+            self.covariance: Covariance = FilterpyCovariance(size)
+        else:
+            self.covariance = Covariance(size)
+        np.fill_diagonal(
+            self.covariance.lower[self._first_bias :, self._first_bias :], self._biases.sigmas_m() ** 2
+        )
+        self._watch = Watch(count, size)
+        self._position_variance = np.zeros(count)
+        self._make_room(len(self._ends))
+
+    @property
+    def _blocks(self) -> Floats:
+        return self.state[: self._tail].reshape(-1, BLOCK)
+
+    @abstractmethod
+    def _advance(self, time_ns: int, step_s: float) -> Transition:
+        """Move the state on from `time_ns`, and return F and Q of that step."""
+
+    @abstractmethod
+    def _model(self, epoch: Epoch, rows: Rows) -> None:
+        """Fill in the unbiased ranges as `rows.innovation`, their partials, and `_position_variance`."""
+
+    @abstractmethod
+    def _roots(self, position_m: float, velocity_m_s: float) -> Floats:
+        """For every satellite, rows whose outer products sum to the covariance of an orbit so far off."""
+
+    @abstractmethod
+    def _forecast(self, doubts: list[str], inflation: float) -> Outlook: ...
+
+    def biases(self) -> list[Bias]:
+        return self._biases.estimates(self.state, self.covariance.lower)
+
+    def perturb(self, satellite: str, metres: float) -> None:
+        self._blocks[self._satellites.index(satellite), 0] += metres
+
+    def _outlook(self) -> Outlook:
+        return self._forecast(self._watch.doubts(), self._watch.inflation())
+
+    def _make_room(self, ranges: int) -> None:
+        self._rows = Rows(ranges)
+        self._whitener = np.empty(ranges * ranges)
+        self._z, self._rejected = np.empty(ranges), np.empty(ranges, dtype=bool)
+
+    def _absorb(self, epoch: Epoch) -> None:
+        time_ns = self.time_ns
+        while time_ns < epoch.time_ns:
+            step_ns = min(epoch.time_ns - time_ns, _LONGEST_STEP_NS)
+            self.covariance.predict(self._advance(time_ns, step_ns / gst.SECOND))
+            time_ns += step_ns
+        if len(epoch):
+            self._update(epoch, self._linearise(epoch))
+
+    def _linearise(self, epoch: Epoch) -> Rows:
+        if len(epoch) > len(self._z):
+            self._make_room(len(epoch))
+        if added := self._biases.shortfall(epoch):
+            self.state, self._watch.streaks = (
+                np.pad(self.state, (0, added)),
+                np.pad(self._watch.streaks, (0, added)),
+            )
+            self.covariance.grow(added)
+        rows = self._rows
+        rows.count = len(epoch)
+        self._biases.assign(epoch, self.state, self.covariance.lower, rows.tail_columns)
+        self._model(epoch, rows)
+        _innovations(
+            *(epoch.receiver, epoch.transmitter, epoch.range_m, epoch.sigma_m),
+            *(
+                self.state,
+                self._position_variance,
+                rows.tail_columns,
+                rows.blocks,
+                rows.innovation,
+                rows.variance,
+            ),
+        )
+        return rows
+
+    def _update(self, epoch: Epoch, rows: Rows) -> None:
+        whitener = self._whitener[: rows.count**2].reshape(rows.count, rows.count)
+        innovation_covariance = self.covariance.innovation_covariance(rows)
+        dropped = screen(innovation_covariance, rows.innovation, whitener, self._z, self._rejected)
+        if dropped < 0:
+            self._start_over(
+                epoch.time_ns, math.sqrt(self._position_variance.max()), "the covariance broke down"
+            )
+            return
+        self.covariance.update(rows, whitener, self.state)
+        verdicts = rows.tail_columns, rows.innovation, self._z, self._rejected
+        if self._watch.record(epoch.receiver, epoch.transmitter, *verdicts, self._tally):
+            self._last_ground_ns = epoch.time_ns
+        if dropped:
+            self._answer_rejections(epoch, rows)
+
+    def _answer_rejections(self, epoch: Epoch, rows: Rows) -> None:
+        watch, time_ns = self._watch, epoch.time_ns
+        rejected = np.flatnonzero(self._rejected[: rows.count]).tolist()
+        for k in rejected:
+            self._report_rejection(
+                time_ns, epoch.receiver[k], epoch.transmitter[k], rows.innovation[k], self._z[k]
+            )
+
+        for satellite in sorted(set(rows.blocks[rejected].ravel().tolist()) - {-1}):
+            if watch.is_lost(satellite):
+                miss_m = watch.miss_m(satellite)
+                self._reopen([satellite], miss_m, 60.0)
+                self._report_reopening(time_ns, satellite, miss_m)
+        if watch.ground_disagrees():
+            self._start_over(time_ns, watch.miss_m(-1), "the ground ranges contradict the constellation")
+
+        for k in rejected:
+            for column in rows.tail_columns[k, 1 : biases.TERMS].tolist():
+                if column >= 0 and watch.has_jumped(column, to_ground=rows.blocks[k].min() < 0):
+                    self.covariance.lower[column, column] += min(3 * abs(rows.innovation[k]), 1e4) ** 2
+                    watch.streaks[column] = 0
+                    text = f"the bias of {self._biases.owner(column)} moved by {rows.innovation[k]:.2f} m"
+                    self._report(time_ns, "bias-reset", int(rows.blocks[k].max()), text)
+
+    def _reopen(self, satellites: list[int], miss_m: float, within_s: float) -> None:
+        """Let orbits be several times `miss_m` off, and have drifted that far in `within_s`."""
+        position_m = min(max(5 * miss_m, 3.0), _WIDEST_REOPENING_M)
+        roots = np.zeros((len(self._satellites), BLOCK, BLOCK))
+        roots[satellites] = self._roots(position_m, position_m / within_s)[satellites]
+        add_noise(self.covariance.lower, roots, np.zeros(0))
+        self._watch.streaks[:] = 0
+        for satellite in satellites:
+            self._watch.start_over(satellite)
+
+    def _start_over(self, time_ns: int, miss_m: float, why: str) -> None:
+        """Keep the estimate as a first guess, and forget what tied it down."""
+        lower = self.covariance.lower
+        tail_variances = np.abs(lower.diagonal()[self._tail :])
+        lower[:] = 0.0
+        np.fill_diagonal(lower[self._tail :, self._tail :], tail_variances)
+        np.fill_diagonal(lower[self._first_bias :, self._first_bias :], self._biases.sigmas_m() ** 2)
+        self.state[self._first_bias :] = 0.0
+        self._reopen(list(range(len(self._satellites))), max(miss_m, 10.0), 1800.0)
+        self._report(time_ns, "reopened", None, why)
+
+
+@kernel
+def _innovations(
+    receiver: Ints,
+    transmitter: Ints,
+    range_m: Floats,
+    sigma_m: Floats,
+    state: Floats,
+    position_variance: Floats,
+    columns: Ints,
+    blocks: Ints,
+    innovation: Floats,
+    variance: Floats,
+) -> None:
+    """Turn the modelled ranges in `innovation` into y, and fill in R."""
+    for k in range(len(range_m)):
+        modelled_m, spread = innovation[k], 0.0
+        for end, index in enumerate((receiver[k], transmitter[k])):
+            blocks[k, end] = index if index < len(position_variance) else -1
+            if index < len(position_variance):
+                spread += position_variance[index]
+        innovation[k] = range_m[k] - modelled_m
+        for term in range(biases.TERMS):
+            if columns[k, term] >= 0:
+                innovation[k] -= state[columns[k, term]]
+        # A position error σ bends the range by σ²/range, which the linear model does not know.
+        variance[k] = sigma_m[k] ** 2 + (_BEND * spread / modelled_m) ** 2 + _FLOOR_M**2

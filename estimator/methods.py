@@ -1,0 +1,49 @@
+"""Choosing a method by name, and compiling it ahead of a run."""
+
+from collections.abc import Callable, Sequence
+from importlib import import_module
+
+import numpy as np
+from numba.core import event
+
+from estimator.interface import Estimator
+from navcore import gst, orbit
+from navcore.epoch import Epoch, RunHeader, Settings, Station
+from navcore.fit import to_ephemeris
+
+
+def make_estimator(header: RunHeader, speaks_for: Sequence[str] | None = None) -> Estimator:
+    """The estimator that `header` asks for. It publishes for `speaks_for`, or for every satellite."""
+    method = header.settings.method
+    return getattr(import_module(f"estimator.{method}"), method.capitalize())(header, speaks_for)
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, announce: Callable[[], None] | None) -> None:
+        self._announce = announce
+
+    def on_start(self, _: event.Event) -> None:
+        announce, self._announce = self._announce, None
+        if announce:
+            announce()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def warm_up(settings: Settings, announce: Callable[[], None] | None = None) -> None:
+    """Load the method's kernels by running one satellite for a moment. Calls `announce` if it must compile."""
+    with event.install_listener("numba:compile", _FirstCompilation(announce)):
+        start_ns, interval_ns = 2300 * gst.WEEK, settings.message_interval_s * gst.SECOND
+        start_ns -= start_ns % interval_ns
+        elements = np.zeros(orbit.SIZE)
+        elements[[orbit.AXIS, orbit.INCLINATION]] = orbit.LENGTH_M
+        ephemeris, station = to_ephemeris("E01", elements, start_ns), Station("", (6.4e6, 0.0, 0.0))
+        estimator = make_estimator(RunHeader(start_ns, interval_ns, 2, (ephemeris,), (station,), settings))
+        for sequence in range(2):
+            time_ns = start_ns + sequence * interval_ns
+            range_m = np.linalg.norm(ephemeris.position([time_ns]) - station.position_m, axis=1)
+            first, second = np.array([0]), np.array([1])
+            estimator.step(
+                Epoch(sequence, time_ns, np.array([time_ns]), first, second, range_m, np.ones(1), first)
+            )
