@@ -50,7 +50,7 @@ class OrbitErrors:
 
     @property
     def sisre_m(self) -> Floats:
-        return _sisre(self.error_m**2)
+        return sisre(self.error_m**2)
 
     @property
     def worst_user_m(self) -> Floats:
@@ -91,7 +91,7 @@ class OrbitErrors:
         squares = np.mean(self.error_m[usable] ** 2, axis=0)
         worst_m, sisa_m = self.worst_user_m[usable], self.sisa_m[usable]
         figures = Figures(
-            float(_sisre(squares)),
+            float(sisre(squares)),
             radial_m=math.sqrt(squares[0]),
             along_m=math.sqrt(squares[1]),
             cross_m=math.sqrt(squares[2]),
@@ -110,7 +110,7 @@ class OrbitErrors:
         )
 
 
-def _sisre(squares: Floats) -> Floats:
+def sisre(squares: Floats) -> Floats:
     """SiSRE_orb from the squares of the radial, along-track and cross-track errors."""
     return np.sqrt(0.98**2 * squares[..., 0] + (squares[..., 1] + squares[..., 2]) / 61)
 

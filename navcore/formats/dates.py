@@ -36,7 +36,7 @@ _DATES = (
     r"(?P<month>[A-Z]{3,9})\.? (?P<day>\d\d?)(ST|ND|RD|TH)?,? (?P<year>\d{4})",
 )
 _CLOCK = (
-    r"((T|_|,? | AT )(?P<hour>\d\d?(?=[:. ])|\d\d)[:. ]?(?P<minute>\d\d)"
+    r"((T|_|,? | AT |(?<=^\d{8}))(?P<hour>\d\d?(?=[:. ])|\d\d)[:. ]?(?P<minute>\d\d)"
     r"([:. ]?(?P<second>\d\d([.,]\d+)?))? ?(?P<half>[AP]M)?)?"
     rf" ?(?P<scale>{'|'.join(TIME_SCALES)})? ?((?P<sign>[-+])(?P<zone_h>\d\d?)(:?(?P<zone_min>\d\d))?)?"
 )

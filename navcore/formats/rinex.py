@@ -14,7 +14,7 @@ from navcore.ephemeris import FNAV_SOURCE, Ephemeris
 from navcore.errors import RingnavError
 from navcore.formats.text import FilePath, lines, quote, read_text
 
-RINEX_START = re.compile(r"\s*(\d\.?\d*)\s+(\S).{0,60}RINEX VERSION / TYPE", re.IGNORECASE)
+RINEX_START = re.compile(r"\s*(\d(?:\.\d{1,2})?)\s+(\S).{0,60}RINEX VERSION / TYPE", re.IGNORECASE)
 HEADER = (
     f"{'3.04':>9}{'':11}{'N: GNSS NAV DATA':20}{'E: GALILEO':20}RINEX VERSION / TYPE\n"
     # With no date of writing, equal runs give equal files.
@@ -78,13 +78,20 @@ def _galileo_records(text: str, path: FilePath) -> Iterator[tuple[int, list[tupl
     """Each record's numbered lines, after the data source to assume if the record leaves its own blank."""
     record: list[tuple[int, str]] = []
     in_header, in_other, source = True, False, _INAV_SOURCE
-    number, line, others = 0, "", 0
+    # A record's last line is blank if the transmission time is not known. Other blank lines mean nothing.
+    number, line, others, blank_below = 0, "", 0, False
     for number, line in enumerate(map(str.rstrip, lines(text, path)), 1):
         if in_header:
             in_header = not line.upper().endswith("END OF HEADER")
-        elif not line:
             continue
-        elif record:
+        if not line:
+            blank_below = text.endswith("\n")
+            continue
+        if len(record) == _RECORD_LINES - 1 and blank_below and not line.startswith(" "):
+            yield source, [*record, (number - 1, "")]
+            record = []
+        blank_below = False
+        if record:
             if not line.startswith("   "):
                 break
             record.append((number, line))
@@ -102,7 +109,9 @@ def _galileo_records(text: str, path: FilePath) -> Iterator[tuple[int, list[tupl
             raise RingnavError(f"{path} line {number}: {quote(line)} does not begin a navigation record")
     if in_header:
         raise RingnavError(f"{path} line {number}: the file is cut short, with no END OF HEADER")
-    if record:
+    if len(record) == _RECORD_LINES - 1 and blank_below:
+        yield source, [*record, (number, "")]
+    elif record:
         raise RingnavError(
             f"{path} line {record[0][0]}: the record is cut short, at {len(record)} of {_RECORD_LINES} lines"
         )

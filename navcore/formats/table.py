@@ -3,9 +3,10 @@
 import csv
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _GROUPING = str.maketrans({"−": "-", **dict.fromkeys(" '’\u202f\u2009", " ")
 # Once the decimal mark is "." and the mark between thousands is " ".
 _NUMBER = re.compile(r"[-+]?((\d+|[1-9]\d{0,2}( \d\d\d?)* \d{3})(\.\d*)?|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")  # and not a spreadsheet's #N/A or #REF!
 _EXPONENTS = {"m": 0, "km": 3, "cm": -2, "mm": -3}
 
 
@@ -64,19 +66,23 @@ class Table:
                 both = f"{self._positions[column] + 1} and {position + 1}"
                 raise self.error(self._header_line, f"columns {both} both stand for {column}: remove one")
             self._positions[column] = position
-        self._decimal_mark: str | None = None
+        self._decimal_mark = ""
 
     def _find_header(self, headings: Mapping[str, str]) -> tuple[int, str, list[str]]:
+        """The line on which the header ends, its delimiter and its headings."""
+        head = [line.strip(" ") + "\n" for line in islice(lines(self._text, self.path), HEADER_WITHIN)]
         best_count, best = 1, None
-        for number, line in enumerate(islice(lines(self._text, self.path), HEADER_WITHIN), 1):
-            for delimiter in _DELIMITERS:
-                cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
-                names = [_plain_heading(cell) for cell in cells]
-                # A title may use the same words, so the line that names the most columns wins.
+        # A title may use the same words, so the line that names the most columns wins, and spaces come last.
+        for delimiter, start in product(_DELIMITERS, range(len(head))):
+            first = head[start].lstrip("# ") if delimiter == " " else head[start]
+            # A spreadsheet saves a wrapped heading over several lines.
+            reader = csv.reader(
+                [first, *head[start + 1 : start + 8]], delimiter=delimiter, skipinitialspace=True
+            )
+            with suppress(csv.Error):
+                names = [_plain_heading(cell) for cell in next(reader)]
                 if (count := len({headings[name] for name in names if name in headings})) > best_count:
-                    best_count, best = count, (number, delimiter, names)
-                elif best and count == best_count and best[1] == " " != delimiter:
-                    best = number, delimiter, names
+                    best_count, best = count, (start + reader.line_num, delimiter, names)
         if best is None:
             raise RingnavError(
                 f"{self.path} has no header such as {self._example} in its first {HEADER_WITHIN} lines"
@@ -108,7 +114,6 @@ class Table:
         )
         width, key = len(self._header), min(self._positions.values())
         heading = self._header[key]
-        usual = ""
         rows: list[list[str]] = []
         numbers: list[int] = []
         passed = self._header_line
@@ -117,11 +122,10 @@ class Table:
                 number, passed = passed + 1, self._header_line + reader.line_num
                 if passed > number:
                     self._check_quotes(row, number)
-                if len(row) != width or row[key] != usual or not usual:
+                if len(row) != width or not row[key][:1].isdigit():
                     if self._is_filler(row, key, heading):
                         continue
                     row = self._fit(row, number)
-                    usual = row[key] if key == 0 and row[0].strip() else ""
                 rows.append(row)
                 numbers.append(number)
                 if len(rows) == _BLOCK_ROWS:
@@ -141,11 +145,11 @@ class Table:
     @staticmethod
     def _is_filler(row: list[str], key: int, heading: str) -> bool:
         """An empty row, a comment, or the header again where two files were joined."""
-        if not any(map(str.strip, row)) or (key == 0 and row[0].startswith("#")):
+        if not any(map(str.strip, row)):
             return True
-        if len(row) <= key:
-            return row[0].startswith("#")
-        return not row[key][:1].isdigit() and _plain_heading(row[key]) == heading
+        if _COMMENT.match(row[0]) and (key == 0 or len(row) <= key):
+            return True
+        return len(row) > key and _plain_heading(row[key]) == heading
 
     def _fit(self, row: list[str], number: int) -> list[str]:
         width = len(self._header)
@@ -164,7 +168,7 @@ class Table:
 
     def numbers(self, block: Block, *columns: str) -> list[Floats]:
         """The values of some columns, with lengths in metres whatever unit their heading names."""
-        if self._decimal_mark is None:
+        if not self._decimal_mark:
             self._decimal_mark = _decimal_mark([block.cells[column] for column in columns])
         return [self._column(block, column) for column in columns]
 
@@ -185,26 +189,26 @@ class Table:
         )
 
 
-def _decimal_mark(columns: Sequence[Sequence[str]]) -> str | None:
+def _decimal_mark(columns: Sequence[Sequence[str]]) -> str:
     """The decimal mark of the first number that shows it: 1,234 and 1.234 do not."""
     for row in zip(*columns, strict=True):
         for cell in row:
             last = cell[max(cell.rfind("."), cell.rfind(",")) :][:1]
             if last in (".", ",") and not _EITHER_MARK.fullmatch(cell.strip()):
                 return last if cell.count(last) == 1 else ".,".replace(last, "")
-    return None if any("," in cell for column in columns for cell in column) else "."
+    return "," if any("," in cell for column in columns for cell in column) else "."
 
 
 def parse_numbers(
-    cells: Sequence[str], place: Callable[[int], str], decimal_mark: str | None = ".", exponent: int = 0
+    cells: Sequence[str], place: Callable[[int], str], decimal_mark: str = ".", exponent: int = 0
 ) -> Floats:
     """Each number times 10**`exponent`, rounded once. `place(k)` says where `cells[k]` stands."""
-    marks = {".": {ord(","): " "}, ",": {ord("."): " ", ord(","): "."}, None: {}}[decimal_mark]
+    marks = {".": {ord(","): " "}, ",": {ord("."): " ", ord(","): "."}}[decimal_mark]
     spelling = _GROUPING | marks
     values = np.empty(len(cells))
     for k, cell in enumerate(cells):
         plain = cell.translate(spelling).strip()
-        if _EITHER_MARK.fullmatch(cell.strip()) and (decimal_mark is None or decimal_mark not in cell):
+        if _EITHER_MARK.fullmatch(cell.strip()) and decimal_mark not in cell:
             raise RingnavError(
                 f"{place(k)} {quote(cell)} is ambiguous, as the mark may be decimal or part thousands:"
                 " write every number with a decimal point and no other mark"

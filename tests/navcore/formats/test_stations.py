@@ -1,0 +1,67 @@
+import erfa
+import numpy as np
+import pytest
+
+from navcore.epoch import Station
+from navcore.errors import RingnavError
+from navcore.formats.stations import read_stations, write_stations
+
+CLEAN = """name,x_m,y_m,z_m
+Tromsø,2103190.3075,721723.8038,5958083.2785
+Nemea,4654964.8469,1939581.5633,3892482.5779
+"""
+EXPECTED = (
+    Station("NEMEA", (4654964.8469, 1939581.5633, 3892482.5779)),
+    Station("TROMSØ", (2103190.3075, 721723.8038, 5958083.2785)),
+)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        (tmp_path / "stations.csv").write_text(text, "cp1252")
+        return read_stations(tmp_path / "stations.csv")
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        "Our stations\n\n" + CLEAN.replace(",", ";").replace(".", ",").upper(),
+        CLEAN + CLEAN,
+        CLEAN.replace("_m", ""),
+    ],
+    ids=range(4),
+)
+def test_a_list_is_the_same_however_it_was_saved(read, text):
+    assert read(text) == EXPECTED
+
+
+def test_a_list_comes_back(tmp_path):
+    write_stations(tmp_path / "a.csv", EXPECTED[::-1])
+    assert read_stations(tmp_path / "a.csv") == EXPECTED
+
+
+@pytest.mark.parametrize("row", ["Papeete;-17,58;-149,61;98,5", "Papeete;-17,580;210,390;98,500"])
+def test_geodetic_coordinates_agree_with_erfa(read, row):
+    (station,) = read("Name;Lat (deg);Lon (deg);Height (m)\n" + row)
+    assert station.position_m == pytest.approx(erfa.gd2gc(1, *np.radians([-149.61, -17.58]), 98.5), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("name,x_m,y_m,z_m\nA,2103.19,721.72,5958.08", "line 2: A is .* looks like kilometres"),
+        ("name,x_m,y_m,z_m\nA,69.66,18.94,100", "line 2: A is .* not on the ground"),
+        ("name,lat_deg,lon_deg,height_m\nA,-149.61,-17.58,0", "line 2: latitude -149.61"),
+        (CLEAN.replace("Nemea", "TROMSØ"), "line 3: TROMSØ is listed above with another position"),
+        (CLEAN.replace("Nemea", "e5"), "line 3: E05 is a satellite's name"),
+        (CLEAN.replace("z_m", "w"), "line 1: the header has no z_m"),
+    ],
+    ids=range(6),
+)
+def test_a_doubtful_list_is_refused_with_its_line(read, text, cause):
+    with pytest.raises(RingnavError, match=cause):
+        read(text)
