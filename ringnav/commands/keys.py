@@ -1,0 +1,25 @@
+"""`ringnav keys`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    @app.command(epilog="Example: ringnav keys keys E01 E02 E03")
+    def keys(
+        folder: Annotated[Path, typer.Argument(metavar="DIR", help="Created if it is missing.")],
+        names: Annotated[
+            list[str] | None,
+            typer.Argument(metavar="[NAME]...", help="An estimator's first satellite, or a subscriber."),
+        ] = None,
+    ) -> None:
+        """Make CURVE keys for the feed, the relay, an operator and each NAME. Existing keys are kept."""
+        from navcore.keys import FEED, OPERATOR, RELAY, create_keys
+
+        made = create_keys(folder, [FEED, RELAY, OPERATOR, *(names or ())])
+        typer.echo(
+            f"Made keys in {folder} for {', '.join(made)}" if made else f"{folder} has these keys already"
+        )
+        typer.echo("Give each host every .key file, and the .key_secret files of its own processes alone.")

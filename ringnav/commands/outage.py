@@ -1,0 +1,39 @@
+"""`ringnav outage`."""
+
+from typing import Annotated
+
+import typer
+
+from ringnav.commands import service_options
+
+
+def register(app: typer.Typer) -> None:
+    @app.command(epilog="Example: ringnav outage start PAPEETE NEMEA --run runs/001")
+    def outage(
+        action: Annotated[str, typer.Argument(metavar="start|stop")],
+        stations: Annotated[
+            list[str] | None, typer.Argument(metavar="[STATION]...", help="[default: all stations]")
+        ] = None,
+        run: Annotated[
+            str | None,
+            typer.Option(
+                metavar="DIR|ADDRESS",
+                help="A run folder, or a feed's address. [default: the run going here or under runs/]",
+            ),
+        ] = None,
+        keys: service_options.Keys = None,
+        name: service_options.KeyName = "operator",
+        insecure: service_options.Insecure = False,
+    ) -> None:
+        """Take ground stations away from a run that is going, or give them back."""
+        from navcore import gst
+        from navcore.errors import RingnavError
+        from navcore.outage_command import command_outage
+        from ringnav.network import find_feed, security_from
+
+        if action not in ("start", "stop"):
+            raise RingnavError(f"an outage can start or stop, not {action!r}")
+        names = [part for entry in stations or () for part in entry.split(",") if part.strip()]
+        time_ns, off = command_outage(find_feed(run), name, security_from(keys, insecure), action, names)
+        state = f"switched off: {', '.join(off)}" if off else "no station is switched off"
+        typer.echo("".join(filter(str.isprintable, f"From {gst.isoformat(time_ns)} GST, {state}")))

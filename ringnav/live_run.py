@@ -1,0 +1,56 @@
+"""`ringnav run`: a scenario through the real processes."""
+
+import sys
+from typing import Any
+
+from navcore import __version__, gst
+from navcore.wire import Body
+from ringnav import run_folder
+from ringnav.launcher import Outcome, Programme, Setup, launch
+from ringnav.scenario import Scenario, build_simulator
+from sim_feed.incidents import Incident
+from sim_feed.simulator import Simulator
+
+LONG_OUTAGE_NS = gst.HOUR
+
+
+def _incident(incident: Incident) -> Body:
+    return {
+        "kind": incident.kind,
+        "label": incident.text.removesuffix(" out"),
+        "subjects": list(incident.subjects),
+        "start_ns": incident.start_ns,
+        "end_ns": incident.end_ns,
+    }
+
+
+def advice(simulator: Simulator) -> list[str]:
+    """What the user should know before the run begins."""
+    header = simulator.header
+    without_ground_ns = 0 if header.stations else header.epoch_count * header.interval_ns
+    longest_ns = max([without_ground_ns, *(o.end_ns - o.start_ns for o in simulator.outages if o.total)])
+    if header.settings.method == "dynamic" or longest_ns < LONG_OUTAGE_NS:
+        return simulator.notes
+    return [
+        *simulator.notes,
+        f"With no ground range for {gst.format_duration(longest_ns)}, {header.settings.method} cannot hold"
+        " the constellation in place, and its error will grow to metres. --method dynamic can.",
+    ]
+
+
+def run_scenario(scenario: Scenario, setup: Setup) -> tuple[Outcome, dict[str, Any]]:
+    """Returns how the run ended, and its summary."""
+    simulator = build_simulator(scenario)
+    for line in advice(simulator):
+        print(line, file=sys.stderr)
+    about = {
+        "ringnav": __version__,
+        "scenario": scenario.model_dump(mode="json"),
+        "seed": scenario.seed,
+        "outages": list(map(_incident, simulator.outages)),
+        "faults": list(map(_incident, simulator.faults)),
+    }
+    outcome = launch(Programme(simulator, about, simulator.truth, scenario.process_faults), setup)
+    summary = outcome.recording().summary("run", simulator.truth, outcome.restarts)
+    run_folder.complete(outcome.folder, summary)
+    return outcome, summary
