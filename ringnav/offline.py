@@ -1,29 +1,27 @@
 """`estimate` and `fit_arc`: an estimator over a whole log, in this process and with no sockets."""
 
 import os
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from estimator.methods import make_estimator, warm_up
 from threadpoolctl import threadpool_limits
 
+from estimator.interface import Estimator
+from estimator.methods import make_estimator, warm_up
 from navcore import gst
 from navcore.ephemeris import Ephemeris
-from navcore.epoch import RunHeader, Settings
-from navcore.errors import RingnavError
-from navcore.formats.rinex import RinexWriter
+from navcore.epoch import Epoch, RunHeader, Settings
 from navcore.formats.text import FilePath
 from navcore.message import Bias, Event, Message, Output
 from navcore.rangelog import RangeLog
-from navcore.tabulated import TabulatedOrbits
 from ringnav import run_folder
 from ringnav.inputs import Initial, Ranges, Stations, load_log, whole_epochs
-from ringnav.scoring import Orbits, load_truth
+from ringnav.offline_record import OfflineRecord
+from ringnav.scoring import Orbits, truth_for
 from ringnav.summary import Tally, build_summary
 
 if TYPE_CHECKING:
@@ -74,7 +72,7 @@ def estimate(
     )
     header, log = load_log(ranges, initial, stations, settings)
     header = whole_epochs(header, log)
-    orbits = None if truth is None else _truth_for(header, truth)
+    orbits = None if truth is None else truth_for(header, truth)
     files = {
         role: os.fspath(source)
         for role, source in (("ranges", ranges), ("initial", initial), ("stations", stations))
@@ -85,22 +83,17 @@ def estimate(
         settings, partial(notify, "Compiling the estimator. Later runs start at once.") if notify else None
     )
 
-    since_ns = _first_ranged_ns(log)
-    silent, tally, result = set(header.satellites), Tally(), Output()
-    with ExitStack() as stack:
-        # BLAS adds in another order on several threads, and is slower on matrices as small as ours.
-        stack.enter_context(threadpool_limits(1))
-        rinex = folder and stack.enter_context(RinexWriter(folder / run_folder.EPHEMERIS))
+    tally, result = Tally(), Output()
+    # BLAS adds in another order on several threads, and is slower on matrices as small as ours.
+    with threadpool_limits(1), OfflineRecord(folder, header, files) if folder else nullcontext() as record:
         estimator = make_estimator(header)
-        for epoch in log.epochs(header):
-            output = estimator.step(epoch)
-            # A first guess may hold satellites that take no part. Each speaks from its first range on.
-            silent = {name for name in silent if since_ns.get(name, np.inf) > epoch.time_ns}
-            messages = [message for message in output.messages if message.ephemeris.satellite not in silent]
-            result.events += (event for event in output.events if event.subject not in silent)
-            result.messages += messages
-            if rinex and messages:
-                rinex.write(*(message.ephemeris for message in messages))
+        for epoch, output in _steps(estimator, header, log):
+            result.messages += output.messages
+            result.events += output.events
+            if record:
+                record.add(epoch, output)
+        if record:
+            record.finish(estimator)
 
     for message in result.messages:
         tally.add_message(message)
@@ -111,7 +104,7 @@ def estimate(
         header,
         tally,
         truth=orbits,
-        satellites=[satellite for satellite in header.satellites if satellite in since_ns],
+        satellites=[satellite for satellite in header.satellites if satellite in log.names],
         biases=estimator.biases(),
         inputs=files,
         ranges=len(log),
@@ -121,22 +114,20 @@ def estimate(
     return Estimate(result.messages, result.events, estimator.biases(), summary, folder)
 
 
-def _first_ranged_ns(log: RangeLog) -> dict[str, int]:
-    first_ns = np.full(len(log.names), log.time_ns[-1])
-    for end in (log.receiver, log.transmitter):
-        np.minimum.at(first_ns, end, log.time_ns)
-    return dict(zip(log.names, first_ns.tolist(), strict=True))
-
-
-def _truth_for(header: RunHeader, truth: Orbits) -> TabulatedOrbits:
-    orbits = load_truth(truth)
-    end_ns = header.start_ns + (header.epoch_count - 1) * header.interval_ns
-    if orbits.times_ns[0] > end_ns or orbits.times_ns[-1] < header.start_ns:
-        raise RingnavError(
-            f"the truth covers {gst.isoformat(orbits.times_ns[0])} to {gst.isoformat(orbits.times_ns[-1])},"
-            f" but the ranges {gst.isoformat(header.start_ns)} to {gst.isoformat(end_ns)}"
-        )
-    return orbits
+def _steps(estimator: Estimator, header: RunHeader, log: RangeLog) -> Iterator[tuple[Epoch, Output]]:
+    """A first guess may hold satellites that take no part, so each speaks only from its first range on."""
+    ends, silent = header.ends, set(header.satellites)
+    for epoch in log.epochs(header):
+        output = estimator.step(epoch)
+        if silent:
+            silent.difference_update(
+                ends[end] for end in (*epoch.receiver.tolist(), *epoch.transmitter.tolist())
+            )
+            output = Output(
+                [message for message in output.messages if message.ephemeris.satellite not in silent],
+                [event for event in output.events if event.subject not in silent],
+            )
+        yield epoch, output
 
 
 def fit_arc(

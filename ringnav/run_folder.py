@@ -15,7 +15,9 @@ EPHEMERIS = "ephemeris.rnx"
 SUMMARY = "summary.json"
 LOG = "run.mcap"
 REPORT = "report.html"
-RESULTS = (EPHEMERIS, SUMMARY, LOG, REPORT, "truth.npz", "endpoints.json")
+TRUTH = "truth.npz"
+ENDPOINTS = "endpoints.json"
+RESULTS = (EPHEMERIS, SUMMARY, LOG, REPORT, TRUTH, ENDPOINTS)
 
 SUMMARY_FORMAT = "ringnav summary"
 SUMMARY_VERSION = 1
@@ -42,6 +44,11 @@ def prepare(
     folder = Path(out)
     if folder.exists() and not folder.is_dir():
         raise RingnavError(f"{folder} is a file, and a run needs a folder")
+    if (folder / ENDPOINTS).exists():
+        from ringnav.network import read_endpoints  # it brings ZeroMQ
+
+        if read_endpoints(folder):
+            raise RingnavError(f"a run is going in {folder}: choose another --out")
     earlier = [path for name in (*RESULTS, *also) if (path := folder / name).exists()]
     for source in map(Path, inputs):
         if source.exists() and any(path.samefile(source) for path in earlier):

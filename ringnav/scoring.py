@@ -8,6 +8,7 @@ from typing import Any
 
 from navcore import gst
 from navcore.ephemeris import Ephemeris
+from navcore.epoch import RunHeader
 from navcore.errors import RingnavError
 from navcore.formats.navigation import read_ephemerides, select_records
 from navcore.formats.sp3 import read_sp3
@@ -27,6 +28,18 @@ def default_skip_ns(span_ns: int) -> int:
 
 def load_truth(truth: Orbits) -> TabulatedOrbits:
     return truth if isinstance(truth, TabulatedOrbits) else read_sp3(truth)
+
+
+def truth_for(header: RunHeader, truth: Orbits) -> TabulatedOrbits:
+    """The truth, refused if it covers none of the run."""
+    orbits = load_truth(truth)
+    end_ns = header.start_ns + (header.epoch_count - 1) * header.interval_ns
+    if orbits.times_ns[0] > end_ns or orbits.times_ns[-1] < header.start_ns:
+        raise RingnavError(
+            f"the truth covers {gst.isoformat(orbits.times_ns[0])} to {gst.isoformat(orbits.times_ns[-1])},"
+            f" but the ranges {gst.isoformat(header.start_ns)} to {gst.isoformat(end_ns)}"
+        )
+    return orbits
 
 
 def headline(errors: OrbitErrors, first_ns: int, last_ns: int) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from itertools import count, filterfalse
 
 import numpy as np
 
@@ -40,8 +41,8 @@ class _Labels:
         self.codes: dict[str, int] = {}
 
     def encode(self, cells: Sequence[str]) -> Ints:
-        for cell in dict.fromkeys(cells):
-            self.codes.setdefault(cell, len(self.codes))
+        new = list(filterfalse(self.codes.__contains__, dict.fromkeys(cells)))
+        self.codes.update(zip(new, count(len(self.codes)), strict=False))
         return np.fromiter(map(self.codes.__getitem__, cells), np.int64, len(cells))
 
 
@@ -115,6 +116,8 @@ def _check_digits(table: Table, block: Block, range_m: Floats) -> None:
 
 def link_values(labels: Sequence[str]) -> Ints:
     """A whole number stands for itself, other labels get numbers past those, and a blank is no link."""
+    if all(map(str.isdecimal, labels)) and max(map(len, labels), default=0) <= 15:
+        return np.fromiter(map(int, labels), np.int64, len(labels))
     plain = [label.strip().casefold() for label in labels]
     values = dict.fromkeys(_NO_VALUE, NO_LINK)
     values |= {label: int(match[1]) for label in plain if (match := _WHOLE_NUMBER.fullmatch(label))}

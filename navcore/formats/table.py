@@ -2,11 +2,11 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
-from itertools import islice, product
+from itertools import islice, product, repeat
 
 import numpy as np
 
@@ -66,6 +66,7 @@ class Table:
                 both = f"{self._positions[column] + 1} and {position + 1}"
                 raise self.error(self._header_line, f"columns {both} both stand for {column}: remove one")
             self._positions[column] = position
+        self._key = min(self._positions.values())  # the first column that is read
         self._decimal_mark = ""
 
     def _find_header(self, headings: Mapping[str, str]) -> tuple[int, str, list[str]]:
@@ -105,27 +106,46 @@ class Table:
         return RingnavError(f"{self.path} line {line_number}: {cause}")
 
     def blocks(self) -> Iterator[Block]:
-        source: Iterator[str] = islice(lines(self._text, self.path), self._header_line, None)
+        source = islice(lines(self._text, self.path), self._header_line, None)
         if self._delimiter == " ":
-            source = map(str.strip, source)
+            yield from self._parse(map(str.strip, source), self._header_line)
+        elif '"' in self._text:
+            yield from self._parse(source, self._header_line)
+        else:
+            passed = self._header_line
+            while batch := list(islice(source, _BLOCK_ROWS)):
+                block = self._split(batch, passed)
+                yield from [block] if block else self._parse(batch, passed)
+                passed += len(batch)
+
+    def _split(self, batch: list[str], passed: int) -> Block | None:
+        """The quick way, for lines that are all plain rows."""
+        width = len(self._header)
+        if set(map(str.count, batch, repeat(self._delimiter))) != {width - 1}:
+            return None
+        cells = self._delimiter.join(batch).split(self._delimiter)
+        if any(self._is_filler([""] * self._key + [cell]) for cell in set(cells[self._key :: width])):
+            return None
+        columns = {name: cells[position::width] for name, position in self._positions.items()}
+        return Block(passed + 1 + np.arange(len(batch)), columns)
+
+    def _parse(self, source: Iterable[str], before: int) -> Iterator[Block]:
         # The line ends go back on, so that a quoted cell may run over several lines.
         reader = csv.reader(
             (line + "\n" for line in source), delimiter=self._delimiter, skipinitialspace=True
         )
-        width, key = len(self._header), min(self._positions.values())
-        heading = self._header[key]
         rows: list[list[str]] = []
         numbers: list[int] = []
-        passed = self._header_line
+        passed = before
         try:
             for row in reader:
-                number, passed = passed + 1, self._header_line + reader.line_num
+                number, passed = passed + 1, before + reader.line_num
                 if passed > number:
                     self._check_quotes(row, number)
-                if len(row) != width or not row[key][:1].isdigit():
-                    if self._is_filler(row, key, heading):
-                        continue
-                    row = self._fit(row, number)
+                if self._is_filler(row):
+                    continue
+                if len(row) != len(self._header):
+                    self._check_width(row, number)
                 rows.append(row)
                 numbers.append(number)
                 if len(rows) == _BLOCK_ROWS:
@@ -142,16 +162,16 @@ class Table:
             if any(line.count(self._delimiter) >= len(self._header) - 1 for line in cell.split("\n")[1:]):
                 raise self.error(number, "a quotation mark is never closed")
 
-    @staticmethod
-    def _is_filler(row: list[str], key: int, heading: str) -> bool:
+    def _is_filler(self, row: list[str]) -> bool:
         """An empty row, a comment, or the header again where two files were joined."""
-        if not any(map(str.strip, row)):
-            return True
-        if _COMMENT.match(row[0]) and (key == 0 or len(row) <= key):
-            return True
-        return len(row) > key and _plain_heading(row[key]) == heading
+        cell = row[self._key].strip() if len(row) > self._key else ""
+        if not cell:
+            return not any(map(str.strip, row)) or _COMMENT.match(row[0]) is not None
+        if cell[0].isdigit():
+            return False
+        return _COMMENT.match(cell) is not None or _plain_heading(cell) == self._header[self._key]
 
-    def _fit(self, row: list[str], number: int) -> list[str]:
+    def _check_width(self, row: list[str], number: int) -> None:
         width = len(self._header)
         if len(row) <= max(self._positions.values()):
             raise self.error(
@@ -160,7 +180,6 @@ class Table:
         if any(map(str.strip, row[width:])):
             hint = "; decimal commas need semicolons between columns" if self._delimiter == "," else ""
             raise self.error(number, f"the row has {len(row)} columns and the header has {width}{hint}")
-        return row
 
     def _block(self, rows: list[list[str]], numbers: list[int]) -> Block:
         columns = list(zip(*rows, strict=False))
