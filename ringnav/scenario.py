@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 from navcore import gst
 from navcore.epoch import Settings
 from navcore.errors import RingnavError
+from navcore.formats.dates import parse_times
 from navcore.formats.sp3 import read_sp3
 from navcore.formats.stations import read_stations
 from navcore.tabulated import TabulatedOrbits
@@ -33,9 +34,9 @@ def _instant(value: object) -> int:
     if not isinstance(value, str | date):
         raise ValueError(f"{value!r} is not a date such as 2025-01-01T00:00:00")
     try:
-        return gst.instant(str(value))
+        return int(parse_times([str(value).strip()], lambda _: "")[0])
     except RingnavError as error:
-        raise ValueError(str(error)) from None
+        raise ValueError(str(error).removeprefix(": ")) from None
 
 
 _Instant = Annotated[int, BeforeValidator(_instant), PlainSerializer(gst.isoformat)]
@@ -111,11 +112,13 @@ def load_scenario(
     seed: int | None = None,
     outages: Sequence[str] | None = None,
     changes: Mapping[str, Any] | None = None,
+    folder: Path = Path(),
 ) -> Scenario:
     """A scenario from a file or by its shipped name, with what the command line changes.
 
     `outages` read START+LENGTH[:STATION,…], and add to the file's. `changes` sets any value by its
     dotted key, as {"errors.bias_owner": "terminal"}. A value of None changes nothing.
+    Paths in `orbits` and `changes` start from `folder`.
     """
     path = _find(source or "default")
     place = path.stem if path.parent == SHIPPED else str(path)
@@ -129,7 +132,7 @@ def load_scenario(
         "seed": seed,
         **(changes or {}),
     }
-    changed = _with_files(with_changes({}, {k: v for k, v in given.items() if v is not None}), Path())
+    changed = _with_files(with_changes({}, {k: v for k, v in given.items() if v is not None}), folder)
     tables = _merged(_with_files(tables, path.parent), changed)
     scenario = validate(Scenario, tables, place)
     if not outages:

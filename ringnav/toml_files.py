@@ -34,8 +34,10 @@ def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
         raise RingnavError(f"{path}: not valid TOML: {error}") from None
     if not tables:
         raise RingnavError(f"{path}: the file holds no settings")
-    version = tables.get("version", 1)
-    if isinstance(version, int) and version > newest_version:
+    if not re.fullmatch(r"[0-9]{1,9}", str(version := tables.get("version", 1))):
+        raise RingnavError(f"{path}: version: should be a whole number, such as {newest_version}")
+    tables["version"] = int(version)
+    if tables["version"] > newest_version:
         raise RingnavError(
             f"{path}: version {version} is newer than this ringnav reads ({newest_version}): upgrade ringnav"
         )

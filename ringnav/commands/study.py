@@ -1,0 +1,63 @@
+"""`ringnav study paper` and `ringnav study sweep`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ringnav.commands import options, scenario_options
+
+Workers = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Local processes. [default: one for each core]")
+]
+
+
+def register(app: typer.Typer) -> None:
+    study = typer.Typer(
+        help="Reproduce the paper's results, or run a grid of scenarios.",
+        epilog="Example: ringnav study paper --hours 6 --out paper",
+        rich_markup_mode=None,
+    )
+    app.add_typer(study, name="study")
+
+    @study.command(epilog="Example: ringnav study paper --orbits COD0MGXFIN_20222800000_01D_05M_ORB.SP3.gz")
+    def paper(
+        orbits: scenario_options.Orbits = None,
+        hours: Annotated[
+            float | None,
+            typer.Option(metavar="H", help="How much of the orbits to use. [default: all, or 24 built in]"),
+        ] = None,
+        seed: scenario_options.Seed = None,
+        workers: Workers = None,
+        out: Annotated[Path | None, options.OUT] = None,
+        force: options.Force = False,
+    ) -> None:
+        """Recompute Tables 2 to 4 and Figures 1 to 4 of Testa et al. (2023), and print ours beside theirs."""
+        from ringnav.study.paper import comparison_text, study_paper
+
+        result, folder = study_paper(orbits or [], hours, seed or 0, out, force, workers)
+        typer.echo(comparison_text(result))
+        typer.echo(f"\nResults are in {folder}")
+
+    @study.command(epilog="Example: ringnav study sweep outages.toml --out outages")
+    def sweep(
+        file: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The grid and its seeds.")],
+        out: Annotated[
+            Path | None, typer.Option(metavar="DIR", help="The folder of results. [default: runs/STUDY]")
+        ] = None,
+        workers: Workers = None,
+        scheduler: Annotated[
+            str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+        ] = None,
+        force: Annotated[bool, typer.Option("--force", help="Start again, instead of resuming.")] = False,
+    ) -> None:
+        """Run a grid of scenarios and seeds into CSV files and a plot. The same command resumes it."""
+        from ringnav.study.sweep import means_text, study_sweep
+
+        notify = partial(typer.echo, err=True)
+        means, folder = study_sweep(
+            file, out, force=force, workers=workers, scheduler=scheduler, notify=notify
+        )
+        typer.echo(means_text(means))
+        typer.echo(f"\nResults are in {folder}")

@@ -1,0 +1,116 @@
+"""A study file: a grid of scenarios, and the seeds that each is run with."""
+
+import itertools
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from navcore.errors import RingnavError
+from ringnav.scenario import Scenario, load_scenario
+from ringnav.toml_files import read_toml, validate
+from sim_feed.sections import AnyCase, Offset, Section
+
+VERSION = 1
+MOST_RUNS = 100_000
+
+_SHORT_KEYS = {"method": "estimator.method", "orbits": "constellation.orbits"}
+_NO_OUTAGE = "none"
+
+Metric = Literal[
+    "sisre_orb_m", "radial_m", "along_m", "cross_m", "availability", "worst_user_m", "median_sisa_m",
+    "within_3_sisa", "outage_sisre_orb_m", "outage_availability", "rejected_ranges",
+]  # fmt: skip
+
+
+def _seeds(value: object) -> object:
+    """A number stands for that many seeds."""
+    return range(min(value, MOST_RUNS + 1)) if isinstance(value, int) else value
+
+
+class _StudyFile(Section):
+    version: Literal[1] = 1
+    scenario: str = "default"
+    seeds: Annotated[tuple[int, ...], BeforeValidator(_seeds), Field(min_length=1)] = (0, 1, 2, 3, 4)
+    skip_ns: Offset | None = Field(None, alias="skip")  # None is as in the headline figures
+    plot: Annotated[Metric, AnyCase] = "sisre_orb_m"
+    fixed: dict[str, Any] = Field(default_factory=dict)
+    grid: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Cell:
+    values: dict[str, Any]  # what stands for it on each axis: a number, or a short text
+    scenario: Scenario
+
+
+@dataclass(frozen=True)
+class Study:
+    cells: list[Cell]
+    seeds: list[int]
+    skip_ns: int | None
+    plot: str
+
+
+def load_study(path: Path) -> Study:
+    """Every scenario of the grid is checked here, before the first run."""
+    study = validate(_StudyFile, read_toml(path, VERSION), str(path))
+    fixed, axes, seeds = _dotted(study.fixed), _dotted(study.grid), list(dict.fromkeys(study.seeds))
+    if not axes:
+        raise RingnavError(f"{path}: grid: give at least one key with its list of values")
+    if "seed" in fixed | axes or not all(0 <= seed < 2**63 for seed in seeds):
+        raise RingnavError(f"{path}: give seeds at the top, as a count or a list of numbers from 0 up")
+    for key, values in axes.items():
+        if not isinstance(values, list) or not values:
+            raise RingnavError(f"{path}: grid.{key}: should be a list of the values to try")
+        if len({_label(key, value) for value in values}) < len(values):
+            raise RingnavError(f"{path}: grid.{key}: a value is given twice")
+    if math.prod(map(len, axes.values())) * len(seeds) > MOST_RUNS:
+        raise RingnavError(f"{path}: the grid and the seeds make more than the limit of {MOST_RUNS:,} runs")
+
+    beside = path.parent / study.scenario
+    base = beside if beside.is_file() or beside.suffix else study.scenario
+    cells = []
+    for combination in itertools.product(*axes.values()):
+        chosen = dict(zip(axes, combination, strict=True))
+        values = {key: _label(key, value) for key, value in chosen.items()}
+        changes = {_SHORT_KEYS.get(key, key): value for key, value in (fixed | chosen).items()}
+        outage = str(changes.pop("outage", _NO_OUTAGE))
+        try:
+            outages = [] if outage.lower() == _NO_OUTAGE else [outage]
+            cells.append(
+                Cell(values, load_scenario(base, outages=outages, changes=changes, folder=path.parent))
+            )
+        except RingnavError as error:
+            raise RingnavError(f"{path}: with {describe(values)}: {error}") from None
+    return Study(cells, seeds, study.skip_ns, study.plot)
+
+
+def describe(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in values.items())
+
+
+def _dotted(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """`errors.mask = 1` and `"errors.mask" = 1` are the same to us, though not to TOML."""
+    flat: dict[str, Any] = {}
+    for key, value in tables.items():
+        if isinstance(value, dict):
+            flat |= {f"{key}.{inner}": item for inner, item in _dotted(value).items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def _label(key: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return " ".join(str(_label(key, item)) for item in value) or "none"
+    if isinstance(value, dict):
+        return str(value["name"]) if "name" in value else json.dumps(value, default=str)
+    if isinstance(value, int | float):
+        return value
+    text = Path(str(value)).name if key.endswith("orbits") else str(value)
+    return "".join(character if character.isprintable() else "?" for character in text)
