@@ -8,7 +8,7 @@ import numpy as np
 from estimator.biases import COMMON, COMMON_NAMES, OWN_SIGMA_M, TERMS
 from estimator.broadcast import Outlook
 from estimator.elements import position_variances, positions, with_toe_moved
-from estimator.gauss_newton import GaussNewton, Ranges
+from estimator.gauss_newton import GaussNewton, NoFit, Ranges
 from estimator.integrity import SETTLING_RANGES, Watch
 from estimator.interface import Estimator, first_guess
 from navcore import gst, orbit
@@ -27,6 +27,8 @@ POWER = 3
 SISA_SCALE = 1.0
 
 _DAMPING_M, _ARC_DAMPING_M = 1000.0, 30_000.0
+_GROUND_SHARE = 0.3  # the misfit is mostly along the track, which a range to the ground hardly sees
+_ARC_PASSES = 2
 _UNSEEN = 1e-2  # a position σ above this share of the damping comes from the damping, not from ranges
 _TIME, _RECEIVER, _TRANSMITTER, _LINK = range(4)
 
@@ -36,6 +38,11 @@ def _table(epochs: Sequence[Epoch]) -> tuple[Ints, Floats]:
     whole = [np.array([e.received_ns, e.receiver, e.transmitter, e.link]) for e in epochs]
     real = [np.array([e.range_m, e.sigma_m]) for e in epochs]
     return np.hstack([np.zeros((4, 0), np.int64), *whole]), np.hstack([np.zeros((2, 0)), *real])
+
+
+def _with_misfit(sigma_m: Floats, misfit_m: float | Floats, whole: Ints, satellites: int) -> Floats:
+    to_ground = np.maximum(whole[_RECEIVER], whole[_TRANSMITTER]) >= satellites
+    return np.sqrt(sigma_m**2 + (misfit_m * np.where(to_ground, _GROUND_SHARE, 1.0)) ** 2)
 
 
 def _shortcomings(ranges: Ranges, used: Flags, variances: Floats, damping_m: float) -> list[str]:
@@ -99,17 +106,22 @@ class Batch(Estimator):
 
     def _ranges(self) -> Ranges:
         age = (self.time_ns - self._whole[_TIME]) / (2 * gst.HOUR)
-        sigma_m = np.sqrt(self._real[1] ** 2 + MODEL_SIGMA_M**2 + (AGEING_M * age**POWER) ** 2)
+        sigma_m = _with_misfit(
+            self._real[1], np.hypot(MODEL_SIGMA_M, AGEING_M * age**POWER), self._whole, len(self._satellites)
+        )
         dt_s = (self._whole[_TIME] - self._toe_ns) / gst.SECOND
         return Ranges(dt_s, *self._whole[_RECEIVER:], self._real[0], sigma_m)
 
     def _fit(self) -> str:
         """Fit the window, from the last fit. If this one fails, the last one stands as the next guess."""
         unknowns = self._unknowns.copy()
-        failure = self._solver.fit(unknowns, self._ranges(), self._used, tolerance=1.0)
-        if not failure:
-            self._unknowns = unknowns
-        return failure
+        try:
+            self._solver.fit(unknowns, self._ranges(), self._used, tolerance=1.0)
+        except NoFit as failure:
+            self._used[:] = True
+            return str(failure)
+        self._unknowns = unknowns
+        return ""
 
     def _outlook(self) -> Outlook:
         settings, window_ns = self.header.settings, self.header.settings.window_s * gst.SECOND
@@ -174,17 +186,27 @@ class Arc:
 
 
 def fit_arc(
-    header: RunHeader, epochs: Iterable[Epoch], *, model_sigma_m: float = 0.05, unit_weights: bool = False
+    header: RunHeader,
+    epochs: Iterable[Epoch],
+    *,
+    model_sigma_m: float = 0.05,
+    unit_weights: bool = False,
+    biases: bool = True,
 ) -> Arc:
     """Fit all satellites to all of `epochs`, from the header's first guess.
 
-    `model_sigma_m` is added in quadrature to each range's σ. With `unit_weights`, the paper's
-    Q = I for error-free ranges, no bias is estimated and no range is rejected.
+    `model_sigma_m` is what the 15 parameters miss of the orbits over this arc. Without `biases`, the
+    ranges are taken to have none. `unit_weights` is the paper's Q = I for error-free ranges: no
+    biases, and no range is rejected.
     """
     whole, (range_m, sigma_m) = _table(list(epochs))
     times_ns = whole[_TIME] if len(range_m) else np.array([header.start_ns])
     toe_ns = (int(times_ns[0]) + int(times_ns[-1])) // (2 * gst.MINUTE) * gst.MINUTE
-    sigma_m = np.full_like(sigma_m, 0.05) if unit_weights else np.hypot(sigma_m, model_sigma_m)
+    sigma_m = (
+        np.full_like(sigma_m, 0.05)
+        if unit_weights
+        else _with_misfit(sigma_m, model_sigma_m, whole, len(header.initial))
+    )
     ranges = Ranges((whole[_TIME] - toe_ns) / gst.SECOND, *whole[_RECEIVER:], range_m, sigma_m)
 
     guess = with_toe_moved(first_guess(header)[0], (toe_ns - header.start_ns) / gst.SECOND)
@@ -192,13 +214,19 @@ def fit_arc(
     points = make_points(len(guess), np.array([station.position_m for station in header.stations]))
     light_time, link_sigma_m = (
         header.settings.range_model == "light-time",
-        0.0 if unit_weights else OWN_SIGMA_M,
+        OWN_SIGMA_M if biases and not unit_weights else 0.0,
     )
     solver = GaussNewton(points, len(guess), light_time, _ARC_DAMPING_M, link_sigma_m)
-    reason = solver.fit(unknowns, ranges, None if unit_weights else used, tolerance=1e-4)
-
-    elements = guess if reason else unknowns[:-COMMON].reshape(guess.shape)
-    if not reason:
+    iterations = 0
+    try:
+        # Each pass starts from the last, so that nothing is left of the pull to the first guess.
+        for _ in range(_ARC_PASSES):
+            solver.fit(unknowns, ranges, used, tolerance=1e-4, reject=not unit_weights)
+            iterations += solver.iterations
+    except NoFit as failure:
+        elements, reason = guess, str(failure)
+    else:
+        elements = unknowns[:-COMMON].reshape(guess.shape)
         variances = position_variances(elements, solver.covariance(), 0.0)
         reasons = zip(header.satellites, _shortcomings(ranges, used, variances, _ARC_DAMPING_M), strict=True)
         reason = next((f"{satellite}: {text}" for satellite, text in reasons if text), "")
@@ -206,4 +234,4 @@ def fit_arc(
         to_ephemeris(name, row, toe_ns) for name, row in zip(header.satellites, elements, strict=True)
     ]
     rms_m = float(np.sqrt(np.sum(solver.residual_m[used] ** 2) / max(used.sum(), 1)))
-    return Arc(tuple(ephemerides), reason, solver.iterations, rms_m)
+    return Arc(tuple(ephemerides), reason, iterations, rms_m)

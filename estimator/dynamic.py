@@ -27,11 +27,12 @@ from navcore.orbit import LENGTH_M
 from navcore.ranging import one_way
 from navcore.vector import Vector, dot, orbit_axes, plus, put, rotate, rotate_back, take, times
 
-EMPIRICAL_SIGMA = np.full(9, 20.0)  # nm/s²
-EMPIRICAL_WALK = np.full(9, 0.003)  # nm/s²/√s
+EMPIRICAL_PRIOR = np.array([GALILEO_D0, 0.5, 0, 4.5, 0, -6.5, 0, 2, 0])
+EMPIRICAL_SIGMA = np.array([20.0, 1.5, 1.5, 4, 1.5, 5, 1.5, 2, 1])
+EMPIRICAL_WALK = np.full(9, 0.002)  # nm/s²/√s
 WHITE_ACCELERATION = 5e-8  # m/s/√s
 # The rotation angle starts known: an error in it only turns the celestial frame.
-ORIENTATION_SIGMA = np.array([50.0, 50.0, 0.01, 0.4, 0.4, 3.0])
+ORIENTATION_SIGMA = np.array([50.0, 50.0, 0.01, 0.25, 0.25, 2.5])
 ORIENTATION_WALK = np.array([0.01, 0.01, 0.01, 0.05, 0.05, 0.1])  # in a day
 
 _DAY_S = 86_400.0
@@ -57,10 +58,8 @@ class Dynamic(KalmanEstimator):
         elements, sigmas_m = first_guess(header)
         view = frames.view_at(self._sky, header.start_ns)
         earth_fixed = np.array([orbit.trajectory(row, np.zeros(1))[0] for row in elements])
-        self._blocks[:, :EMPIRICAL], self._blocks[:, EMPIRICAL] = (
-            frames.to_celestial(view, earth_fixed),
-            GALILEO_D0,
-        )
+        self._blocks[:, :EMPIRICAL] = frames.to_celestial(view, earth_fixed)
+        self._blocks[:, EMPIRICAL:] = EMPIRICAL_PRIOR
         prior = np.array(
             [self._roots(sigma_m, 2 * sigma_m * _MOTION)[k] for k, sigma_m in enumerate(sigmas_m)]
         )

@@ -1,10 +1,10 @@
 """The paper's least-squares fit of all 15 × N parameters to an arc of ranges (its equations 3 to 6).
 
-    Δp = (Jᵀ Q⁻¹ J + D)⁻¹ Jᵀ Q⁻¹ Δρ
+    Δp = (Jᵀ Q⁻¹ J + D)⁻¹ (Jᵀ Q⁻¹ Δρ + D (p₀ − p))
 
 A row of J touches two satellites, so the normal matrix is summed block by block. Two more unknowns
 are the common biases. Each link's own bias is not an unknown but a part of Q, which correlates that
-link's ranges. D is a weak damping that holds what the ranges cannot see.
+link's ranges. D is a weak pull to the first guess, which holds what the ranges cannot see.
 """
 
 import math
@@ -21,9 +21,15 @@ from navcore.jit import kernel
 from navcore.orbit import SIZE
 from navcore.ranging import broadcast_ranges
 
-_MOST_ITERATIONS = 30
+_MOST_ITERATIONS = 80
 _LINEAR_STEP_M = 100.0  # what such a step leaves undone is under a millimetre
+_MOST_REVISIONS = 4  # ranges at the very gate could go in and out for ever
+_CLOSING_IN = 2.5
 _MAD_TO_SIGMA = 1.4826
+
+
+class NoFit(Exception):
+    """Why a fit failed."""
 
 
 @dataclass(frozen=True)
@@ -75,50 +81,68 @@ class GaussNewton:
     def normalised(self, ranges: Ranges) -> Floats:
         return self.residual_m / np.sqrt(ranges.sigma_m**2 + self._link_variance)
 
-    def _passing(self, ranges: Ranges) -> Flags:
-        """The gate widens while most residuals are large, since then it is the fit that is wrong."""
-        size = np.abs(self.normalised(ranges))
-        for kind in (self._to_ground, ~self._to_ground):
-            if kind.any():
-                size[kind] /= max(_MAD_TO_SIGMA * np.median(size[kind]), 1.0)
-        return size <= GATE
+    def _passing(self, ranges: Ranges, misses: Floats) -> Flags:
+        """The gate widens where most ranges of a satellite or of the ground miss: then the fit is wrong."""
+        if misses.max(initial=0.0) <= GATE:
+            return misses <= GATE
+        ends = np.minimum([ranges.receiver, ranges.transmitter], self._satellites)
+        scales = np.ones(self._satellites + 1)
+        missing, every = (np.bincount(e.ravel(), minlength=len(scales)) for e in (ends[:, misses > 1], ends))
+        for end in np.flatnonzero(2 * missing > every):
+            scales[end] = _MAD_TO_SIGMA * np.median(misses[(ends == end).any(axis=0)])
+        return misses <= GATE * scales[ends].max(axis=0)
 
-    def fit(self, unknowns: Floats, ranges: Ranges, used: Flags | None, tolerance: float) -> str:
-        """Iterate on `unknowns` in place. Returns why it failed, or "".
-
-        `used` is the first choice of ranges, and is revised in place; with None, all are used.
-        It has converged when a step is linear or gains less χ² than `tolerance`, and the choice stands.
-        """
-        chosen = np.ones(len(ranges.dt_s), dtype=bool) if used is None else used
+    def _step(self, unknowns: Floats, ranges: Ranges, sigma_m: Floats, used: Flags, tolerance: float) -> bool:
+        """One iteration. True if it was so small that another would change nothing."""
+        gradient = self._damping * (self._anchor - unknowns)
+        _accumulate(
+            *(
+                ranges.receiver,
+                ranges.transmitter,
+                ranges.link,
+                sigma_m,
+                used,
+                self._partials,
+                self.residual_m,
+            ),
+            *(self._link_variance, len(self._points), self._damping, self._normal, gradient),
+        )
+        # LAPACK reads by columns, so our lower triangle is its upper one.
+        if lapack.dpotrf(self._normal.T, overwrite_a=True, clean=False)[1]:
+            raise NoFit("the normal equations are singular")
+        step = lapack.dpotrs(self._normal.T, gradient)[0]
+        unknowns += step
         self._linearise(unknowns, ranges)
-        for self.iterations in range(1, _MOST_ITERATIONS + 1):  # noqa: B020
-            gradient = np.zeros(len(unknowns))
-            gradient[-COMMON:] = -self._damping[-COMMON:] * unknowns[-COMMON:]
-            _accumulate(
-                *(ranges.receiver, ranges.transmitter, ranges.link, ranges.sigma_m, chosen, self._partials),
-                *(
-                    self.residual_m,
-                    self._link_variance,
-                    len(self._points),
-                    self._damping,
-                    self._normal,
-                    gradient,
-                ),
-            )
-            # LAPACK reads by columns, so our lower triangle is its upper one.
-            if lapack.dpotrf(self._normal.T, overwrite_a=True, clean=False)[1]:
-                return "the normal equations are singular"
-            step = lapack.dpotrs(self._normal.T, gradient)[0]
-            unknowns += step
-            self._linearise(unknowns, ranges)
-            if not np.isfinite(self.residual_m).all():
-                break
-            passing = chosen if used is None else self._passing(ranges)
-            settled = np.array_equal(passing, chosen)
-            chosen[:] = passing
-            if settled and (np.abs(step).max() < _LINEAR_STEP_M or step @ gradient < tolerance):
-                return ""
-        return "the fit did not converge"
+        self.iterations += 1
+        if self.iterations > _MOST_ITERATIONS or not np.isfinite(self.residual_m).all():
+            raise NoFit("the fit did not converge")
+        return np.abs(step).max() < _LINEAR_STEP_M or step @ gradient < tolerance
+
+    def fit(
+        self, unknowns: Floats, ranges: Ranges, used: Flags, tolerance: float, reject: bool = True
+    ) -> None:
+        """Iterate on `unknowns` in place, until a step is linear or gains less χ² than `tolerance`.
+
+        `used` is the first choice of ranges, and is revised in place. A wrong range in the fit drags
+        good ones past the gate, so weights first fall off smoothly, at a scale that closes in on it.
+        """
+        self.iterations, self._anchor = 0, np.append(unknowns[:-COMMON], np.zeros(COMMON))
+        self._linearise(unknowns, ranges)
+        sigma_m, scale, revisions = ranges.sigma_m, np.inf, _MOST_REVISIONS if reject else 0
+        while True:
+            converged = self._step(unknowns, ranges, sigma_m, used, tolerance)
+            if revisions:
+                misses = np.abs(self.normalised(ranges))
+                scale = min(scale / _CLOSING_IN, misses[used].max(initial=0.0))
+                if scale > GATE:
+                    sigma_m = ranges.sigma_m * (1 + (_CLOSING_IN * misses / scale) ** 2)
+                    continue
+                passing = self._passing(ranges, misses)
+                if sigma_m is not ranges.sigma_m or not np.array_equal(passing, used):
+                    sigma_m, scale, used[:], revisions = ranges.sigma_m, np.inf, passing, revisions - 1
+                    continue
+            if converged:
+                return
 
     def covariance(self) -> Floats:
         """The lower triangle of the unknowns' covariance, after a `fit` that succeeded."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from estimator.biases import TERMS
 from estimator.interface import NORMALISED_SQUARES, REJECTED, SQUARES, USED
+from estimator.screening import GATE
 from navcore.constants import Flags, Floats, Ints
 from navcore.jit import kernel
 
@@ -19,6 +20,8 @@ SETTLING_RANGES = 30
 """A satellite is unhealthy until so many of its ranges have passed, at the start and after a reopening."""
 
 _MEMORY = 12  # ranges remembered for each satellite, and for the ground as a whole
+_RECENT = 4  # ranges: two epochs of the ring
+_RARE = 0.004
 _PASSED = -1
 _BIAS_STREAK, _LONE_BIAS_STREAK = 4, 40
 _CONSISTENCY_RANGES = 2000
@@ -33,7 +36,7 @@ class Watch:
         self.misses_m = np.zeros((satellites + 1, _MEMORY))
         self.streaks = np.zeros(states, dtype=np.int64)  # of rejections, for each bias state
         self.settling = np.full(satellites, SETTLING_RANGES, dtype=np.int64)
-        self.consistency = np.ones(1)  # the running mean of z²
+        self.consistency = np.array([1.0, 0.0])  # running means: of z², and of the share rejected
 
     def record(
         self,
@@ -75,10 +78,17 @@ class Watch:
         self.settling[satellite] = SETTLING_RANGES
 
     def doubts(self) -> list[str]:
+        """For each satellite, why it is not to be trusted, or ""."""
         doubts = ["the orbit has not settled yet" if left else "" for left in self.settling.tolist()]
-        for satellite in np.flatnonzero((self.partners[:-1, :4] != _PASSED).any(axis=1)).tolist():
-            if self._failing(satellite, 4, 2):
-                doubts[satellite] = "its latest ranges contradict its orbit"
+        recent = self.partners[:-1, :_RECENT]
+        suspects = np.flatnonzero((recent != _PASSED).any(axis=1)).tolist()
+        contradicted = {satellite for satellite in suspects if self._failing(satellite, _RECENT, 2)}
+        # Where wrong ranges are rare, one may be the first sign of a manoeuvre at either of its ends.
+        if self.consistency[1] < _RARE:
+            explained = {_PASSED, *contradicted}
+            contradicted |= {k for k in suspects if not explained.issuperset(recent[k].tolist())}
+        for satellite in contradicted:
+            doubts[satellite] = "its latest ranges contradict its orbit"
         return doubts
 
     def inflation(self) -> float:
@@ -111,13 +121,11 @@ def _record(
     satellites, grounded = len(settling), False
     for k in range(len(receiver)):
         for end, partner in ((receiver[k], transmitter[k]), (transmitter[k], receiver[k])):
-            _remember(
-                partners,
-                misses_m,
-                min(end, satellites),
-                partner if rejected[k] else _PASSED,
-                abs(innovation[k]),
-            )
+            # A partner that is still settling is the likelier culprit, and must not drag others down.
+            settled = end >= satellites or settling[end] == 0
+            if not (rejected[k] and settled and partner < satellites and settling[partner] > 0):
+                verdict = partner if rejected[k] else _PASSED
+                _remember(partners, misses_m, min(end, satellites), verdict, abs(innovation[k]))
             if end >= satellites:
                 grounded |= not rejected[k]
             elif rejected[k]:
@@ -130,6 +138,7 @@ def _record(
         for term in range(1, TERMS):
             if columns[k, term] >= 0:
                 streaks[columns[k, term]] = streaks[columns[k, term]] + 1 if rejected[k] else 0
+        consistency[1] += (rejected[k] - consistency[1]) / _CONSISTENCY_RANGES
         if not rejected[k]:
-            consistency[0] += (z[k] ** 2 - consistency[0]) / _CONSISTENCY_RANGES
+            consistency[0] += (min(z[k] ** 2, GATE**2) - consistency[0]) / _CONSISTENCY_RANGES
     return grounded

@@ -25,7 +25,7 @@ from navcore.message import Bias
 _LONGEST_STEP_NS = 30 * gst.SECOND
 _WIDEST_REOPENING_M = 30_000.0
 _BEND = 2.0
-_FLOOR_M = 0.0005
+_FLOOR_M = 0.002
 
 
 class KalmanEstimator(Estimator):
@@ -131,7 +131,9 @@ class KalmanEstimator(Estimator):
     def _update(self, epoch: Epoch, rows: Rows) -> None:
         whitener = self._whitener[: rows.count**2].reshape(rows.count, rows.count)
         innovation_covariance = self.covariance.innovation_covariance(rows)
-        dropped = screen(innovation_covariance, rows.innovation, whitener, self._z, self._rejected)
+        dropped = screen(
+            innovation_covariance, rows.innovation, rows.variance, whitener, self._z, self._rejected
+        )
         if dropped < 0:
             self._start_over(
                 epoch.time_ns, math.sqrt(self._position_variance.max()), "the covariance broke down"

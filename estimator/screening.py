@@ -4,6 +4,10 @@ Innovations share the errors of the orbits, so one that is large by its own σ m
 that is small may contradict its neighbours. Each is tested against what all the others predict:
 
     z_k = (S⁻¹ y)_k / √(S⁻¹)_kk
+
+While an orbit is still vague, that test is blind, and one wrong range believed to the millimetre
+would poison the filter. So a range that the others cannot check is given a variance in proportion
+to its own surprise. The filter then closes in over tens of epochs, and stays honest on the way.
 """
 
 import math
@@ -14,6 +18,9 @@ from navcore.constants import Flags, Floats
 from navcore.jit import kernel
 
 GATE = 5.0
+
+_CHECKABLE_M = 0.2  # with a larger σ from the others, a range can be a metre wrong and pass
+_DISTRUST, _DISTRUST_OF_SURPRISE = 0.02, 0.25
 
 
 @kernel
@@ -40,32 +47,56 @@ def _inverse_cholesky(matrix: Floats, skip: Flags, out: Floats) -> bool:
 
 
 @kernel
-def screen(covariance: Floats, innovation: Floats, whitener: Floats, z: Floats, rejected: Flags) -> int:
+def _leave_one_out(
+    whitener: Floats, innovation: Floats, rejected: Flags, z: Floats, precision: Floats
+) -> None:
+    weighted = np.zeros(len(whitener))
+    precision[:] = 0.0
+    for k in range(len(whitener)):
+        row, white = whitener[k], 0.0
+        for j in range(k + 1):
+            white += row[j] * innovation[j]
+        for j in range(k + 1):
+            weighted[j] += row[j] * white
+            precision[j] += row[j] * row[j]
+    for k in range(len(whitener)):
+        if not rejected[k]:
+            z[k] = weighted[k] / math.sqrt(precision[k])
+
+
+@kernel
+def screen(
+    covariance: Floats, innovation: Floats, variance: Floats, whitener: Floats, z: Floats, rejected: Flags
+) -> int:
     """Reject the worst range until all pass the gate. Returns how many went, or −1 if S is not positive.
 
-    Fills `whitener` with L⁻¹ of those that stay, and `z` with each range's last test value.
+    Raises `variance`, and S with it, for ranges that could not be checked. Fills `whitener` with L⁻¹
+    of those that stay, and `z` with each range's last test value.
     """
-    count = len(covariance)
-    weighted, precision = np.empty(count), np.empty(count)
+    count, dropped = len(covariance), 0
+    precision = np.empty(count)
     rejected[:] = False
-    for dropped in range(count + 1):
+    while True:
         if not _inverse_cholesky(covariance, rejected, whitener):
             return -1
-        weighted[:], precision[:] = 0.0, 0.0
-        for k in range(count):
-            row, white = whitener[k], 0.0
-            for j in range(k + 1):
-                white += row[j] * innovation[j]
-            for j in range(k + 1):
-                weighted[j] += row[j] * white
-                precision[j] += row[j] * row[j]
+        _leave_one_out(whitener, innovation, rejected, z, precision)
         worst, largest = -1, GATE
         for k in range(count):
-            if not rejected[k]:
-                z[k] = weighted[k] / math.sqrt(precision[k])
-                if abs(z[k]) > largest:
-                    worst, largest = k, abs(z[k])
+            if not rejected[k] and abs(z[k]) > largest:
+                worst, largest = k, abs(z[k])
         if worst < 0:
-            return dropped
+            break
         rejected[worst] = True
-    return count
+        dropped += 1
+
+    distrusted = False
+    for k in range(count):
+        unchecked = 0.0 if rejected[k] else 1 / precision[k] - variance[k] - _CHECKABLE_M**2
+        if unchecked > 0:
+            added = unchecked * (_DISTRUST + _DISTRUST_OF_SURPRISE * z[k] ** 2)
+            variance[k] += added
+            covariance[k, k] += added
+            distrusted = True
+    if distrusted and not _inverse_cholesky(covariance, rejected, whitener):
+        return -1
+    return dropped

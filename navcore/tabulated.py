@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from navcore import gst
-from navcore.constants import EARTH_RATE, Floats, Ints
+from navcore.constants import Floats, Ints
 
 _POINTS = 10
 _REACH_NS = gst.SECOND  # past either end of a stretch: enough for a light time
@@ -51,18 +51,11 @@ def _interpolate(knots_ns: Ints, positions_m: Floats, times_ns: Ints) -> Floats:
     first = np.clip(np.searchsorted(knots_ns, times_ns) - _POINTS // 2, 0, len(knots_ns) - _POINTS)
     rows = first + np.arange(_POINTS)[:, None]
     offsets_s = ((knots_ns[rows] - times_ns) / gst.SECOND)[..., None]
-
-    # An orbit is smoother in axes that do not turn: those of the Earth at the time asked for.
     value = positions_m[rows]
-    turned = (value[..., 0] + 1j * value[..., 1]) * np.exp(1j * EARTH_RATE * offsets_s[..., 0])
-    value[..., 0], value[..., 1] = turned.real, turned.imag
     rate = np.zeros_like(value)
     for order in range(1, _POINTS):
         early, late = offsets_s[:-order], offsets_s[order:]
         rise = value[1:] - value[:-1]
         rate = (rise + late * rate[:-1] - early * rate[1:]) / (late - early)
         value = value[:-1] - early / (late - early) * rise
-    position, velocity = value[0], rate[0]
-    velocity[:, 0] += EARTH_RATE * position[:, 1]
-    velocity[:, 1] -= EARTH_RATE * position[:, 0]
-    return np.hstack([position, velocity])
+    return np.hstack([value[0], rate[0]])
