@@ -1,6 +1,7 @@
 """Delimited tables as people and spreadsheets save them: the header, the rows, and the numbers."""
 
 import csv
+import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -54,6 +55,7 @@ class Table:
         self.path = path
         self._text = text
         self._example = example
+        self._unended_line = 0 if text.endswith("\n") else text.count("\n") + 1
         self._header_line, self._delimiter, self._header = self._find_header(headings)
         if len(self._header) > MAX_COLUMNS:
             raise self.error(self._header_line, f"more than the limit of {MAX_COLUMNS} columns")
@@ -81,7 +83,7 @@ class Table:
                 [first, *head[start + 1 : start + 8]], delimiter=delimiter, skipinitialspace=True
             )
             with suppress(csv.Error):
-                names = [_plain_heading(cell) for cell in next(reader)]
+                names = [_plain_heading(cell) for cell in next(reader)[: MAX_COLUMNS + 1]]
                 if (count := len({headings[name] for name in names if name in headings})) > best_count:
                     best_count, best = count, (start + reader.line_num, delimiter, names)
         if best is None:
@@ -189,7 +191,20 @@ class Table:
         """The values of some columns, with lengths in metres whatever unit their heading names."""
         if not self._decimal_mark:
             self._decimal_mark = _decimal_mark([block.cells[column] for column in columns])
+        for column in columns:
+            self._check_end(block, column)
         return [self._column(block, column) for column in columns]
+
+    def _check_end(self, block: Block, column: str) -> None:
+        """A file that is cut inside its last number shows it only by the decimals, and by no line end."""
+        if self._positions[column] < len(self._header) - 1 or block.line_numbers[-1] != self._unended_line:
+            return
+        *above, last = (len(cell.strip().partition(self._decimal_mark)[2]) for cell in block.cells[column])
+        if len(set(above)) == 1 and last < above[0]:
+            logging.getLogger(__name__).warning(
+                "%s line %d: %s has fewer decimals than in the rows above, so the file may be cut short",
+                *(self.path, self._unended_line, column),
+            )
 
     def _column(self, block: Block, column: str) -> Floats:
         cells = block.cells[column]

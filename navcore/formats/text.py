@@ -41,48 +41,40 @@ def read_bytes(path: FilePath, limit_bytes: int = MAX_BYTES) -> bytes:
     """A file's content, unpacked if it is gzip."""
     try:
         with Path(path).open("rb") as file:
-            if os.fstat(file.fileno()).st_size > limit_bytes:
-                raise _too_large(path, limit_bytes)
-            # A pipe has no size to ask for.
-            content = _read_within(file, limit_bytes)
+            _check_size(os.fstat(file.fileno()).st_size, path, limit_bytes)
+            content = _read_within(file, path, limit_bytes)  # a pipe has no size to ask for
     except OSError as error:
         raise RingnavError(f"{path}: {error.strerror}") from None
-    if content is None:
-        raise _too_large(path, limit_bytes)
     if content.startswith(b"\x1f\x8b"):
-        content = _gunzip(content, path, limit_bytes)
+        packed = io.BytesIO(content)
+        try:
+            content = _read_within(gzip.GzipFile(fileobj=packed), path, limit_bytes, packed)
+        except EOFError:
+            raise RingnavError(f"{path} is cut short: its gzip stream has no end") from None
+        except (OSError, zlib.error) as error:
+            raise RingnavError(f"{path} is a damaged gzip file: {error}") from None
     for magic, kind in _ARCHIVES.items():
         if content.startswith(magic):
             raise RingnavError(f"{path} is {kind}")
     return content
 
 
-def _read_within(file: io.BufferedIOBase, limit_bytes: int) -> bytes | None:
+def _read_within(
+    file: io.BufferedIOBase, path: FilePath, limit_bytes: int, packed: io.BytesIO | None = None
+) -> bytes:
+    """All of `file`, refused as soon as it passes a limit. `packed` is what it is being unpacked from."""
     content = io.BytesIO()
     while block := file.read(_BLOCK):
         content.write(block)
-        if content.tell() > limit_bytes:
-            return None
+        _check_size(content.tell(), path, limit_bytes)
+        if packed and content.tell() > max(_SMALL_BYTES, MAX_EXPANSION * packed.tell()):
+            raise RingnavError(f"{path} unpacks to more than the limit of {MAX_EXPANSION} times its size")
     return content.getvalue()
 
 
-def _too_large(path: FilePath, limit_bytes: int) -> RingnavError:
-    return RingnavError(f"{path} is larger than the limit of {limit_bytes / 2**20:g} MiB")
-
-
-def _gunzip(packed: bytes, path: FilePath, limit_bytes: int) -> bytes:
-    allowed_bytes = min(limit_bytes, max(_SMALL_BYTES, MAX_EXPANSION * len(packed)))
-    try:
-        content = _read_within(gzip.GzipFile(fileobj=io.BytesIO(packed)), allowed_bytes)
-    except EOFError:
-        raise RingnavError(f"{path} is cut short: its gzip stream has no end") from None
-    except (OSError, zlib.error) as error:
-        raise RingnavError(f"{path} is a damaged gzip file: {error}") from None
-    if content is not None:
-        return content
-    if allowed_bytes == limit_bytes:
-        raise _too_large(path, limit_bytes)
-    raise RingnavError(f"{path} unpacks to more than the limit of {MAX_EXPANSION} times its size")
+def _check_size(size_bytes: int, path: FilePath, limit_bytes: int) -> None:
+    if size_bytes > limit_bytes:
+        raise RingnavError(f"{path} is larger than the limit of {limit_bytes / 2**20:g} MiB")
 
 
 def decode(content: bytes, path: FilePath) -> str:
@@ -117,7 +109,7 @@ def _with_code_page(content: bytes, path: FilePath) -> str:
     """Only the bytes that are not UTF-8 go through the code page, as one file may have both."""
     text = content.decode("utf-8", "surrogateescape")
     # Western words have their accents singly. A run of them is another script, which cannot be guessed.
-    if run := re.search("[\udc80-\udcff]{3}", text):
+    if run := re.search("[\udc80-\udcff]([^\0-\x7f]{2}|[!-~][\udc80-\udcff][!-~][\udc80-\udcff])", text):
         logging.getLogger(__name__).warning(
             "%s line %d is neither UTF-8 nor likely Windows-1252: save it as UTF-8 if names are wrong",
             *(path, text.count("\n", 0, run.start()) + 1),

@@ -80,7 +80,7 @@ def test_a_cut_file_gives_only_whole_records_or_a_refusal(sample, share):
     if name in ("a.sp3", "a.rnx.gz"):
         assert result is None
     elif result and name == "stations.csv":
-        # Nothing can show that a last number has lost its last digits.
+        # A last number that has lost some decimals is only reported.
         assert set(result[:-1]) <= set(whole)
     elif result:
         assert set(result) <= set(whole)

@@ -39,6 +39,12 @@ def test_a_list_is_the_same_however_it_was_saved(read, text):
     assert read(text) == EXPECTED
 
 
+def test_a_list_that_is_cut_inside_its_last_number_is_reported(read, caplog):
+    assert read(CLEAN[:-1]) == EXPECTED and not caplog.text
+    read(CLEAN[:-3])
+    assert "line 3: z_m has fewer decimals" in caplog.text
+
+
 def test_a_list_comes_back(tmp_path):
     write_stations(tmp_path / "a.csv", EXPECTED[::-1])
     assert read_stations(tmp_path / "a.csv") == EXPECTED

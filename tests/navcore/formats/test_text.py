@@ -31,8 +31,11 @@ def test_one_code_page_byte_does_not_spoil_the_utf8_around_it():
     assert text.decode("Tromsø ".encode() + b"20\xb0", "x") == "Tromsø 20°"
 
 
-def test_another_script_in_a_code_page_is_not_guessed_in_silence(caplog):
-    text.decode("name\nМосква".encode("cp1251"), "x")
+@pytest.mark.parametrize(
+    ("name", "code_page"), [("Москва", "cp1251"), ("ツクバ", "cp932"), ("대전", "cp949")]
+)
+def test_another_script_in_a_code_page_is_not_guessed_in_silence(caplog, name, code_page):
+    text.decode(f"name\n{name}".encode(code_page), "x")
     assert "x line 2 is neither UTF-8" in caplog.text
 
 

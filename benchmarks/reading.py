@@ -1,0 +1,120 @@
+"""Time and memory to read each format, for a day's file and for ten days', and to refuse a gzip bomb.
+
+Each file is read in a fresh process, and memory is the growth of that process's peak resident size.
+"""
+
+import gzip
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from navcore import gst
+from navcore.errors import RingnavError
+from navcore.formats.detect import read_content
+from navcore.formats.navigation import parse_orbits, write_ephemerides
+from navcore.formats.ranges import parse_ranges, write_ranges
+from navcore.formats.sp3 import write_sp3
+from navcore.rangelog import RangeLog
+from navcore.tabulated import TabulatedOrbits
+
+MOST_GROWTH = 1.5  # of time or memory for each byte, from one day to ten
+
+
+def _write_files(folder: Path, days: int) -> None:
+    """One simulated day of the default scenario, repeated."""
+    from navcore.rounding import round_ephemeris
+    from ringnav.scenario import build_simulator, load_scenario
+
+    simulator = build_simulator(load_scenario(hours=24))
+    header = simulator.header
+    day = RangeLog.from_epochs(header, map(simulator.epoch, range(2880)))
+    log, shift = day.rows(np.tile(np.arange(len(day)), days)), np.repeat(np.arange(days), len(day))
+    links = np.unique(day.link, return_inverse=True)[1]
+    log = replace(log, time_ns=log.time_ns + shift * gst.DAY, link=np.tile(links, days) + shift * len(day))
+    for name in ("ranges.csv", "ranges.csv.gz", "ranges.tdm"):
+        write_ranges(folder / name, log)
+
+    # The worst that a spreadsheet and an unsorted, free-running recorder do, all at once.
+    random = np.random.default_rng(0)
+    loose = replace(log, time_ns=log.time_ns + random.integers(0, 30_000, len(log)) * 10**6)
+    write_ranges(folder / "saved.csv", loose.rows(random.permutation(len(log))))
+    heading, *rows = (folder / "saved.csv").read_text().replace(",", ";").replace(".", ",").splitlines()
+    lines = [
+        heading,
+        *(f'"{row[8:10]}.{row[5:7]}.{row[:4]} {row[11:]}'.replace(";", '";', 1) for row in rows),
+    ]
+    (folder / "saved.csv").write_text("\r\n".join(lines), "utf-16", newline="")
+
+    times_ns = header.start_ns + np.arange(288 * days) * 5 * gst.MINUTE
+    upload = [round_ephemeris(ephemeris, (0, 3600)) for ephemeris in header.initial]
+    messages = [
+        replace(ephemeris, toe_ns=time_ns - gst.MINUTE, transmit_ns=time_ns, iodnav=k % 1024)
+        for k, time_ns in enumerate(times_ns.tolist())
+        for ephemeris in upload
+    ]
+    for name in ("messages.rnx", "messages.rtcm3", "messages.fnav"):
+        write_ephemerides(folder / name, messages)
+    positions_m = np.stack([ephemeris.position(times_ns) for ephemeris in upload], axis=1)
+    write_sp3(folder / "orbits.sp3", TabulatedOrbits(header.satellites, times_ns, positions_m))
+
+
+def _read(path: Path) -> tuple[float, float, str]:
+    """CPU seconds, megabytes, and the refusal if there is one."""
+
+    def peak_mb() -> float:
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+    start_s, start_mb, refusal = time.process_time(), peak_mb(), ""
+    try:
+        content = read_content(path)
+        parse_orbits(content) if content.holds_orbits else parse_ranges(content)
+    except RingnavError as error:
+        refusal = str(error)
+    return time.process_time() - start_s, peak_mb() - start_mb, refusal
+
+
+def _report(root: Path) -> Iterator[tuple[str, bool]]:
+    # A child inherits its parent's peak, so this process does no heavy work itself.
+    with multiprocessing.get_context("fork").Pool(1, maxtasksperchild=1) as pool:
+        for days in (1, 10):
+            pool.apply(_write_files, (root / str(days), days))
+        yield f"{'':16}{'one day':>30}{'ten days':>30}   growth for each byte", True
+        for name in sorted(path.name for path in (root / "1").iterdir()):
+            cells, costs = "", []
+            for path in (root / "1" / name, root / "10" / name):
+                seconds, used_mb, refusal = pool.apply(_read, (path,))
+                if refusal:
+                    raise RingnavError(refusal)
+                size_mb = path.stat().st_size / 1e6
+                cells += f"{size_mb:9.1f} MB{seconds:7.2f} s{used_mb:6.0f} MB"
+                costs.append(np.array([seconds, used_mb]) / size_mb)
+            slower, larger = costs[1] / costs[0]
+            yield (
+                f"{name:16}{cells}   time {slower:.2f}, memory {larger:.2f}",
+                max(slower, larger) <= MOST_GROWTH,
+            )
+
+        (bomb := root / "bomb.gz").write_bytes(gzip.compress(b"0" * 2**20) * 1024)
+        seconds, used_mb, refusal = pool.apply(_read, (bomb,))
+        yield f"1 GiB packed into 1 MB: refused in {seconds:.2f} s and {used_mb:.0f} MB", "limit" in refusal
+
+
+def main() -> None:
+    passed = True
+    with tempfile.TemporaryDirectory() as root:
+        for line, good in _report(Path(root)):
+            print(line + ("" if good else "   MISSED"), flush=True)
+            passed &= good
+    if not passed:
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main()
