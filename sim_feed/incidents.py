@@ -17,7 +17,7 @@ class Incident:
     start_ns: int
     end_ns: int  # equal to `start_ns` for what takes no time
     subjects: tuple[str, ...]  # stations, satellites or a process; none for the whole run
-    text: str
+    text: str  # for an outage, what is out
     total: bool = False  # no station is left
 
     def covers(self, times_ns: Ints) -> Flags:
@@ -49,14 +49,14 @@ def place_outage(outage: Outage, header: RunHeader) -> Incident:
     span_ns = _span_ns(header, outage.start_ns, outage.length_ns)
     if outage.terminals:
         names = resolve(outage.terminals, header.satellites, "satellite")
-        return Incident("terminals", *span_ns, names, f"ring terminals of {', '.join(names)} out")
+        return Incident("terminals", *span_ns, names, f"the ring terminals of {', '.join(names)}")
     if outage.split:
         names = resolve(outage.split, header.satellites, "satellite")
-        return Incident("split", *span_ns, names, f"ring split, with {', '.join(names)} apart")
+        return Incident("split", *span_ns, names, f"the links between {', '.join(names)} and the rest")
     stations = header.ends[len(header.initial) :]
     names = resolve(outage.stations, stations, "station") or stations
     total = len(names) == len(stations)
-    return Incident("ground", *span_ns, names, f"{'all stations' if total else ', '.join(names)} out", total)
+    return Incident("ground", *span_ns, names, "all stations" if total else ", ".join(names), total)
 
 
 def place_fault(fault: faults.Fault, header: RunHeader) -> Incident:

@@ -91,5 +91,6 @@ def fit_to_ranges(arc: TrueArc, row: Row, seed: int) -> tuple[Sequence[Ephemeris
             epochs,
             model_sigma_m=_MODEL_SIGMA_M[row.arc_h],
             unit_weights=row.errors == ERROR_FREE,
+            biases=row.errors == NOISE_AND_BIAS,
         )
     return fit.ephemerides, fit.reason
