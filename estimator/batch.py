@@ -19,13 +19,9 @@ from navcore.fit import to_ephemeris
 from navcore.message import Bias
 from navcore.ranging import make_points
 
-MODEL_SIGMA_M = 0.01
-"""What the 15 parameters miss of a real orbit, added in quadrature to the σ of the newest ranges."""
-AGEING_M = 0.05
-"""The same for a range two hours old. A message needs the window's end to fit, more than its start."""
-POWER = 3
-SISA_SCALE = 1.0
-
+# What the 15 parameters miss of a real orbit, for the newest range and for one two hours old. It grows
+# with the cube of the age, since a message needs the window's end to fit and not its start.
+_FRESH_MISFIT_M, _AGED_MISFIT_M = 0.005, 0.15
 _DAMPING_M, _ARC_DAMPING_M = 1000.0, 30_000.0
 _GROUND_SHARE = 0.3  # the misfit is mostly along the track, which a range to the ground hardly sees
 _ARC_PASSES = 2
@@ -107,7 +103,10 @@ class Batch(Estimator):
     def _ranges(self) -> Ranges:
         age = (self.time_ns - self._whole[_TIME]) / (2 * gst.HOUR)
         sigma_m = _with_misfit(
-            self._real[1], np.hypot(MODEL_SIGMA_M, AGEING_M * age**POWER), self._whole, len(self._satellites)
+            self._real[1],
+            np.hypot(_FRESH_MISFIT_M, _AGED_MISFIT_M * age * age * age),
+            self._whole,
+            len(self._satellites),
         )
         dt_s = (self._whole[_TIME] - self._toe_ns) / gst.SECOND
         return Ranges(dt_s, *self._whole[_RECEIVER:], self._real[0], sigma_m)
@@ -144,7 +143,7 @@ class Batch(Estimator):
         shortcomings = _shortcomings(self._ranges(), self._used, variances, _DAMPING_M)
         return Outlook(
             positions_m=positions(elements, now_s),
-            sigma_m=SISA_SCALE * self._watch.inflation() * np.sqrt(variances),
+            sigma_m=self._watch.inflation() * np.sqrt(variances),
             doubts=[failure or a or b for a, b in zip(shortcomings, self._watch.doubts(), strict=True)],
             span_s=settings.message_interval_s,
             elements=lambda satellites, dt_s: with_toe_moved(elements[satellites], now_s + dt_s),

@@ -4,33 +4,32 @@
     update:   S = H P Hᵀ + R = L Lᵀ,   V = L⁻¹ H P,   δx = Vᵀ L⁻¹ y,   P ← P − Vᵀ V
 
 The state is one block of 15 for each satellite, then a short tail of shared states. F and Q are
-block-diagonal, and a row of H touches two blocks. Only the lower triangle of P is kept, so it is
-symmetric by construction and half as much has to pass through the cache.
+block-diagonal, and a row of H touches two blocks. Only the lower triangle of P is kept, with zeros
+above it, so it is symmetric by construction and half as much has to pass through the cache.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import blas
 
+from estimator.simd import BLOCK, add_block, dot_block
 from navcore.constants import Floats, Ints
-from navcore.jit import kernel
+from navcore.jit import inline, kernel
 
-BLOCK = 15
-TAIL_TERMS = 9
+TAIL_TERMS = 6
+_ONE, _TWO, _THREE, _FOUR = np.arange(1, 5, dtype=np.uint64)  # unsigned indices need no test for a sign
 
 
 @dataclass(slots=True)
 class Transition:
-    """F and Q of one step."""
+    """F and Q of one step. F is the identity but for dense rows that start each block, and for shears."""
 
-    first_row: int  # F − I is zero in a block, but for a few rows that start here
-    change: Floats  # those rows of F − I: (satellites, rows, 15)
+    dense: Floats  # those rows of F − I, of which there may be none: (satellites, rows, 15)
+    shears: Ints  # pairs of states, of which the first gains a multiple of the second: (any, 2)
+    shear_factors: Floats  # those multiples. No state both gains and gives
     noise_roots: Floats  # a block of Q is the sum of these rows' outer products: (satellites, any, 15)
     tail_noise: Floats  # the diagonal of Q for the first states of the tail
-    drifts: int = 0  # so many states at the start of the tail gain `drift` times the as many after them
-    drift: float = 0.0
 
 
 class Rows:
@@ -49,7 +48,7 @@ class Rows:
 class Covariance:
     def __init__(self, size: int) -> None:
         self.lower = np.zeros((size, size))
-        self._cross = np.empty((0, size))
+        self._cross = self._gain_root = np.empty((0, size))
         self._innovation_covariance = np.empty((0, 0))
 
     def full(self) -> Floats:
@@ -59,16 +58,15 @@ class Covariance:
         self.lower = np.pad(self.lower, (0, states))
 
     def predict(self, transition: Transition) -> None:
-        _transform_blocks(self.lower, transition.first_row, transition.change)
-        tail = BLOCK * len(transition.change)
-        if transition.drifts:
-            _drift(self.lower, tail, transition.drifts, transition.drift)
+        if transition.dense.size:
+            _transform_blocks(self.lower, transition.dense)
+        _shear(self.lower, transition.shears, transition.shear_factors)
         add_noise(self.lower, transition.noise_roots, transition.tail_noise)
 
     def innovation_covariance(self, rows: Rows) -> Floats:
         """S. Call it before each `update`."""
         if self._cross.shape != (rows.count, len(self.lower)):
-            self._cross = np.empty((rows.count, len(self.lower)))
+            self._cross, self._gain_root = np.empty((2, rows.count, len(self.lower)))
             self._innovation_covariance = np.empty((rows.count, rows.count))
         sparse = rows.blocks, rows.partials, rows.tail_columns, rows.tail_partials
         _cross_covariance(self.lower, *sparse, self._cross)
@@ -78,92 +76,106 @@ class Covariance:
     def update(self, rows: Rows, whitener: Floats, state: Floats) -> None:
         """Correct `state` and P in place. `whitener` is L⁻¹, with a zero row and column for a rejected range."""
         # BLAS reads by columns, so it is handed the transposes.
-        gain_root = blas.dtrmm(1.0, whitener.T, self._cross.T, side=1, overwrite_b=True)
+        gain_root = blas.dgemm(1.0, self._cross.T, whitener.T, 0.0, self._gain_root.T, overwrite_c=True)
         blas.dgemv(1.0, gain_root, whitener @ rows.innovation[: rows.count], 1.0, state, overwrite_y=True)
         blas.dsyrk(-1.0, gain_root, 1.0, self.lower.T, overwrite_c=True)
 
 
-@kernel
+@inline
 def _add_scaled(target: Floats, factor: float, source: Floats, count: int) -> None:
     for j in range(count):
         target[j] += factor * source[j]
 
 
-@kernel
-def _dot_block(matrix: Floats, row: int, first: int, vector: Floats) -> float:
-    total, start = 0.0, np.uint64(first)
-    for j in range(BLOCK):
-        total += matrix[np.uint64(row), start + np.uint64(j)] * vector[j]
-    return total
+@inline
+def _add_rows(target: Floats, count: int, weights: Floats, matrix: Floats, top: int) -> None:
+    """target[:count] += weights · the 15 rows of `matrix` from `top`. Five at a time saves on stores."""
+    for first in range(0, BLOCK, 5):
+        a, b, c, d, e = (
+            weights[first],
+            weights[first + 1],
+            weights[first + 2],
+            weights[first + 3],
+            weights[first + 4],
+        )
+        if a != 0.0 or b != 0.0 or c != 0.0 or d != 0.0 or e != 0.0:
+            row = np.uint64(top + first)
+            for j in range(count):
+                total = a * matrix[row, j] + b * matrix[row + _ONE, j] + c * matrix[row + _TWO, j]
+                target[j] += total + d * matrix[row + _THREE, j] + e * matrix[row + _FOUR, j]
+
+
+@inline
+def _mix_columns(
+    matrix: Floats, row: int, first: int, change: Floats, satellite: int, gained: Floats
+) -> None:
+    """Multiply the 15 values of `row` from `first` by one satellite's Fᵀ."""
+    moving = change.shape[1]
+    for i in range(moving):
+        gained[i] = dot_block(matrix, row * matrix.shape[1] + first, change, (satellite * moving + i) * BLOCK)
+    for i in range(moving):
+        matrix[np.uint64(row), np.uint64(first + i)] += gained[i]
 
 
 @kernel
-def _transform_blocks(lower: Floats, first_row: int, change: Floats) -> None:
+def _transform_blocks(lower: Floats, change: Floats) -> None:
     satellites, moving = change.shape[0], change.shape[1]
-    gained, block = np.empty((moving, len(lower))), np.empty((BLOCK, BLOCK))
-    for satellite in range(satellites):
-        start, rows = satellite * BLOCK, change[satellite]
-        # Left of the diagonal block, F mixes rows.
+    gained, few, block = np.empty((moving, len(lower))), np.empty(moving), np.empty((BLOCK, BLOCK))
+    for satellite in range(satellites + 1):
+        start = satellite * BLOCK
+        # Left of the diagonal block, each earlier satellite's Fᵀ mixes columns.
+        for row in range(start, start + BLOCK if satellite < satellites else len(lower)):
+            for earlier in range(satellite):
+                _mix_columns(lower, row, earlier * BLOCK, change, earlier, few)
+        if satellite == satellites:
+            break
+        # And this satellite's F mixes rows.
         for i in range(moving):
             gained[i, :start] = 0.0
-            for j in range(BLOCK):
-                if rows[i, j] != 0.0:
-                    _add_scaled(gained[i], rows[i, j], lower[start + j], start)
+            _add_rows(gained[i], start, change[satellite, i], lower, start)
         for i in range(moving):
-            _add_scaled(lower[start + first_row + i], 1.0, gained[i], start)
-        # Below it, Fᵀ mixes columns.
-        _mix_columns(lower, start + BLOCK, start, first_row, rows, gained)
-        # On it, both do: mix the columns of the whole block, and then those of its transpose.
+            _add_scaled(lower[start + i], 1.0, gained[i], start)
+        # The diagonal block B becomes (B Fᵀ)ᵀ Fᵀ.
         for i in range(BLOCK):
             for j in range(i + 1):
                 block[i, j] = block[j, i] = lower[start + i, start + j]
-        _mix_columns(block, 0, 0, first_row, rows, gained)
-        for i in range(BLOCK):
-            for j in range(i):
-                block[i, j], block[j, i] = block[j, i], block[i, j]
-        _mix_columns(block, 0, 0, first_row, rows, gained)
+        for _ in range(2):
+            for i in range(BLOCK):
+                _mix_columns(block, i, 0, change, satellite, few)
+            for i in range(BLOCK):
+                for j in range(i):
+                    block[i, j], block[j, i] = block[j, i], block[i, j]
         for i in range(BLOCK):
             for j in range(i + 1):
                 lower[start + i, start + j] = block[i, j]
 
 
 @kernel
-def _mix_columns(matrix: Floats, top: int, start: int, first_row: int, rows: Floats, gained: Floats) -> None:
-    """Multiply a block of columns, from row `top` down, by Fᵀ."""
-    for i in range(len(rows)):
-        mix, out = rows[i], gained[i]
-        for k in range(len(matrix) - top):
-            out[k] = _dot_block(matrix, top + k, start, mix)
-    for k in range(len(matrix) - top):
-        for i in range(len(rows)):
-            matrix[np.uint64(top + k), np.uint64(start + first_row + i)] += gained[i, k]
-
-
-@kernel
-def _drift(lower: Floats, first: int, count: int, factor: float) -> None:
-    for value in range(first, first + count):
-        rate = value + count
-        lower[value, value] += factor * (2 * lower[rate, value] + factor * lower[rate, rate])
-        for other in range(len(lower)):
-            if other != value:
-                lower[max(value, other), min(value, other)] += (
-                    factor * lower[max(rate, other), min(rate, other)]
+def _shear(lower: Floats, pairs: Ints, factors: Floats) -> None:
+    for k in range(len(factors)):
+        gains, gives, factor = pairs[k, 0], pairs[k, 1], factors[k]
+        first, last = min(gains, gives), max(gains, gives)
+        lower[gains, gains] += factor * (2 * lower[last, first] + factor * lower[gives, gives])
+        _add_scaled(lower[gains], factor, lower[gives], first)
+        for other in range(first, last + 1):
+            if other != gains:
+                lower[max(gains, other), min(gains, other)] += (
+                    factor * lower[max(gives, other), min(gives, other)]
                 )
+        for other in range(np.uint64(last + 1), np.uint64(len(lower))):
+            lower[other, np.uint64(gains)] += factor * lower[other, np.uint64(gives)]
 
 
 @kernel
 def add_noise(lower: Floats, roots: Floats, tail_noise: Floats) -> None:
-    block = np.empty((BLOCK, BLOCK))
+    row = np.empty(BLOCK)
     for satellite in range(len(roots)):
-        block[:] = 0.0
-        for k in range(roots.shape[1]):
-            for i in range(BLOCK):
-                weight = roots[satellite, k, i]
-                if weight != 0.0:
-                    for j in range(BLOCK):
-                        block[i, j] += weight * roots[satellite, k, j]
         for i in range(BLOCK):
-            _add_scaled(lower[satellite * BLOCK + i, satellite * BLOCK :], 1.0, block[i], i + 1)
+            row[:] = 0.0
+            for k in range(roots.shape[1]):
+                if roots[satellite, k, i] != 0.0:
+                    add_block(row, 0, roots[satellite, k], 0, roots[satellite, k, i])
+            _add_scaled(lower[satellite * BLOCK + i, satellite * BLOCK :], 1.0, row, i + 1)
     for k in range(len(tail_noise)):
         lower[len(roots) * BLOCK + k, len(roots) * BLOCK + k] += tail_noise[k]
 
@@ -172,23 +184,27 @@ def add_noise(lower: Floats, roots: Floats, tail_noise: Floats) -> None:
 def _cross_covariance(
     lower: Floats, blocks: Ints, partials: Floats, tail_columns: Ints, tail_partials: Floats, cross: Floats
 ) -> None:
-    """cross = H P"""
-    size = len(lower)
+    """cross = H P, with P = lower + lowerᵀ − its diagonal."""
+    size, satellites = len(lower), blocks[: len(cross)].max() + 1
     cross[:] = 0.0
+    # One pass over P, a satellite's rows at a time, keeps them in the nearest cache.
+    for satellite in range(satellites + 1):
+        top = satellite * BLOCK
+        bottom = top + BLOCK if satellite < satellites else size
+        for k in range(len(cross)):
+            for end in range(2):
+                block = blocks[k, end]
+                if 0 <= block <= satellite:
+                    for row in range(top, bottom):
+                        cross[k, np.uint64(row)] += dot_block(
+                            lower, row * size + block * BLOCK, partials, (2 * k + end) * BLOCK
+                        )
+                if block == satellite:
+                    _add_rows(cross[k], bottom, partials[k, end], lower, top)
+                    for j in range(BLOCK):
+                        cross[k, top + j] -= partials[k, end, j] * lower[top + j, top + j]
     for k in range(len(cross)):
         out = cross[k]
-        for end in range(2):
-            if blocks[k, end] < 0:
-                continue
-            start, row = blocks[k, end] * BLOCK, partials[k, end]
-            for j in range(BLOCK):
-                if row[j] != 0.0:
-                    _add_scaled(out, row[j], lower[start + j], start + j + 1)
-                    for i in range(j + 1, BLOCK):
-                        out[start + i] += row[j] * lower[start + i, start + j]
-            below = out[start + BLOCK :]
-            for i in range(len(below)):
-                below[i] += _dot_block(lower, start + BLOCK + i, start, row)
         for term in range(TAIL_TERMS):
             column = tail_columns[k, term]
             if column >= 0:
@@ -212,9 +228,9 @@ def _innovation_covariance(
         out[k, : k + 1] = 0.0
         for end in range(2):
             if blocks[k, end] >= 0:
-                row = partials[k, end]
                 for i in range(k + 1):
-                    out[k, i] += _dot_block(cross, i, blocks[k, end] * BLOCK, row)
+                    first = i * cross.shape[1] + blocks[k, end] * BLOCK
+                    out[k, i] += dot_block(cross, first, partials, (2 * k + end) * BLOCK)
         for term in range(TAIL_TERMS):
             if tail_columns[k, term] >= 0:
                 for i in range(k + 1):
@@ -224,16 +240,14 @@ def _innovation_covariance(
         out[k, k] += variance[k]
 
 
-@kernel
+@inline
 def block_variance(lower: Floats, satellite: int, row: Floats) -> float:
     """row P rowᵀ, over one satellite's block."""
     start, total = satellite * BLOCK, 0.0
     for i in range(BLOCK):
-        inner = 0.5 * row[i] * lower[start + i, start + i]
-        for j in range(i):
-            inner += row[j] * lower[np.uint64(start + i), np.uint64(start + j)]
-        total += row[i] * inner
-    return 2 * total
+        inner = dot_block(lower, (start + i) * len(lower) + start, row, 0)
+        total += row[i] * (2 * inner - row[i] * lower[start + i, start + i])
+    return total
 
 
 @kernel
@@ -241,4 +255,4 @@ def forget(lower: Floats, state: int, sigma: float) -> None:
     """Make one state independent of all others, with the given σ."""
     lower[state, :state] = 0.0
     lower[state:, state] = 0.0
-    lower[state, state] = math.pow(sigma, 2)
+    lower[state, state] = sigma * sigma

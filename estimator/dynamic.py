@@ -27,13 +27,15 @@ from navcore.orbit import LENGTH_M
 from navcore.ranging import one_way
 from navcore.vector import Vector, dot, orbit_axes, plus, put, rotate, rotate_back, take, times
 
-EMPIRICAL_PRIOR = np.array([GALILEO_D0, 0.5, 0, 4.5, 0, -6.5, 0, 2, 0])
-EMPIRICAL_SIGMA = np.array([20.0, 1.5, 1.5, 4, 1.5, 5, 1.5, 2, 1])
-EMPIRICAL_WALK = np.full(9, 0.002)  # nm/s²/√s
-WHITE_ACCELERATION = 5e-8  # m/s/√s
+# In nm/s². Galileo's long body gives the two larger periodic terms, and the Earth's light and the
+# antenna's thrust the radial one. D₀ is left wide, for spacecraft of another mass.
+_EMPIRICAL_PRIOR = np.array([GALILEO_D0, 0.5, 0, 4.5, 0, -6.5, 0, 2, 0])
+_EMPIRICAL_SIGMA = np.array([20.0, 1.5, 1.5, 4, 1.5, 5, 1.5, 2, 1])
+_EMPIRICAL_WALK = 0.002  # nm/s²/√s
+_WHITE_ACCELERATION = 5e-8  # m/s/√s
 # The rotation angle starts known: an error in it only turns the celestial frame.
-ORIENTATION_SIGMA = np.array([50.0, 50.0, 0.01, 0.25, 0.25, 2.5])
-ORIENTATION_WALK = np.array([0.01, 0.01, 0.01, 0.05, 0.05, 0.1])  # in a day
+_ORIENTATION_SIGMA = np.array([50.0, 50.0, 0.01, 0.25, 0.25, 2.5])
+_ORIENTATION_WALK = np.array([0.01, 0.01, 0.01, 0.05, 0.05, 0.1])  # in a day
 
 _DAY_S = 86_400.0
 _MOTION = math.sqrt(MU / LENGTH_M**3)
@@ -43,15 +45,15 @@ _PREDICTION_STEP_S, _STEPS_A_SAMPLE = 100.0, 3
 
 class Dynamic(KalmanEstimator):
     def __init__(self, header: RunHeader, speaks_for: Sequence[str] | None = None) -> None:
-        super().__init__(header, speaks_for, shared_walks=ORIENTATION_WALK**2 / _DAY_S)
+        super().__init__(header, speaks_for, shared_walks=_ORIENTATION_WALK**2 / _DAY_S)
         count = len(self._satellites)
         self._sky = frames.Sky(header.start_ns)
         self._transition = Transition(
-            first_row=0,
-            change=np.zeros((count, EMPIRICAL, STATE_SIZE)),
+            dense=np.zeros((count, EMPIRICAL, STATE_SIZE)),
+            shears=self._tail + np.array([(0, 3), (1, 4), (2, 5)]),
+            shear_factors=np.zeros(3),
             noise_roots=np.zeros((count, STATE_SIZE, STATE_SIZE)),
             tail_noise=np.zeros_like(self._tail_walks),
-            drifts=3,
         )
         self._noise_step_s = 0.0
 
@@ -59,7 +61,7 @@ class Dynamic(KalmanEstimator):
         view = frames.view_at(self._sky, header.start_ns)
         earth_fixed = np.array([orbit.trajectory(row, np.zeros(1))[0] for row in elements])
         self._blocks[:, :EMPIRICAL] = frames.to_celestial(view, earth_fixed)
-        self._blocks[:, EMPIRICAL:] = EMPIRICAL_PRIOR
+        self._blocks[:, EMPIRICAL:] = _EMPIRICAL_PRIOR
         prior = np.array(
             [self._roots(sigma_m, 2 * sigma_m * _MOTION)[k] for k, sigma_m in enumerate(sigmas_m)]
         )
@@ -70,16 +72,16 @@ class Dynamic(KalmanEstimator):
         """The first guess is Earth-fixed, so an unknown pole tilts all celestial states together."""
         rotation = view[:9].reshape(3, 3)
         roots = np.zeros((6, len(self.state)))
-        roots[:, self._tail : self._first_bias] = np.diag(ORIENTATION_SIGMA)
+        roots[:, self._tail : self._first_bias] = np.diag(_ORIENTATION_SIGMA)
         for k, axis in enumerate(np.array([-rotation[1], -rotation[0], rotation[2]])):
             tilted = np.cross(axis, self._blocks[:, :EMPIRICAL].reshape(-1, 2, 3)).reshape(-1, EMPIRICAL)
             roots[k, : self._tail].reshape(-1, STATE_SIZE)[:, :EMPIRICAL] = (
-                tilted * ORIENTATION_SIGMA[k] / LENGTH_M
+                tilted * _ORIENTATION_SIGMA[k] / LENGTH_M
             )
         self.covariance.lower += np.tril(roots.T @ roots)
 
     def _roots(self, position_m: float, velocity_m_s: float) -> Floats:
-        sigmas = np.concatenate([[position_m] * 3, [velocity_m_s] * 3, EMPIRICAL_SIGMA])
+        sigmas = np.concatenate([[position_m] * 3, [velocity_m_s] * 3, _EMPIRICAL_SIGMA])
         return np.tile(np.diag(sigmas), (len(self._satellites), 1, 1))
 
     @property
@@ -88,12 +90,14 @@ class Dynamic(KalmanEstimator):
 
     def _advance(self, time_ns: int, step_s: float) -> Transition:
         transition = self._transition
-        _step(self._blocks, self._orientation, *self._sky.at(time_ns), step_s, transition.change)
+        _step(self._blocks, self._orientation, *self._sky.at(time_ns), step_s, transition.dense)
         if step_s != self._noise_step_s:
-            white = np.array([[step_s / 2, 1], [step_s / math.sqrt(12), 0]]) * WHITE_ACCELERATION
+            white = np.array([[step_s / 2, 1], [step_s / math.sqrt(12), 0]]) * _WHITE_ACCELERATION
             transition.noise_roots[:, :EMPIRICAL, :EMPIRICAL] = np.kron(white, np.eye(3)) * math.sqrt(step_s)
-            transition.noise_roots[:, EMPIRICAL:, EMPIRICAL:] = np.diag(EMPIRICAL_WALK) * math.sqrt(step_s)
-            transition.tail_noise, transition.drift = self._tail_walks * step_s, step_s / _DAY_S
+            transition.noise_roots[:, EMPIRICAL:, EMPIRICAL:] = (
+                np.eye(9) * _EMPIRICAL_WALK * math.sqrt(step_s)
+            )
+            transition.tail_noise, transition.shear_factors[:] = self._tail_walks * step_s, step_s / _DAY_S
             self._noise_step_s = step_s
         return transition
 
@@ -243,7 +247,7 @@ def _spread(
             for j in range(STATE_SIZE):
                 row[j] = dot(direction, (change[0, j], change[1, j], change[2, j]))
             put(row, 0, plus(take(row, 0), 1.0, direction))
-            variance = block_variance(lower, satellite, row) + WHITE_ACCELERATION**2 * ahead_s**3 / 3
+            variance = block_variance(lower, satellite, row) + _WHITE_ACCELERATION**2 * ahead_s**3 / 3
             turn = _by_orientation(later, rotate(view, direction))
             for i in range(3):
                 for j in range(STATE_SIZE):

@@ -21,12 +21,23 @@ from navcore.epoch import Epoch, RunHeader
 from navcore.jit import kernel
 from navcore.ranging import broadcast_ranges
 
-FORCE_WALK = np.array([0.01, 1.0, 2.0, 0.01, 1.5, 0.01, 0.5, 1.0, 3.0])
-"""The random walk of each force kick, in m/√s."""
+_JERK_WALK = np.array([2.5, 2.5, 0.5])
+"""The random walk of the force's first derivative in m/√s: radial, along-track and cross-track.
+
+It was chosen on three days of real orbits. The optimum is flat above these values, and noise on the
+other kicks gains nothing.
+"""
 
 _FORCE_PRIOR_M = np.array([100.0, 200, 400, 100, 200, 100, 200, 400, 800])
 _MOTION = math.sqrt(MU / orbit.LENGTH_M**3)
-_MOVING = 3  # elements that depend on toe: the inclination, the node and the latitude
+_SHEARS = np.array(
+    [
+        (orbit.LATITUDE, orbit.AXIS),
+        (orbit.LATITUDE, orbit.DELTA_N),
+        (orbit.NODE, orbit.NODE_RATE),
+        (orbit.INCLINATION, orbit.IDOT),
+    ]
+)
 
 
 class Ekf(KalmanEstimator):
@@ -37,10 +48,11 @@ class Ekf(KalmanEstimator):
         prior = np.array([self._roots(sigma_m, sigma_m * _MOTION)[k] for k, sigma_m in enumerate(sigmas_m)])
         add_noise(self.covariance.lower, prior, np.zeros(0))
 
-        self._walk = FORCE_WALK[:, None] * hill.KICKS[hill.FORCE]
+        self._walk = _JERK_WALK[:, None] * hill.KICKS[hill.JERK]
         self._transition = Transition(
-            first_row=orbit.INCLINATION,
-            change=np.zeros((count, _MOVING, orbit.SIZE)),
+            dense=np.zeros((count, 0, orbit.SIZE)),
+            shears=np.vstack([_SHEARS + satellite * orbit.SIZE for satellite in range(count)]),
+            shear_factors=np.zeros(count * len(_SHEARS)),
             noise_roots=np.zeros((count, len(self._walk), orbit.SIZE)),
             tail_noise=np.zeros_like(self._tail_walks),
         )
@@ -60,7 +72,7 @@ class Ekf(KalmanEstimator):
 
     def _advance(self, time_ns: int, step_s: float) -> Transition:
         transition, elements = self._transition, self._blocks
-        _move_toes(elements, step_s, transition.change)
+        _move_toes(elements, step_s, transition.shear_factors)
         hill.element_changes(elements, self._walk, math.sqrt(step_s), transition.noise_roots)
         np.multiply(self._tail_walks, step_s, out=transition.tail_noise)
         return transition
@@ -86,11 +98,10 @@ class Ekf(KalmanEstimator):
 
 
 @kernel
-def _move_toes(elements: Floats, step_s: float, change: Floats) -> None:
-    """Move every toe, and fill in the four entries of F − I."""
+def _move_toes(elements: Floats, step_s: float, factors: Floats) -> None:
+    """Move every toe, and fill in the factors of `_SHEARS`."""
+    factors[:] = step_s / orbit.RATE_SPAN_S
     for satellite in range(len(elements)):
-        a, hours = elements[satellite, orbit.AXIS], step_s / orbit.RATE_SPAN_S
         orbit.move_toe(elements[satellite], step_s)
-        change[satellite, 0, orbit.IDOT] = change[satellite, 1, orbit.NODE_RATE] = hours
-        change[satellite, 2, orbit.DELTA_N] = hours
-        change[satellite, 2, orbit.AXIS] = -1.5 * math.sqrt(MU / a**5) * orbit.LENGTH_M * step_s
+        a = elements[satellite, orbit.AXIS]
+        factors[satellite * len(_SHEARS)] = -1.5 * math.sqrt(MU / a**5) * orbit.LENGTH_M * step_s

@@ -7,7 +7,6 @@ are the common biases. Each link's own bias is not an unknown but a part of Q, w
 link's ranges. D is a weak pull to the first guess, which holds what the ranges cannot see.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,9 +14,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from estimator.biases import COMMON, COMMON_SIGMA_M
+from estimator.covariance import block_variance
 from estimator.screening import GATE
+from estimator.simd import add_block, dot_block
 from navcore.constants import Flags, Floats, Ints
-from navcore.jit import kernel
+from navcore.jit import inline, kernel
 from navcore.orbit import SIZE
 from navcore.ranging import broadcast_ranges
 
@@ -149,12 +150,13 @@ class GaussNewton:
         return np.tril(lapack.dpotri(self._normal.T)[0].T)
 
 
-@kernel
-def _add_outer(normal: Floats, top: int, left: int, weight: float, rows: Floats, columns: Floats) -> None:
+@inline
+def _add_outer(
+    normal: Floats, top: int, left: int, weight: float, row: Floats, down: int, across: int
+) -> None:
+    """Add to one block the outer product of the 15 values of `row` from `down` and the 15 from `across`."""
     for i in range(SIZE):
-        factor = weight * rows[i]
-        for j in range(SIZE):
-            normal[np.uint64(top + i), np.uint64(left + j)] += factor * columns[j]
+        add_block(normal, (top * SIZE + i) * len(normal) + left * SIZE, row, across, weight * row[down + i])
 
 
 @kernel
@@ -205,29 +207,26 @@ def _accumulate(
         gradient[common] += weight * row[-2] * row[-1]
         for side, end in enumerate((to, origin)):
             if end < satellites:
-                own, start = row[side * SIZE :], end * SIZE
-                _add_outer(normal, start, start, weight, own, own)
-                for j in range(SIZE):
-                    normal[common, np.uint64(start + j)] += weight * row[-2] * own[j]
-                    gradient[np.uint64(start + j)] += weight * row[-1] * own[j]
+                _add_outer(normal, end, end, weight, row, side * SIZE, side * SIZE)
+                add_block(normal, common * len(normal) + end * SIZE, row, side * SIZE, weight * row[-2])
+                add_block(gradient, end * SIZE, row, side * SIZE, weight * row[-1])
         if origin < to < satellites:
-            _add_outer(normal, to * SIZE, origin * SIZE, weight, row, row[SIZE:])
+            _add_outer(normal, to, origin, weight, row, 0, SIZE)
         elif to < origin < satellites:
-            _add_outer(normal, origin * SIZE, to * SIZE, weight, row[SIZE:], row)
+            _add_outer(normal, origin, to, weight, row, SIZE, 0)
 
 
 @kernel
 def _predicted_variance(lower: Floats, receiver: Ints, transmitter: Ints, partials: Floats) -> Floats:
     satellites, variance = (len(lower) - COMMON) // SIZE, np.zeros(len(receiver))
     for k in range(len(receiver)):
-        for side, end in enumerate((receiver[k], transmitter[k])):
-            for other_side, other in enumerate((receiver[k], transmitter[k])):
-                if other <= end < satellites:
-                    for i in range(SIZE):
-                        for j in range(SIZE if other < end else i + 1):
-                            term = partials[k, side, i] * lower[end * SIZE + i, other * SIZE + j]
-                            variance[k] += (
-                                (1 if end == other and i == j else 2) * term * partials[k, other_side, j]
-                            )
-        variance[k] = math.fabs(variance[k])
-    return variance
+        ends = receiver[k], transmitter[k]
+        for side, end in enumerate(ends):
+            if end < satellites:
+                variance[k] += block_variance(lower, end, partials[k, side])
+        if max(ends) < satellites:
+            later = int(ends[1] > ends[0])
+            for i in range(SIZE):
+                first = (max(ends) * SIZE + i) * len(lower) + min(ends) * SIZE
+                variance[k] += 2 * partials[k, later, i] * dot_block(lower, first, partials[k, 1 - later], 0)
+    return np.abs(variance)

@@ -16,10 +16,11 @@ import numpy as np
 
 from navcore import orbit
 from navcore.constants import MU, Floats
-from navcore.jit import kernel
+from navcore.jit import inline, kernel
 from navcore.orbit import LENGTH_M, RATE_SPAN_S, SIZE
 
-POSITION, VELOCITY, FORCE = slice(0, 3), slice(3, 6), slice(6, 15)
+JERK = [7, 10, 12]
+"""The kicks that are the first derivative of the radial, along-track and cross-track force."""
 
 
 def _displacements(order: int, tau: float = 0.0) -> Floats:
@@ -53,7 +54,7 @@ def response(amplitudes: Floats, tau: float) -> Floats:
     return amplitudes @ _displacements(0, tau).T
 
 
-@kernel
+@inline
 def _unwind(cosine: float, sine: float, turn: complex) -> tuple[float, float]:
     wave = complex(cosine, sine) * turn
     return wave.real, wave.imag

@@ -25,7 +25,7 @@ from navcore.message import Bias
 _LONGEST_STEP_NS = 30 * gst.SECOND
 _WIDEST_REOPENING_M = 30_000.0
 _BEND = 2.0
-_FLOOR_M = 0.002
+_FLOOR_M = 0.002  # no orbit model here follows a real satellite more closely, least of all in eclipse
 
 
 class KalmanEstimator(Estimator):

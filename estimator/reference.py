@@ -10,13 +10,11 @@ from navcore.constants import Floats
 
 def dense_transition(transition: Transition, size: int) -> tuple[Floats, Floats]:
     """F and Q."""
-    satellites, moving, _ = transition.change.shape
+    satellites, moving, _ = transition.dense.shape
     tail = satellites * BLOCK
-    blocks = np.zeros((satellites, BLOCK, BLOCK))
-    blocks[:, transition.first_row : transition.first_row + moving] = transition.change
+    blocks = np.pad(transition.dense, ((0, 0), (0, BLOCK - moving), (0, 0)))
     f = np.eye(size) + block_diag(*blocks, np.zeros((size - tail, size - tail)))
-    for k in range(tail, tail + transition.drifts):
-        f[k, k + transition.drifts] = transition.drift
+    f[tuple(transition.shears.T)] = transition.shear_factors
     tail_noise = np.pad(transition.tail_noise, (0, size - tail - len(transition.tail_noise)))
     return f, block_diag(*(roots.T @ roots for roots in transition.noise_roots), np.diag(tail_noise))
 

@@ -18,6 +18,10 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# No fastmath. A cached kernel carries its own optimised copy of each kernel that it calls, and the
+# first copy loaded wins, so with any freedom to round the bits would depend on the order of loading.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 @functools.cache
 def cache_root() -> Path | None:
@@ -40,8 +44,12 @@ def cache_root() -> Path | None:
 @functools.cache
 def _source_digest(module_name: str) -> str:
     module = sys.modules[module_name]
-    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
-    imported = {value.py_func.__module__ for value in vars(module).values() if hasattr(value, "py_func")}
+    digest = hashlib.sha256(Path(__file__).read_bytes() + Path(module.__file__ or "").read_bytes())
+    imported = {
+        value.__module__
+        for value in vars(module).values()
+        if type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__")
+    }
     for name in sorted(imported - {module_name}):
         digest.update(_source_digest(name).encode())
     return digest.hexdigest()[:16]
@@ -50,12 +58,15 @@ def _source_digest(module_name: str) -> str:
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. Import other kernels by name, so that the cache key sees them."""
     root = cache_root()
-    # Reassociation lets loops vectorise. NaN and infinity keep their meaning, as input checks need.
-    options = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "no_cfunc_wrapper": True}
     if root is None:
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(root / _source_digest(function.__module__))
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = before
+
+
+def inline(function: Function) -> Function:
+    """A small step of other kernels, compiled into them. It allocates nothing, so it counts no references."""
+    return cast(Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))

@@ -15,7 +15,7 @@ import numpy as np
 
 from navcore import gst
 from navcore.constants import EARTH_RATE, MU, Floats
-from navcore.jit import kernel
+from navcore.jit import inline, kernel
 
 SIZE = 15
 AXIS, EX, EY, INCLINATION, NODE, LATITUDE, DELTA_N, NODE_RATE, IDOT, CUC, CUS, CRC, CRS, CIC, CIS = range(
@@ -34,7 +34,7 @@ _COS_PHI, _SIN_PHI, _COS_U, _SIN_U, _RADIUS, _COS_I, _SIN_I, _COS_NODE, _SIN_NOD
 _PHI_RATE, _ETA, _MOTION = range(15, POINT_SIZE)
 
 
-@kernel
+@inline
 def wrap(value: float, turn: float) -> float:
     """`value` brought within half a `turn` of zero."""
     return value - turn * np.floor(value / turn + 0.5)
@@ -72,7 +72,7 @@ def to_parameters(elements: Floats, toe_ns: int) -> Floats:
     return parameters
 
 
-@kernel
+@inline
 def correction_unit(index: int) -> float:
     """The SI value of one scaled metre of the correction at `index`."""
     if index <= IDOT:
@@ -90,7 +90,7 @@ def move_toe(elements: Floats, dt_s: float) -> None:
     elements[INCLINATION] += elements[IDOT] / RATE_SPAN_S * dt_s
 
 
-@kernel
+@inline
 def _turn(cosine: float, sine: float, step: float) -> tuple[float, float]:
     """The cosine and sine of an angle after a further `step`, by series where that is exact."""
     if abs(step) < 2e-3:
@@ -101,7 +101,7 @@ def _turn(cosine: float, sine: float, step: float) -> tuple[float, float]:
     return cosine * c - sine * s, sine * c + cosine * s
 
 
-@kernel
+@inline
 def _solve_kepler(mean_latitude: float, ex: float, ey: float) -> tuple[float, float]:
     """cos F and sin F for F = E + ω, from M + ω = F − ex sin F + ey cos F, by Newton's method."""
     cos_f, sin_f = math.cos(mean_latitude), math.sin(mean_latitude)
@@ -159,7 +159,7 @@ def locate(elements: Floats, dt_s: float, point: Floats) -> None:
     point[_RADIUS], point[_PHI_RATE], point[_ETA], point[_MOTION] = r, phi_rate, eta, kepler_motion
 
 
-@kernel
+@inline
 def gradient(
     elements: Floats, dt_s: float, point: Floats, lag_s: float, dx: float, dy: float, dz: float, out: Floats
 ) -> None:

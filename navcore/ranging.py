@@ -12,13 +12,13 @@ import math
 import numpy as np
 
 from navcore.constants import EARTH_RATE, LIGHT_SPEED, MU, Flags, Floats, Ints
-from navcore.jit import kernel
+from navcore.jit import inline, kernel
 from navcore.orbit import POINT_SIZE, gradient, locate
 
 _SCHWARZSCHILD_RADIUS_M = 2 * MU / LIGHT_SPEED**2
 
 
-@kernel
+@inline
 def one_way(
     receiver: Floats, transmitter: Floats, from_station: bool, light_time: bool
 ) -> tuple[float, float, float, float, float]:
