@@ -12,13 +12,14 @@ from navcore.transport import Address, Deadline, Line, Sockets, send
 from navcore.wire import Body
 
 _IN_FLIGHT = 128  # well below the high-water mark, at which ZeroMQ would drop
+_NOTES_KEPT = 8
 _RESEND_S = 15.0  # longer than the relay holds a report to compare it with others
 
 
 class Downlink:
     def __init__(self, sockets: Sockets, relay: Address, satellites: Sequence[str], run_id: str) -> None:
         self._sockets, self._run_id = sockets, run_id
-        self._hello = {"node": sockets.name, "satellites": list(satellites)}
+        self._hello: Body = {"node": sockets.name, "satellites": list(satellites), "notes": []}
         self._line = Line(sockets, zmq.DEALER, relay, RELAY)
         self._outbox: deque[Body] = deque()
         self._sent = 0  # how many at the front of the outbox
@@ -38,7 +39,9 @@ class Downlink:
         return self._resend.left_s
 
     def note(self, event: Event) -> None:
-        send(self._line.socket, "hello", self._hello | {"notes": [payloads.record_body(event)]})
+        """Notes go with every greeting from now on. The relay records each once."""
+        self._hello["notes"] = [*self._hello["notes"][1 - _NOTES_KEPT :], payloads.record_body(event)]
+        send(self._line.socket, "hello", self._hello)
 
     def submit(self, report: Body) -> None:
         """Epochs that are done again after a restart give reports that the relay has. They are left out."""

@@ -6,6 +6,7 @@ So going back to one loses no message, and cures a replica that has diverged sin
 
 import logging
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,7 +42,7 @@ class OnboardOptions:
 
 
 def announce_compiling() -> None:
-    _log.warning("Compiling the estimator. Later runs start at once.")
+    print("Compiling the estimator. Later runs start at once.", file=sys.stderr, flush=True)
 
 
 def run_onboard(options: OnboardOptions) -> None:

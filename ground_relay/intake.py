@@ -71,7 +71,9 @@ class Intake:
                 yield "score", body
         elif request.kind == "hello":
             yield from self._greet(request, body["satellites"], run)
-            yield from (("event", note) for note in body["notes"] or ())
+            for event in map(payloads.read_event, body["notes"] or ()):
+                if event not in self._state.notes:
+                    yield "event", payloads.record_body(event)
         else:
             gatherer.add(body)
             if body["node"] in run.external:  # a device may do without a greeting

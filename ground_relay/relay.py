@@ -30,15 +30,13 @@ from navcore.follower import Follower
 from navcore.keys import FEED, RELAY, Security
 from navcore.message import Event
 from navcore.outage_command import Switched, command_outage
-from navcore.payloads import Run
+from navcore.payloads import Run, RunOver
 from navcore.runlog import Entry
 from navcore.transport import Address, Deadline, Sockets, soonest, wait
 from navcore.wire import Body
 
-_GRACE_S, _GRACE_FOR_DEVICES_S = (
-    60.0,
-    3.0,
-)  # of silence after the last epoch, before the run ends without someone
+# The silence after the last epoch, at which the run ends without someone.
+_GRACE_S, _GRACE_FOR_DEVICES_S = 60.0, 3.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +49,7 @@ class RelayOptions:
     ntrip_password: str | None = None
     about: Body = field(default_factory=dict)  # goes on record after the header, and to no estimator
     probe: Callable[[int], None] | None = None  # sees each epoch's number before it goes on record
+    supervised: bool = False  # our estimators are sure to come back, so the end waits for them
 
 
 def run_relay(options: RelayOptions, on_open: Callable[[], None] | None = None) -> None:
@@ -79,6 +78,8 @@ class _Relay:
         self._interrupted = self._feed_lost = False
         self._grace = Deadline()
         self._record = Record(options.log, options.rinex, self._apply)
+        if self._state.ended:
+            raise RunOver(f"the run in {options.log} has ended: choose another --out")
 
     async def serve(self) -> None:
         options = self._options
@@ -133,8 +134,6 @@ class _Relay:
         state = self._state
         if state.run is None:
             return
-        if state.ended:
-            raise RingnavError(f"the run in {self._options.log} has ended: choose another --out")
         self._follower.seek(state.entries["epoch"])
         self._unserved = [
             ("ephemeris", {"ephemeris": payloads.ephemeris_body(e)}) for e in state.latest.values()
@@ -227,9 +226,9 @@ class _Relay:
 
     def _extend_grace(self) -> None:
         if (run := self._state.run) and self._heard_every_epoch():
-            self._grace = Deadline(
-                _GRACE_FOR_DEVICES_S if self._unfinished(run) <= set(run.external) else _GRACE_S
-            )
+            ours_s = None if self._options.supervised else _GRACE_S
+            ours = self._unfinished(run).difference(run.external)
+            self._grace = Deadline(ours_s if ours else _GRACE_FOR_DEVICES_S)
 
     def _over(self) -> bool:
         run = self._state.run

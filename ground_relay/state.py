@@ -16,6 +16,9 @@ from navcore.message import Bias, Event, Status
 from navcore.payloads import Run
 from navcore.wire import Body
 
+NOTE_KINDS = ("restored", "checkpoint-damaged")
+"""What processes say of themselves, and repeat in case the relay was away."""
+
 _EVENTS_KEPT = 500
 _SCORES_KEPT = 10_000
 
@@ -58,6 +61,7 @@ class RelayState:
     status: dict[str, Status] = field(default_factory=dict)
     nodes: dict[str, Node] = field(default_factory=dict)
     events: deque[Event] = field(default_factory=lambda: deque(maxlen=_EVENTS_KEPT))
+    notes: deque[Event] = field(default_factory=lambda: deque(maxlen=_EVENTS_KEPT))  # those of NOTE_KINDS
     scores: deque[Score] = field(default_factory=lambda: deque(maxlen=_SCORES_KEPT))
     biases: list[Bias] = field(default_factory=list)  # at the end of the run
     entries: Counter[str] = field(default_factory=Counter)  # by topic
@@ -97,6 +101,8 @@ class RelayState:
         elif topic == "event":
             self.events.append(payloads.read_event(body))
             self.event_counts[body["kind"]] += 1
+            if body["kind"] in NOTE_KINDS:
+                self.notes.append(self.events[-1])
         elif topic == "score":
             self.scores.append(Score(*(body[name] for name in Score._fields)))
         elif topic == "verdict":

@@ -109,8 +109,7 @@ class Follower:
             epoch = payloads.read_epoch(body, self.run)
             self._published = max(self._published, epoch.sequence + 1)
             if epoch.sequence in self._held or epoch.sequence < self.next:
-                recent = epoch.sequence in self._held or epoch.sequence == self.next - 1
-                raise Dropped("duplicate" if recent else "late")
+                raise Dropped("duplicate" if epoch.sequence == self._published - 1 else "late")
             if epoch.sequence < self.next + _HELD_EPOCHS:
                 self._held[epoch.sequence] = epoch, body
 

@@ -23,6 +23,10 @@ _INTEGER_COLUMNS = ("received_ns", "receiver", "transmitter", "link")
 _REAL_COLUMNS = ("range_m", "sigma_m")
 
 
+class RunOver(RingnavError):
+    """A process was started on the files of a run that has ended."""
+
+
 @dataclass(frozen=True, slots=True)
 class Run:
     """One run of a feed: the header that estimators get, and how the processes are to work together."""

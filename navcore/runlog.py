@@ -49,6 +49,7 @@ class Extent:
     """How much of a log is whole. A writer goes on from what a reader found."""
 
     size: int = 0
+    version_at: tuple[int, int] = (0, 0)  # the offset and length of our metadata record
     chunks: int = 0
     counts: Counter[str] = field(default_factory=Counter)
     times: tuple[int, int] | None = None  # the first and last log time
@@ -68,13 +69,11 @@ class LogWriter:
         except BlockingIOError:
             os.close(self._file)
             raise RingnavError(f"another relay is writing {path}") from None
-        self._extent = Extent()
         self._closing = b""
-        self._waiting = [
-            MCAP0_MAGIC,
-            _serialised(records.Header("", f"ringnav {__version__}"), *_CHANNELS),
-            _serialised(records.Metadata(_METADATA, {"version": str(VERSION)})),
-        ]
+        opening = MCAP0_MAGIC + _serialised(records.Header("", f"ringnav {__version__}"), *_CHANNELS)
+        version = _serialised(records.Metadata(_METADATA, {"version": str(VERSION)}))
+        self._waiting = [opening, version]
+        self._extent = Extent(version_at=(len(opening), len(version)))
 
     def resume(self, extent: Extent) -> None:
         """Go on behind the last whole chunk of an earlier writer."""
@@ -134,7 +133,8 @@ class LogWriter:
         )
         data_end = _serialised(records.DataEnd(0))
         footer = records.Footer(start + len(data_end), summary_offset_start=0, summary_crc=0)
-        return data_end + _serialised(*_CHANNELS, statistics, footer) + MCAP0_MAGIC
+        index = records.MetadataIndex(*self._extent.version_at, _METADATA)
+        return data_end + _serialised(*_CHANNELS, statistics, index, footer) + MCAP0_MAGIC
 
 
 def is_log(path: Path) -> bool:
@@ -168,6 +168,7 @@ class LogReader:
             for record in group:
                 if isinstance(record, records.Metadata) and record.name == _METADATA:
                     self._check_version(record.metadata.get("version", ""))
+                    extent.version_at = extent.size, len(_serialised(record))
                 elif isinstance(record, records.Channel):
                     topics[record.id] = record.topic
                 elif isinstance(record, records.Message) and topics.get(record.channel_id) in TOPICS:

@@ -25,11 +25,9 @@ from ringnav import run_folder
 from ringnav.fault_injection import FaultInjector
 from ringnav.live_summary import Recording
 from ringnav.network import (
-    ENDPOINTS,
     Listeners,
     Network,
     listen_as_feed,
-    read_endpoints,
     urls,
     write_endpoints,
 )
@@ -41,7 +39,6 @@ from sim_feed.journal import Journal
 from sim_feed.publisher import FeedOptions, Source, run_feed
 from sim_feed.truth_store import save_truth
 
-TRUTH = "truth.npz"
 CHECKPOINTS = "checkpoints"
 _PROGRESS_EVERY_S = 0.1
 
@@ -100,8 +97,6 @@ def launch(programme: Programme, setup: Setup) -> Outcome:
     if network.security.folder:
         for name in (FEED, RELAY):
             network.security.key(name, secret=True)
-    if setup.out and read_endpoints(setup.out):
-        raise RingnavError(f"a run is going in {setup.out}: choose another --out")
     with ExitStack() as stack:
         listeners = listen_as_feed(network.feed, network.security) | network.listen_as_relay()
         for listener in listeners.values():
@@ -113,9 +108,9 @@ def launch(programme: Programme, setup: Setup) -> Outcome:
         header.initial[0].position(header.start_ns)
         programme.source.epoch(0)
         if programme.truth is not None:
-            save_truth(folder / TRUTH, programme.truth)
+            save_truth(folder / run_folder.TRUTH, programme.truth)
         stack.callback(shutil.rmtree, folder / CHECKPOINTS, ignore_errors=True)
-        stack.callback((folder / ENDPOINTS).unlink, missing_ok=True)
+        stack.callback((folder / run_folder.ENDPOINTS).unlink, missing_ok=True)
         return _supervise(programme, setup, shares, listeners, folder)
 
 
@@ -177,7 +172,9 @@ def _start(
             rest = Deadline(_PROGRESS_EVERY_S)
 
     files, password = (folder / run_folder.LOG, folder / run_folder.EPHEMERIS), setup.network.ntrip_password
-    relay = RelayOptions(*files, at[FEED], security, listeners, password, programme.about, in_relay)
+    relay = RelayOptions(
+        *files, at[FEED], security, listeners, password, programme.about, in_relay, supervised=True
+    )
     # The relay is first, and so is stopped first, while all that it records is still well.
     supervisor.start(RELAY, partial(run_relay, relay), signal.SIGINT)
     feed = FeedOptions(
@@ -190,6 +187,7 @@ def _start(
         programme.external,
         programme.lead_in,
         injector.in_feed,
+        supervised=True,
     )
     supervisor.start(FEED, partial(run_feed, programme.source, feed))
     if programme.truth is not None:

@@ -17,7 +17,7 @@ LONG_OUTAGE_NS = gst.HOUR
 def _incident(incident: Incident) -> Body:
     return {
         "kind": incident.kind,
-        "label": incident.text.removesuffix(" out"),
+        "label": incident.text,
         "subjects": list(incident.subjects),
         "start_ns": incident.start_ns,
         "end_ns": incident.end_ns,

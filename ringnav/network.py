@@ -11,8 +11,8 @@ from navcore.errors import RingnavError
 from navcore.formats.output import write_lines
 from navcore.keys import Security
 from navcore.transport import LOOPBACK, Address, check_exposure, listen
+from ringnav.run_folder import ENDPOINTS
 
-ENDPOINTS = "endpoints.json"
 VERSION = 1
 _FREE = Address(LOOPBACK, 0)
 

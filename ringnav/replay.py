@@ -9,15 +9,15 @@ from typing import Any
 from navcore import __version__, gst
 from navcore.epoch import RunHeader, Settings
 from navcore.errors import RingnavError
-from navcore.formats.sp3 import read_sp3
 from navcore.runlog import is_log
 from navcore.tabulated import TabulatedOrbits
 from ringnav import run_folder
 from ringnav.comparison import compare, messages_of, timing, within
 from ringnav.inputs import load_inputs
-from ringnav.launcher import TRUTH, Outcome, Programme, Setup, launch
+from ringnav.launcher import Outcome, Programme, Setup, launch
 from ringnav.live_summary import Recording
 from ringnav.orbit_errors import receiver_errors, time_grid
+from ringnav.scoring import truth_for
 from sim_feed.incidents import resolve
 from sim_feed.recorded import Recorded, read_log
 from sim_feed.truth_store import load_truth
@@ -78,7 +78,7 @@ def _programme(request: Request) -> tuple[Programme, Recording | None]:
     programme = Programme(
         source,
         (recording.state.about if recording else {}) | {"ringnav": __version__},
-        _truth(request, path.with_name(TRUTH) if recording else None),
+        _truth(request, header, path.with_name(run_folder.TRUTH) if recording else None),
         inputs=[path, *filter(None, (request.initial, request.stations)), *request.truth],
         switches=switches,
         lead_in=lead_in,
@@ -106,9 +106,9 @@ def _span(request: Request, header: RunHeader, path: Path) -> tuple[int, int]:
     return first, count
 
 
-def _truth(request: Request, stored: Path | None) -> TabulatedOrbits | None:
+def _truth(request: Request, header: RunHeader, stored: Path | None) -> TabulatedOrbits | None:
     if request.truth:
-        return read_sp3(request.truth)
+        return truth_for(header, request.truth)
     return load_truth(stored) if stored and stored.exists() else None
 
 

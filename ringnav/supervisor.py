@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from navcore.errors import RingnavError
+from navcore.payloads import RunOver
 
 _STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 _STOP_WITHIN_S = 10.0
@@ -124,7 +125,7 @@ class Supervisor:
             Path("/proc/self/comm").write_text(f"ringnav-{name}")
         try:
             work()
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, RunOver):  # the second, if it was killed with its work done
             pass
         except RingnavError as error:
             self._notifier.send(str(error)[:1000])

@@ -16,7 +16,7 @@ from navcore.epoch import Epoch, RunHeader
 from navcore.errors import RingnavError
 from navcore.follower import BACKFILL_EPOCHS
 from navcore.keys import FEED, OPERATOR, RELAY, Security
-from navcore.payloads import Run
+from navcore.payloads import Run, RunOver
 from navcore.transport import Address, Deadline, Request, Sockets, send, subscriptions, wait
 from navcore.wire import Body
 from sim_feed.incidents import resolve
@@ -49,6 +49,7 @@ class FeedOptions:
     external: tuple[str, ...] = ()
     lead_in: int = 0
     probe: Callable[[Body, zmq.Socket], None] | None = None  # sees each epoch before it leaves
+    supervised: bool = False  # our own followers are sure to come back, so none is left behind
 
 
 def run_feed(source: Source, options: FeedOptions) -> None:
@@ -72,9 +73,12 @@ class _Publisher:
             Address.of(options.epochs).port,
             ack_every=1 if options.external or options.speed else _ACK_EVERY,
         )
-        self._roster = Roster(
-            source.header.satellites, PATIENCE_S if self._journal.published else options.wait_s
+        satellites, wait_s = (
+            source.header.satellites,
+            PATIENCE_S if self._journal.published else options.wait_s,
         )
+        sure = {RELAY, *satellites}.difference(options.external) if options.supervised else set()
+        self._roster = Roster(satellites, wait_s, sure)
         self._control = sockets.serve(zmq.ROUTER, options.control)
         self._stream = sockets.serve(zmq.XPUB, options.epochs, xpub_verbose=1)
         self._reminder = Deadline(_REMIND_S)
@@ -89,8 +93,8 @@ class _Publisher:
         identity = wire.pack("header", payloads.run_body(Run("", self._source.header)) | {"first": first})
         digest = hashlib.sha256(identity[1]).hexdigest()
         if folder and (journal.over or journal.source not in ("", digest)):
-            what = "has ended" if journal.over else "is of another scenario"
-            raise RingnavError(f"the run in {folder / FILE_NAME} {what}: remove that file to begin a new one")
+            fault, what = (RunOver, "has ended") if journal.over else (RingnavError, "is of another scenario")
+            raise fault(f"the run in {folder / FILE_NAME} {what}: remove that file to begin a new one")
         journal.source = digest
         if folder:
             journal.save(folder)
@@ -104,12 +108,13 @@ class _Publisher:
         count = self._run.header.epoch_count
         while self._journal.published < count or self._roster.slowest(count, count) < count:
             wait([self._control, self._stream], self._publish_what_is_due())
+            dropped = self._sockets.dropped.total()
             for request in self._sockets.requests(self._control, ("hello", "ack", "backfill", "outage")):
                 try:
                     self._answer(request)
                 except RingnavError as error:
                     send(self._control, "refused", {"text": str(error)[:2000]}, request.peer)
-            if list(subscriptions(self._stream)):
+            if list(subscriptions(self._stream)) or self._sockets.dropped.total() > dropped:
                 self._send_head()
         self._journal.over = True
         self._save()

@@ -1,7 +1,7 @@
 """Who follows the feed, how far each has come, and how long the feed waits for them."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from navcore.keys import RELAY
 from navcore.transport import Deadline
@@ -12,7 +12,9 @@ PATIENCE_S = 30.0
 class Roster:
     """A follower that holds the feed up and shows no progress is left behind, to catch up by backfill."""
 
-    def __init__(self, satellites: Sequence[str], wait_s: float | None) -> None:
+    def __init__(self, satellites: Sequence[str], wait_s: float | None, sure: Collection[str]) -> None:
+        """`wait_s` is for all to join. Those that are `sure` are waited for however long they take."""
+        self._sure = sure
         self._missing = dict.fromkeys((*satellites, RELAY))
         self._speaks_for: dict[str, Sequence[str]] = {}
         self._next: dict[str, int] = {}
@@ -38,11 +40,17 @@ class Roster:
 
         The caller cannot go on until that is `needed`. It is `last` if nobody follows.
         """
-        if self._missing and not self._joining.passed:
+        if self._missing and self._joining.passed:
+            for name in self._give_up_on(self._missing):
+                del self._missing[name]
+        if self._missing:
             return -1
-        behind = [n for n, at in self._next.items() if at < needed and n not in self._left_behind]
-        if self._missing or (behind and self._patience.passed):
-            logging.getLogger(__name__).warning("going on without %s", ", ".join(self._missing or behind))
-            self._left_behind.update(() if self._missing else behind)
-            self._missing.clear()
-        return min((at for node, at in self._next.items() if node not in self._left_behind), default=last)
+        following = {node: at for node, at in self._next.items() if node not in self._left_behind}
+        if self._patience.passed:
+            self._left_behind.update(self._give_up_on(node for node, at in following.items() if at < needed))
+        return min((at for node, at in following.items() if node not in self._left_behind), default=last)
+
+    def _give_up_on(self, names: Iterable[str]) -> list[str]:
+        if unsure := [name for name in names if name not in self._sure]:
+            logging.getLogger(__name__).warning("the feed goes on without %s", ", ".join(unsure))
+        return unsure

@@ -1,5 +1,6 @@
 """`ringnav feed`, `estimator` and `relay`: one process each, for deployment."""
 
+import logging
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -15,13 +16,6 @@ _Bind = Annotated[str, typer.Option(metavar="[HOST:]PORT", help="Listen on this 
 
 def _say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
-
-
-def _log_progress() -> None:
-    import logging
-
-    logging.basicConfig(format="%(message)s")
-    logging.getLogger("estimator").setLevel(logging.INFO)
 
 
 def register(app: typer.Typer) -> None:
@@ -88,7 +82,7 @@ def register(app: typer.Typer) -> None:
         )
         if not names:
             raise RingnavError("name a satellite to speak for, such as E05")
-        _log_progress()
+        logging.getLogger("estimator").setLevel(logging.INFO)
         run_onboard(
             OnboardOptions(
                 names, Address.parse(feed), Address.parse(relay), security_from(keys, insecure), state
@@ -112,8 +106,8 @@ def register(app: typer.Typer) -> None:
     ) -> None:
         """Gather, cross-check, record and serve the estimators' messages."""
         from ground_relay.relay import RelayOptions, run_relay
-        from ringnav.network import ENDPOINTS, Network, security_from, urls, write_endpoints
-        from ringnav.run_folder import EPHEMERIS, LOG
+        from ringnav.network import Network, security_from, urls, write_endpoints
+        from ringnav.run_folder import ENDPOINTS, EPHEMERIS, LOG
 
         network = Network.parse(
             security_from(keys, insecure),
