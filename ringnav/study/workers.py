@@ -1,5 +1,6 @@
 """Independent jobs on all local cores, or on a Dask cluster, with a progress bar."""
 
+import asyncio
 import multiprocessing
 import os
 import signal
@@ -93,9 +94,15 @@ def _on_cluster(
         import distributed
     except ImportError:
         raise RingnavError("--scheduler needs Dask: pip install 'ringnav[cluster]'") from None
+
+    async def knock() -> None:
+        await (await distributed.comm.connect(address, timeout=_CONNECT_S)).close()
+
     try:
+        # A client that fails to connect hangs at exit, and then prints a traceback.
+        asyncio.run(knock())
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, OverflowError) as error:
         raise RingnavError(f"--scheduler {address}: no Dask scheduler answers: {error}") from None
     with client:
         futures = {client.submit(work, job, pure=False): index for index, job in enumerate(jobs)}

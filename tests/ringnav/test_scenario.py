@@ -91,7 +91,7 @@ def test_a_file_gives_the_same_scenario_however_it_was_saved(load, content):
         ("duration = 8", "duration: 8 has no unit"),
         ('duration = "0s"', "duration: must be longer than zero"),
         ('interval = "7s"', "interval: must be 1s or more and divide the message interval"),
-        ('start = "03/04/2024"', "start: '03/04/2024' is not a time"),
+        ('start = "03/04/2024"', "start: the time '03/04/2024' is ambiguous"),
         ('[estimator]\nmethod = "ukf"', "method 'ukf' is not one of ekf, batch, dynamic"),
         ('[estimator]\nmessage_interval = "299.5s"', "whole"),
         ("[errors]\nring_sigma_m = nan", "errors.ring_sigma_m: should be a finite number"),

@@ -40,7 +40,8 @@ def test_arcs_skip_the_years_between_files_and_keep_each_days_satellites(data):
     assert ["E34" in arc.orbits.satellites for arc in arcs] == [False, True, True]
 
 
-def test_real_orbits_give_no_row_above_twice_the_papers(data, tmp_path):
+def test_real_orbits_give_no_row_above_twice_the_papers(data, tmp_path, monkeypatch):
+    monkeypatch.setattr("ringnav.study.paper.draw_plots", lambda folder, result: None)
     result, _ = study_paper([data / REAL_DAY], 6, 0, tmp_path, force=False, workers=1)
     assert [row["arcs"] for row in result["tables"]] == [6, 3, 2] * 6
     assert max(row["ratio"] for row in result["tables"]) < 2

@@ -134,6 +134,13 @@ def test_a_dask_cluster_finishes_though_a_worker_is_killed(study, finished, tmp_
     assert (tmp_path / "out/runs.csv").read_text() == (finished / "runs.csv").read_text()
 
 
+def test_a_bad_scheduler_address_gets_one_line(cli, study, tmp_path):
+    pytest.importorskip("distributed")
+    done = cli("study", "sweep", study, "--out", tmp_path, "--scheduler", "nonsense://")
+    (line,) = done.stderr.splitlines()
+    assert (done.returncode, "no Dask scheduler answers" in line) == (1, True)
+
+
 def test_a_grown_study_keeps_its_runs_and_another_study_is_refused(tmp_path):
     def run(seeds, hours, **options):
         (path := tmp_path / "study.toml").write_text(
