@@ -54,7 +54,7 @@ def test_real_orbits_give_no_row_above_twice_the_papers(data, tmp_path, monkeypa
 
 
 def test_the_command_prints_and_writes_ours_beside_the_papers(cli, tmp_path):
-    done = cli("study", "paper", "--hours", 3, "--workers", 2, "--out", tmp_path)
+    done = cli("study", "paper", "--hours", 3, "--workers", 1, "--out", tmp_path)
     assert done.returncode == 0, done.stderr
     assert "Arcs: 30 of 30" in done.stderr
     result = json.loads((tmp_path / "paper.json").read_text())

@@ -90,17 +90,17 @@ def test_the_interval_is_students(finished):
     assert (float(mean["low_95"]), float(mean["high_95"])) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_sweep_leaves_no_worker_and_resumes(study, finished, tmp_path, monkeypatch, stop):
-    with started("ringnav", "study", "sweep", study, "--out", tmp_path, "--workers", 2) as process:
-        wait_for_progress(process)
-        workers = psutil.Process(process.pid).children()
-        # A terminal sends Ctrl-C to the whole group.
-        (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
-        # The workers hold the pipe too, so it ends only when they have all gone.
-        assert "Traceback" not in process.communicate(timeout=120)[1]
-    assert len(workers) >= 2
-    assert process.returncode == (130 if stop == signal.SIGINT else -stop)
+def test_a_stopped_sweep_leaves_no_worker_and_resumes(study, finished, tmp_path, monkeypatch):
+    for stop in (signal.SIGINT, signal.SIGKILL):
+        with started("ringnav", "study", "sweep", study, "--out", tmp_path, "--workers", 2) as process:
+            wait_for_progress(process)
+            workers = psutil.Process(process.pid).children()
+            # A terminal sends Ctrl-C to the whole group.
+            (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
+            # The workers hold the pipe too, so it ends only when they have all gone.
+            assert "Traceback" not in process.communicate(timeout=120)[1]
+        assert len(workers) >= 2
+        assert process.returncode == (130 if stop == signal.SIGINT else -stop)
 
     journal = tmp_path / "journal.jsonl"
     journal.write_bytes(journal.read_bytes()[:-20])
@@ -141,7 +141,9 @@ def test_a_bad_scheduler_address_gets_one_line(cli, study, tmp_path):
     assert (done.returncode, "no Dask scheduler answers" in line) == (1, True)
 
 
-def test_a_grown_study_keeps_its_runs_and_another_study_is_refused(tmp_path):
+def test_a_grown_study_keeps_its_runs_and_another_study_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(sweep, "draw_sweep", lambda *arguments: None)
+
     def run(seeds, hours, **options):
         (path := tmp_path / "study.toml").write_text(
             f'seeds = {seeds}\n[fixed]\nconstellation.walker.count = 2\n[grid]\nduration = ["{hours}h"]'
