@@ -29,7 +29,8 @@ Metric = Literal[
 
 def _seeds(value: object) -> object:
     """A number stands for that many seeds."""
-    return range(min(value, MOST_RUNS + 1)) if isinstance(value, int) else value
+    is_count = isinstance(value, int | str) and str(value).isdecimal()
+    return range(min(int(str(value)), MOST_RUNS + 1)) if is_count else value
 
 
 class _StudyFile(Section):

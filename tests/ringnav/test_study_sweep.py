@@ -152,7 +152,7 @@ def test_a_grown_study_keeps_its_runs_and_another_study_is_refused(tmp_path, mon
         return (tmp_path / "journal.jsonl").read_text()
 
     first = run(1, 0.2)
-    grown = run(2, 0.2)
+    grown = run('"2"', 0.2)
     assert grown.startswith(first)
     assert grown.count("\n") == 3
     with pytest.raises(RingnavError, match="holds 2 runs of another study"):
