@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from estimator.biases import COMMON, COMMON_NAMES, OWN_SIGMA_M, TERMS
 from estimator.broadcast import Outlook
-from estimator.elements import position_variances, positions, with_toe_moved
+from estimator.elements import position_variances, positions, roughness, with_toe_moved
 from estimator.gauss_newton import GaussNewton, NoFit, Ranges
 from estimator.integrity import SETTLING_RANGES, Watch
 from estimator.interface import Estimator, first_guess
@@ -36,9 +37,11 @@ def _table(epochs: Sequence[Epoch]) -> tuple[Ints, Floats]:
     return np.hstack([np.zeros((4, 0), np.int64), *whole]), np.hstack([np.zeros((2, 0)), *real])
 
 
-def _with_misfit(sigma_m: Floats, misfit_m: float | Floats, whole: Ints, satellites: int) -> Floats:
-    to_ground = np.maximum(whole[_RECEIVER], whole[_TRANSMITTER]) >= satellites
-    return np.sqrt(sigma_m**2 + (misfit_m * np.where(to_ground, _GROUND_SHARE, 1.0)) ** 2)
+def _with_misfit(sigma_m: Floats, misfit_m: float | Floats, whole: Ints, elements: Floats) -> Floats:
+    ends = np.minimum(whole[_RECEIVER:_LINK], len(elements))
+    rough = np.append(roughness(elements), 0.0)[ends].max(axis=0)
+    share = np.where(ends.max(axis=0) == len(elements), _GROUND_SHARE, 1.0)
+    return np.sqrt(sigma_m**2 + (misfit_m * rough * share) ** 2)
 
 
 def _shortcomings(ranges: Ranges, used: Flags, variances: Floats, damping_m: float) -> list[str]:
@@ -67,7 +70,7 @@ class Batch(Estimator):
         super().__init__(header, speaks_for)
         count = len(self._satellites)
         self._solver = GaussNewton(self._points, count, self._light_time, _DAMPING_M, OWN_SIGMA_M)
-        self._unknowns = np.append(first_guess(header)[0], np.zeros(COMMON))
+        self._unknowns = np.append(first_guess(header, header.start_ns)[0], np.zeros(COMMON))
         self._covariance = self._no_knowledge()
         self._toe_ns = header.start_ns
         self._whole, self._real = _table([])
@@ -102,14 +105,11 @@ class Batch(Estimator):
 
     def _ranges(self) -> Ranges:
         age = (self.time_ns - self._whole[_TIME]) / (2 * gst.HOUR)
-        sigma_m = _with_misfit(
-            self._real[1],
-            np.hypot(_FRESH_MISFIT_M, _AGED_MISFIT_M * age * age * age),
-            self._whole,
-            len(self._satellites),
-        )
+        misfit_m = np.sqrt(_FRESH_MISFIT_M**2 + (_AGED_MISFIT_M * age * age * age) ** 2)
+        sigma_m = _with_misfit(self._real[1], misfit_m, self._whole, self._elements)
         dt_s = (self._whole[_TIME] - self._toe_ns) / gst.SECOND
-        return Ranges(dt_s, *self._whole[_RECEIVER:], self._real[0], sigma_m)
+        _, receiver, transmitter, link = self._whole
+        return Ranges(dt_s, receiver, transmitter, link, self._real[0], sigma_m)
 
     def _fit(self) -> str:
         """Fit the window, from the last fit. If this one fails, the last one stands as the next guess."""
@@ -130,7 +130,7 @@ class Batch(Estimator):
         self._used = np.append(self._used, expected)
 
         # A toe in the middle of the ranges keeps the normal matrix as well conditioned as it can be.
-        toe_ns = (self.time_ns + int(self._whole[_TIME, :1].sum() or self.time_ns)) // 2
+        toe_ns = (self.time_ns + int(self._whole[_TIME].min(initial=self.time_ns))) // 2
         self._elements[:] = with_toe_moved(self._elements, (toe_ns - self._toe_ns) / gst.SECOND)
         self._toe_ns = toe_ns
         failure = self._fit()
@@ -151,27 +151,30 @@ class Batch(Estimator):
 
     def _judge(self, first_new: int) -> bool:
         """Count and log the new ranges. True if a satellite has changed orbit, and its past was dropped."""
-        new, count = slice(first_new, None), len(self._satellites)
+        new, count, lost = slice(first_new, None), len(self._satellites), []
         times_ns, receiver, transmitter, _ = self._whole[:, new]
         rejected, residual_m = ~self._used[new], self._solver.residual_m[new]
         z = self._solver.normalised(self._ranges())[new]
         no_biases = np.full((len(z), TERMS), -1)
-        if self._watch.record(receiver, transmitter, no_biases, residual_m, z, rejected, self._tally):
-            self._last_ground_ns = int(
-                times_ns[~rejected & (np.maximum(receiver, transmitter) >= count)].max()
-            )
-        for k in np.flatnonzero(rejected).tolist():
-            self._report_rejection(int(times_ns[k]), receiver[k], transmitter[k], residual_m[k], z[k])
+        # The watch must be asked after each rejection, as a filter would ask it.
+        for first, end in pairwise(sorted({0, *(np.flatnonzero(rejected) + 1).tolist(), len(z)})):
+            part = slice(first, end)
+            verdicts = residual_m[part], z[part], rejected[part]
+            self._watch.record(receiver[part], transmitter[part], no_biases[part], *verdicts, self._tally)
+            if rejected[k := end - 1]:
+                self._report_rejection(int(times_ns[k]), receiver[k], transmitter[k], residual_m[k], z[k])
+                for satellite in (int(receiver[k]), int(transmitter[k])):
+                    if satellite < count and satellite not in lost and self._watch.is_lost(satellite):
+                        self._report_reopening(self.time_ns, satellite, self._watch.miss_m(satellite))
+                        self._watch.start_over(satellite)
+                        lost.append(satellite)
+        grounded = ~rejected & (np.maximum(receiver, transmitter) >= count)
+        self._last_ground_ns = int(times_ns[grounded].max(initial=self._last_ground_ns))
 
-        changed = False
-        for satellite in range(count):
-            if self._watch.is_lost(satellite):
-                self._report_reopening(self.time_ns, satellite, self._watch.miss_m(satellite))
-                self._watch.start_over(satellite)
-                own = (self._whole[_RECEIVER:_LINK] == satellite).any(axis=0)
-                self._keep(~own)
-                changed = True
-        return changed
+        for satellite in lost:
+            self._watch.start_over(satellite)
+            self._keep((self._whole[_RECEIVER:_LINK] != satellite).all(axis=0))
+        return bool(lost)
 
 
 @dataclass(frozen=True)
@@ -199,22 +202,19 @@ def fit_arc(
     biases, and no range is rejected.
     """
     whole, (range_m, sigma_m) = _table(list(epochs))
-    times_ns = whole[_TIME] if len(range_m) else np.array([header.start_ns])
+    received_ns, receiver, transmitter, link = whole
+    times_ns = received_ns if len(range_m) else np.array([header.start_ns])
     toe_ns = (int(times_ns[0]) + int(times_ns[-1])) // (2 * gst.MINUTE) * gst.MINUTE
+    guess = first_guess(header, toe_ns)[0]
     sigma_m = (
-        np.full_like(sigma_m, 0.05)
-        if unit_weights
-        else _with_misfit(sigma_m, model_sigma_m, whole, len(header.initial))
+        np.full_like(sigma_m, 0.05) if unit_weights else _with_misfit(sigma_m, model_sigma_m, whole, guess)
     )
-    ranges = Ranges((whole[_TIME] - toe_ns) / gst.SECOND, *whole[_RECEIVER:], range_m, sigma_m)
+    ranges = Ranges((received_ns - toe_ns) / gst.SECOND, receiver, transmitter, link, range_m, sigma_m)
 
-    guess = with_toe_moved(first_guess(header)[0], (toe_ns - header.start_ns) / gst.SECOND)
     unknowns, used = np.append(guess, np.zeros(COMMON)), np.ones(len(range_m), dtype=bool)
     points = make_points(len(guess), np.array([station.position_m for station in header.stations]))
-    light_time, link_sigma_m = (
-        header.settings.range_model == "light-time",
-        OWN_SIGMA_M if biases and not unit_weights else 0.0,
-    )
+    light_time = header.settings.range_model == "light-time"
+    link_sigma_m = OWN_SIGMA_M if biases and not unit_weights else 0.0
     solver = GaussNewton(points, len(guess), light_time, _ARC_DAMPING_M, link_sigma_m)
     iterations = 0
     try:

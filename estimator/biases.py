@@ -3,6 +3,8 @@
 Every range carries a common bias, one for all inter-satellite links and one for all ground links,
 and on top of it either its link's own or those of its terminals. A satellite has a receiving and a
 transmitting terminal; a ground link has its station's alone.
+
+How widely links' own biases scatter is learnt from the links that have ended.
 """
 
 import numpy as np
@@ -21,6 +23,8 @@ TERMS = 3  # of a row's tail: the common bias, and up to two more
 
 _COMMON_WALK = 0.002**2 / 3600  # m²/s
 _OWN_WALK = 0.002**2 / 3600
+_LEAST_SIGMA_M = 0.01  # of a link between satellites. Ground links are too few to earn less than OWN_SIGMA_M
+_LINKS_REMEMBERED = 200
 _LINK, _RECEIVER, _TRANSMITTER, _LAST_SEEN = range(4)
 
 
@@ -30,6 +34,7 @@ class LinkBiases:
     def __init__(self, ends: tuple[str, ...], satellites: int, first: int) -> None:
         self._ends, self._satellites, self._first = ends, satellites, first
         self.slots = np.full((len(ends), 4), -1, dtype=np.int64)
+        self.scatter = np.array([OWN_SIGMA_M**2])
 
     def sigmas_m(self) -> Floats:
         return np.array([COMMON_SIGMA_M] * COMMON + [OWN_SIGMA_M] * len(self.slots))
@@ -48,7 +53,8 @@ class LinkBiases:
     def assign(self, epoch: Epoch, state: Floats, lower: Floats, columns: Ints) -> None:
         """Write the bias states of each range into the first `TERMS` of its `columns`."""
         ends = epoch.link, epoch.receiver, epoch.transmitter
-        _assign_links(*ends, epoch.sequence, self._satellites, self.slots, self._first, state, lower, columns)
+        memory = self.slots, self.scatter, self._first
+        _assign_links(*ends, epoch.sequence, self._satellites, *memory, state, lower, columns)
 
     def owner(self, column: int) -> str:
         _, receiver, transmitter, _ = self.slots[column - self._first - COMMON]
@@ -129,6 +135,7 @@ def _assign_links(
     sequence: int,
     satellites: int,
     slots: Ints,
+    scatter: Floats,
     first: int,
     state: Floats,
     lower: Floats,
@@ -153,10 +160,14 @@ def _assign_links(
                 seen = slots[other, _LAST_SEEN]
                 if seen < sequence and (-2 if replaced else seen) < rank:
                     slot, rank = other, -2 if replaced else seen
+            own = first + COMMON + slot
+            if slots[slot, _LINK] >= 0:
+                square = min(state[own] ** 2 + lower[own, own], 16 * scatter[0])
+                scatter[0] = max(scatter[0] + (square - scatter[0]) / _LINKS_REMEMBERED, _LEAST_SIGMA_M**2)
             slots[slot, _LINK], slots[slot, _LAST_SEEN] = link[k], sequence
             slots[slot, _RECEIVER], slots[slot, _TRANSMITTER] = receiver[k], transmitter[k]
-            state[first + COMMON + slot] = 0.0
-            forget(lower, first + COMMON + slot, OWN_SIGMA_M)
+            state[own] = 0.0
+            forget(lower, own, max(scatter[0], OWN_SIGMA_M**2 if station >= satellites else 0.0))
         columns[k, 0], columns[k, 1], columns[k, 2] = (
             first + (station >= satellites),
             first + COMMON + slot,

@@ -74,7 +74,7 @@ class Covariance:
         return self._innovation_covariance
 
     def update(self, rows: Rows, whitener: Floats, state: Floats) -> None:
-        """Correct `state` and P in place. `whitener` is L⁻¹, with a zero row and column for a rejected range."""
+        """Correct `state` and P in place. `whitener` is L⁻¹, with zeros for a rejected range."""
         # BLAS reads by columns, so it is handed the transposes.
         gain_root = blas.dgemm(1.0, self._cross.T, whitener.T, 0.0, self._gain_root.T, overwrite_c=True)
         blas.dgemv(1.0, gain_root, whitener @ rows.innovation[: rows.count], 1.0, state, overwrite_y=True)
@@ -251,8 +251,8 @@ def block_variance(lower: Floats, satellite: int, row: Floats) -> float:
 
 
 @kernel
-def forget(lower: Floats, state: int, sigma: float) -> None:
-    """Make one state independent of all others, with the given σ."""
+def forget(lower: Floats, state: int, variance: float) -> None:
+    """Make one state independent of all others."""
     lower[state, :state] = 0.0
     lower[state:, state] = 0.0
-    lower[state, state] = sigma * sigma
+    lower[state, state] = variance

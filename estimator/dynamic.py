@@ -13,8 +13,7 @@ import numpy as np
 
 from estimator.biases import TERMS
 from estimator.broadcast import Outlook
-from estimator.covariance import Rows, Transition, add_noise, block_variance
-from estimator.interface import first_guess
+from estimator.covariance import Rows, Transition, block_variance
 from estimator.kalman import KalmanEstimator
 from navcore import frames, gst, orbit
 from navcore.constants import MU, Floats, Ints
@@ -38,7 +37,6 @@ _ORIENTATION_SIGMA = np.array([50.0, 50.0, 0.01, 0.25, 0.25, 2.5])
 _ORIENTATION_WALK = np.array([0.01, 0.01, 0.01, 0.05, 0.05, 0.1])  # in a day
 
 _DAY_S = 86_400.0
-_MOTION = math.sqrt(MU / LENGTH_M**3)
 _LEAST_SPAN_S = 3900.0  # a message holds for an hour after the next was due
 _PREDICTION_STEP_S, _STEPS_A_SAMPLE = 100.0, 3
 
@@ -56,20 +54,19 @@ class Dynamic(KalmanEstimator):
             tail_noise=np.zeros_like(self._tail_walks),
         )
         self._noise_step_s = 0.0
+        self._begin()
 
-        elements, sigmas_m = first_guess(header)
-        view = frames.view_at(self._sky, header.start_ns)
+    def _set_orbits(self, elements: Floats) -> None:
         earth_fixed = np.array([orbit.trajectory(row, np.zeros(1))[0] for row in elements])
-        self._blocks[:, :EMPIRICAL] = frames.to_celestial(view, earth_fixed)
-        self._blocks[:, EMPIRICAL:] = _EMPIRICAL_PRIOR
-        prior = np.array(
-            [self._roots(sigma_m, 2 * sigma_m * _MOTION)[k] for k, sigma_m in enumerate(sigmas_m)]
+        self._blocks[:, :EMPIRICAL] = frames.to_celestial(
+            frames.view_at(self._sky, self.time_ns), earth_fixed
         )
-        add_noise(self.covariance.lower, prior, np.zeros(0))
-        self._add_orientation_prior(view)
+        self._blocks[:, EMPIRICAL:] = _EMPIRICAL_PRIOR
 
-    def _add_orientation_prior(self, view: Floats) -> None:
-        """The first guess is Earth-fixed, so an unknown pole tilts all celestial states together."""
+    def _forget_tail(self) -> None:
+        """The orbits are known Earth-fixed, so an unknown pole tilts all celestial states together."""
+        super()._forget_tail()
+        view = frames.view_at(self._sky, self.time_ns)
         rotation = view[:9].reshape(3, 3)
         roots = np.zeros((6, len(self.state)))
         roots[:, self._tail : self._first_bias] = np.diag(_ORIENTATION_SIGMA)
@@ -103,13 +100,11 @@ class Dynamic(KalmanEstimator):
 
     def _model(self, epoch: Epoch, rows: Rows) -> None:
         dt_s = (epoch.received_ns - epoch.time_ns) / gst.SECOND
-        _ranges(
-            *(self._blocks, self._orientation, *self._sky.at(epoch.time_ns)),
-            *(dt_s, epoch.receiver, epoch.transmitter, self._light_time, self._points),
-            *(rows.innovation, rows.partials, rows.tail_columns, rows.tail_partials),
-        )
-        variances = self.covariance.lower.diagonal()[: self._tail].reshape(-1, STATE_SIZE)
-        variances[:, :3].sum(axis=1, out=self._position_variance)
+        table, place_s = self._sky.at(epoch.time_ns)
+        links = dt_s, epoch.receiver, epoch.transmitter, self._light_time, self._points
+        filled = rows.innovation, rows.partials, rows.tail_columns, rows.tail_partials
+        _ranges(self._blocks, self._orientation, table, place_s, *links, *filled)
+        self._variances[:, :3].sum(axis=1, out=self._bending_variance)
 
     def _forecast(self, doubts: list[str], inflation: float) -> Outlook:
         states, sky = self._blocks, (self._orientation, *self._sky.at(self.time_ns))
@@ -262,7 +257,7 @@ def _spread(
 def _fit_prediction(
     states: Floats, orientation: Floats, table: Floats, place_s: float, span_s: float, toe_s: float
 ) -> Floats:
-    """Elements that follow each state over the next `span_s`, for a toe `toe_s` from now. Destroys `states`."""
+    """Elements that follow each state for `span_s`, with a toe `toe_s` from now. Destroys `states`."""
     elements, view = np.empty((len(states), orbit.SIZE)), np.empty(VIEW_SIZE)
     angles, rates = _angles(orientation, 0.0), times(1 / (LENGTH_M * _DAY_S), take(orientation, 3))
     look(table, place_s, angles, view)

@@ -11,9 +11,8 @@ import numpy as np
 
 from estimator import hill
 from estimator.broadcast import Outlook
-from estimator.covariance import Rows, Transition, add_noise
-from estimator.elements import position_variances, positions, with_toe_moved
-from estimator.interface import first_guess
+from estimator.covariance import Rows, Transition
+from estimator.elements import position_variances, positions, roughness, with_toe_moved
 from estimator.kalman import KalmanEstimator
 from navcore import gst, orbit
 from navcore.constants import MU, Floats
@@ -29,6 +28,7 @@ other kicks gains nothing.
 """
 
 _FORCE_PRIOR_M = np.array([100.0, 200, 400, 100, 200, 100, 200, 400, 800])
+_BARE_KEPLER = 15.0  # times that, for a first guess that does not hold the pull of the Earth's flattening
 _MOTION = math.sqrt(MU / orbit.LENGTH_M**3)
 _SHEARS = np.array(
     [
@@ -44,9 +44,7 @@ class Ekf(KalmanEstimator):
     def __init__(self, header: RunHeader, speaks_for: Sequence[str] | None = None) -> None:
         super().__init__(header, speaks_for, shared_walks=np.zeros(0))
         count = len(self._satellites)
-        self._blocks[:], sigmas_m = first_guess(header)
-        prior = np.array([self._roots(sigma_m, sigma_m * _MOTION)[k] for k, sigma_m in enumerate(sigmas_m)])
-        add_noise(self.covariance.lower, prior, np.zeros(0))
+        self._begin()
 
         self._walk = _JERK_WALK[:, None] * hill.KICKS[hill.JERK]
         self._transition = Transition(
@@ -67,13 +65,19 @@ class Ekf(KalmanEstimator):
     def _roots(self, position_m: float, velocity_m_s: float) -> Floats:
         sigmas_m = np.concatenate([[position_m] * 3, [velocity_m_s / _MOTION] * 3, _FORCE_PRIOR_M])
         roots = np.empty((len(self._satellites), orbit.SIZE, orbit.SIZE))
-        hill.element_changes(self._blocks, sigmas_m[:, None] * hill.KICKS, 1.0, roots)
+        hill.element_changes(self._blocks, sigmas_m[:, None] * hill.KICKS, np.ones(len(roots)), roots)
+        roots[self._blocks[:, orbit.CRC] == 0, -len(_FORCE_PRIOR_M) :] *= _BARE_KEPLER
         return roots
+
+    def _set_orbits(self, elements: Floats) -> None:
+        self._blocks[:] = elements
 
     def _advance(self, time_ns: int, step_s: float) -> Transition:
         transition, elements = self._transition, self._blocks
         _move_toes(elements, step_s, transition.shear_factors)
-        hill.element_changes(elements, self._walk, math.sqrt(step_s), transition.noise_roots)
+        hill.element_changes(
+            elements, self._walk, math.sqrt(step_s) * roughness(elements), transition.noise_roots
+        )
         np.multiply(self._tail_walks, step_s, out=transition.tail_noise)
         return transition
 
@@ -83,11 +87,13 @@ class Ekf(KalmanEstimator):
         broadcast_ranges(
             elements, dt_s, *ends, self._light_time, self._points, rows.innovation, rows.partials
         )
-        position_variances(elements, self.covariance.lower, 0.0).sum(axis=1, out=self._position_variance)
+        # Position is a curved function of the elements, so even errors that cancel bend a range.
+        self._variances[:, : orbit.DELTA_N].sum(axis=1, out=self._bending_variance)
 
     def _forecast(self, doubts: list[str], inflation: float) -> Outlook:
         elements, interval_s = self._blocks, float(self.header.settings.message_interval_s)
-        variances = position_variances(elements, self.covariance.lower, interval_s) + self._coming_variance
+        variances = position_variances(elements, self.covariance.lower, interval_s)
+        variances += roughness(elements)[:, None] ** 2 * self._coming_variance
         return Outlook(
             positions_m=positions(elements, 0.0),
             sigma_m=inflation * np.sqrt(variances),

@@ -97,16 +97,18 @@ class GaussNewton:
         """One iteration. True if it was so small that another would change nothing."""
         gradient = self._damping * (self._anchor - unknowns)
         _accumulate(
-            *(
-                ranges.receiver,
-                ranges.transmitter,
-                ranges.link,
-                sigma_m,
-                used,
-                self._partials,
-                self.residual_m,
-            ),
-            *(self._link_variance, len(self._points), self._damping, self._normal, gradient),
+            ranges.receiver,
+            ranges.transmitter,
+            ranges.link,
+            sigma_m,
+            used,
+            self._partials,
+            self.residual_m,
+            self._link_variance,
+            len(self._points),
+            self._damping,
+            self._normal,
+            gradient,
         )
         # LAPACK reads by columns, so our lower triangle is its upper one.
         if lapack.dpotrf(self._normal.T, overwrite_a=True, clean=False)[1]:

@@ -61,10 +61,10 @@ def _unwind(cosine: float, sine: float, turn: complex) -> tuple[float, float]:
 
 
 @kernel
-def element_changes(elements: Floats, amplitudes: Floats, scale: float, out: Floats) -> None:
-    """out[satellite, k] = `scale` × the change of elements that the local `amplitudes[k]` stand for at toe."""
+def element_changes(elements: Floats, amplitudes: Floats, scales: Floats, out: Floats) -> None:
+    """out[satellite, k] = `scales[satellite]` × the change of elements that `amplitudes[k]` make at toe."""
     for satellite in range(len(elements)):
-        own = elements[satellite]
+        own, scale = elements[satellite], scales[satellite]
         a, u, i = own[orbit.AXIS], own[orbit.LATITUDE] / LENGTH_M, own[orbit.INCLINATION] / LENGTH_M
         angle, rate = scale * LENGTH_M / a, math.sqrt(MU / (a * a * a)) * RATE_SPAN_S
         once = complex(math.cos(u), math.sin(u))

@@ -4,7 +4,7 @@ A gate alone would lock a satellite out for good after a manoeuvre. Wrong ranges
 wrong state fails again and again, and the pattern shows what is wrong:
 
 - with several partners of one satellite: its orbit;
-- with several stations: the place of the whole constellation;
+- with several stations, or with many satellites: the place of the whole constellation;
 - on one link or terminal alone: its bias.
 """
 
@@ -13,6 +13,7 @@ import numpy as np
 from estimator.biases import TERMS
 from estimator.interface import NORMALISED_SQUARES, REJECTED, SQUARES, USED
 from estimator.screening import GATE
+from navcore import gst
 from navcore.constants import Flags, Floats, Ints
 from navcore.jit import kernel
 
@@ -24,11 +25,12 @@ _RECENT = 4  # ranges: two epochs of the ring
 _RARE = 0.004
 _PASSED = -1
 _BIAS_STREAK, _LONE_BIAS_STREAK = 4, 40
+_EPIDEMIC_NS, _PROBATION_NS = 30 * gst.MINUTE, gst.HOUR
 _CONSISTENCY_RANGES = 2000
 
 
 class Watch:
-    STATE = ("partners", "misses_m", "streaks", "settling", "consistency")
+    STATE = ("partners", "misses_m", "streaks", "settling", "consistency", "reopenings", "last_start")
 
     def __init__(self, satellites: int, states: int) -> None:
         # Newest first, the partner in each rejected range, or _PASSED. The ground's row is the last.
@@ -37,6 +39,10 @@ class Watch:
         self.streaks = np.zeros(states, dtype=np.int64)  # of rejections, for each bias state
         self.settling = np.full(satellites, SETTLING_RANGES, dtype=np.int64)
         self.consistency = np.array([1.0, 0.0])  # running means: of z², and of the share rejected
+        self.reopenings = np.zeros(max(satellites // 3, 3), dtype=np.int64)  # the latest times, oldest first
+        self.last_start = np.zeros(
+            2, dtype=np.int64
+        )  # the time and the metres of the last start from scratch
 
     def record(
         self,
@@ -61,6 +67,20 @@ class Watch:
 
     def ground_disagrees(self) -> bool:
         return self._failing(-1, _MEMORY, _MEMORY // 2)
+
+    def is_epidemic(self, time_ns: int) -> bool:
+        """Count one more reopening. True if there are too many of late for each to have its own cause."""
+        self.reopenings[:] = *self.reopenings[1:], time_ns
+        return time_ns - int(self.reopenings[0]) < _EPIDEMIC_NS
+
+    def on_probation(self, time_ns: int) -> bool:
+        return time_ns - int(self.last_start[0]) < _PROBATION_NS
+
+    def widen(self, time_ns: int, miss_m: float) -> float:
+        """How far off to take the constellation in a start from scratch: further, if the last one failed."""
+        miss_m = min(max(miss_m, 3.0 * self.last_start[1] if self.on_probation(time_ns) else 10.0), 1e6)
+        self.reopenings[:], self.last_start[:] = 0, (time_ns, int(miss_m))
+        return miss_m
 
     def has_jumped(self, column: int, to_ground: bool) -> bool:
         # A ground link's bias is to blame only if other ground links vouch for the orbits.
@@ -121,9 +141,14 @@ def _record(
     satellites, grounded = len(settling), False
     for k in range(len(receiver)):
         for end, partner in ((receiver[k], transmitter[k]), (transmitter[k], receiver[k])):
-            # A partner that is still settling is the likelier culprit, and must not drag others down.
-            settled = end >= satellites or settling[end] == 0
-            if not (rejected[k] and settled and partner < satellites and settling[partner] > 0):
+            if rejected[k]:
+                # A partner that is still settling is the likelier culprit, and must not drag others down.
+                settled = end >= satellites or settling[end] == 0
+                telling = not (settled and partner < satellites and settling[partner] > 0)
+            else:
+                # A ground range is all but radial, so its passing says little for the satellite.
+                telling = partner < satellites
+            if telling:
                 verdict = partner if rejected[k] else _PASSED
                 _remember(partners, misses_m, min(end, satellites), verdict, abs(innovation[k]))
             if end >= satellites:

@@ -22,10 +22,10 @@ USED, REJECTED, SQUARES, NORMALISED_SQUARES = range(4)
 NEVER = -1
 
 
-def first_guess(header: RunHeader) -> tuple[Floats, Floats]:
-    """Each satellite's elements at the start of the run, and how far off they may be in metres."""
+def first_guess(header: RunHeader, toe_ns: int) -> tuple[Floats, Floats]:
+    """Each satellite's elements for `toe_ns` by the last upload, and how far off they may be in metres."""
     elements = np.array([orbit.to_elements(each.parameters, each.toe_ns) for each in header.initial])
-    ages_s = np.array([(header.start_ns - each.toe_ns) / gst.SECOND for each in header.initial])
+    ages_s = np.array([(toe_ns - each.toe_ns) / gst.SECOND for each in header.initial])
     for row, age_s in zip(elements, ages_s, strict=True):
         orbit.move_toe(row, age_s)
     # A broadcast orbit is some 20 m off after 4 h, and a kilometre after a day.

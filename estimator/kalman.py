@@ -14,7 +14,7 @@ from estimator import biases
 from estimator.broadcast import Outlook
 from estimator.covariance import BLOCK, Covariance, Rows, Transition, add_noise
 from estimator.integrity import Watch
-from estimator.interface import Estimator
+from estimator.interface import Estimator, first_guess
 from estimator.screening import screen
 from navcore import gst
 from navcore.constants import Floats, Ints
@@ -24,6 +24,7 @@ from navcore.message import Bias
 
 _LONGEST_STEP_NS = 30 * gst.SECOND
 _WIDEST_REOPENING_M = 30_000.0
+_DRIFT_S = 4000.0  # an orbit that is so many metres off is as many metres in this time off in velocity
 _BEND = 2.0
 _FLOOR_M = 0.002  # no orbit model here follows a real satellite more closely, least of all in eclipse
 
@@ -31,7 +32,7 @@ _FLOOR_M = 0.002  # no orbit model here follows a real satellite more closely, l
 class KalmanEstimator(Estimator):
     _STATE = (
         *Estimator._STATE,
-        *("state", "covariance.lower", "_biases.slots"),
+        *("state", "covariance.lower", "_biases.slots", "_biases.scatter"),
         *(f"_watch.{name}" for name in Watch.STATE),
     )
 
@@ -53,16 +54,17 @@ class KalmanEstimator(Estimator):
             self.covariance: Covariance = FilterpyCovariance(size)
         else:
             self.covariance = Covariance(size)
-        np.fill_diagonal(
-            self.covariance.lower[self._first_bias :, self._first_bias :], self._biases.sigmas_m() ** 2
-        )
         self._watch = Watch(count, size)
-        self._position_variance = np.zeros(count)
+        self._bending_variance = np.zeros(count)
         self._make_room(len(self._ends))
 
     @property
     def _blocks(self) -> Floats:
         return self.state[: self._tail].reshape(-1, BLOCK)
+
+    @property
+    def _variances(self) -> Floats:
+        return self.covariance.lower.diagonal()[: self._tail].reshape(-1, BLOCK)
 
     @abstractmethod
     def _advance(self, time_ns: int, step_s: float) -> Transition:
@@ -70,11 +72,15 @@ class KalmanEstimator(Estimator):
 
     @abstractmethod
     def _model(self, epoch: Epoch, rows: Rows) -> None:
-        """Fill in the unbiased ranges as `rows.innovation`, their partials, and `_position_variance`."""
+        """Fill in the unbiased ranges as `rows.innovation`, their partials, and `_bending_variance`."""
 
     @abstractmethod
     def _roots(self, position_m: float, velocity_m_s: float) -> Floats:
         """For every satellite, rows whose outer products sum to the covariance of an orbit so far off."""
+
+    @abstractmethod
+    def _set_orbits(self, elements: Floats) -> None:
+        """Put every satellite on an orbit whose toe is now."""
 
     @abstractmethod
     def _forecast(self, doubts: list[str], inflation: float) -> Outlook: ...
@@ -88,6 +94,26 @@ class KalmanEstimator(Estimator):
     def _outlook(self) -> Outlook:
         return self._forecast(self._watch.doubts(), self._watch.inflation())
 
+    def _forget_tail(self) -> None:
+        """Give the states after the satellites' their prior, in a covariance that is zero for them."""
+        self.state[self._tail :] = 0.0
+        first = self._first_bias
+        np.fill_diagonal(self.covariance.lower[first:, first:], self._biases.sigmas_m() ** 2)
+
+    def _begin(self, extra_sigma_m: float = 0.0) -> None:
+        """Start from the last upload, as it stands now."""
+        elements, sigmas_m = first_guess(self.header, self.time_ns)
+        self._set_orbits(elements)
+        self._forget_all(sigmas_m + extra_sigma_m)
+
+    def _forget_all(self, sigmas_m: Floats) -> None:
+        self.covariance.lower[:] = 0.0
+        roots = [self._roots(sigma_m, sigma_m / _DRIFT_S)[k] for k, sigma_m in enumerate(sigmas_m)]
+        add_noise(self.covariance.lower, np.array(roots), np.zeros(0))
+        self._forget_tail()
+        for satellite in range(len(sigmas_m)):
+            self._watch.start_over(satellite)
+
     def _make_room(self, ranges: int) -> None:
         self._rows = Rows(ranges)
         self._whitener = np.empty(ranges * ranges)
@@ -99,6 +125,7 @@ class KalmanEstimator(Estimator):
             step_ns = min(epoch.time_ns - time_ns, _LONGEST_STEP_NS)
             self.covariance.predict(self._advance(time_ns, step_ns / gst.SECOND))
             time_ns += step_ns
+        self.time_ns = time_ns
         if len(epoch):
             self._update(epoch, self._linearise(epoch))
 
@@ -115,17 +142,9 @@ class KalmanEstimator(Estimator):
         rows.count = len(epoch)
         self._biases.assign(epoch, self.state, self.covariance.lower, rows.tail_columns)
         self._model(epoch, rows)
-        _innovations(
-            *(epoch.receiver, epoch.transmitter, epoch.range_m, epoch.sigma_m),
-            *(
-                self.state,
-                self._position_variance,
-                rows.tail_columns,
-                rows.blocks,
-                rows.innovation,
-                rows.variance,
-            ),
-        )
+        measured = epoch.receiver, epoch.transmitter, epoch.range_m, epoch.sigma_m
+        filled = rows.blocks, rows.innovation, rows.variance
+        _innovations(*measured, self.state, self._bending_variance, rows.tail_columns, *filled)
         return rows
 
     def _update(self, epoch: Epoch, rows: Rows) -> None:
@@ -136,7 +155,9 @@ class KalmanEstimator(Estimator):
         )
         if dropped < 0:
             self._start_over(
-                epoch.time_ns, math.sqrt(self._position_variance.max()), "the covariance broke down"
+                epoch.time_ns,
+                math.sqrt(np.nan_to_num(self._bending_variance).max()),
+                "the covariance broke down",
             )
             return
         self.covariance.update(rows, whitener, self.state)
@@ -157,8 +178,10 @@ class KalmanEstimator(Estimator):
         for satellite in sorted(set(rows.blocks[rejected].ravel().tolist()) - {-1}):
             if watch.is_lost(satellite):
                 miss_m = watch.miss_m(satellite)
-                self._reopen([satellite], miss_m, 60.0)
+                self._reopen(satellite, miss_m)
                 self._report_reopening(time_ns, satellite, miss_m)
+                if watch.is_epidemic(time_ns):
+                    self._start_over(time_ns, miss_m, "too many orbits contradict their ranges")
         if watch.ground_disagrees():
             self._start_over(time_ns, watch.miss_m(-1), "the ground ranges contradict the constellation")
 
@@ -170,25 +193,23 @@ class KalmanEstimator(Estimator):
                     text = f"the bias of {self._biases.owner(column)} moved by {rows.innovation[k]:.2f} m"
                     self._report(time_ns, "bias-reset", int(rows.blocks[k].max()), text)
 
-    def _reopen(self, satellites: list[int], miss_m: float, within_s: float) -> None:
-        """Let orbits be several times `miss_m` off, and have drifted that far in `within_s`."""
+    def _reopen(self, satellite: int, miss_m: float) -> None:
+        """Let an orbit be several times `miss_m` off, and have drifted that far in the last minute."""
         position_m = min(max(5 * miss_m, 3.0), _WIDEST_REOPENING_M)
         roots = np.zeros((len(self._satellites), BLOCK, BLOCK))
-        roots[satellites] = self._roots(position_m, position_m / within_s)[satellites]
+        roots[satellite] = self._roots(position_m, position_m / 60)[satellite]
         add_noise(self.covariance.lower, roots, np.zeros(0))
         self._watch.streaks[:] = 0
-        for satellite in satellites:
-            self._watch.start_over(satellite)
+        self._watch.start_over(satellite)
 
     def _start_over(self, time_ns: int, miss_m: float, why: str) -> None:
-        """Keep the estimate as a first guess, and forget what tied it down."""
-        lower = self.covariance.lower
-        tail_variances = np.abs(lower.diagonal()[self._tail :])
-        lower[:] = 0.0
-        np.fill_diagonal(lower[self._tail :, self._tail :], tail_variances)
-        np.fill_diagonal(lower[self._first_bias :, self._first_bias :], self._biases.sigmas_m() ** 2)
-        self.state[self._first_bias :] = 0.0
-        self._reopen(list(range(len(self._satellites))), max(miss_m, 10.0), 1800.0)
+        """Forget all but the estimate. If that was tried of late, the estimate is no use either."""
+        tried = self._watch.on_probation(time_ns)
+        sigma_m = min(5 * self._watch.widen(time_ns, miss_m), _WIDEST_REOPENING_M)
+        if tried:
+            self._begin(sigma_m)
+        else:
+            self._forget_all(np.full(len(self._satellites), sigma_m))
         self._report(time_ns, "reopened", None, why)
 
 
@@ -199,7 +220,7 @@ def _innovations(
     range_m: Floats,
     sigma_m: Floats,
     state: Floats,
-    position_variance: Floats,
+    bending_variance: Floats,
     columns: Ints,
     blocks: Ints,
     innovation: Floats,
@@ -209,12 +230,12 @@ def _innovations(
     for k in range(len(range_m)):
         modelled_m, spread = innovation[k], 0.0
         for end, index in enumerate((receiver[k], transmitter[k])):
-            blocks[k, end] = index if index < len(position_variance) else -1
-            if index < len(position_variance):
-                spread += position_variance[index]
+            blocks[k, end] = index if index < len(bending_variance) else -1
+            if index < len(bending_variance):
+                spread += bending_variance[index]
         innovation[k] = range_m[k] - modelled_m
         for term in range(biases.TERMS):
             if columns[k, term] >= 0:
                 innovation[k] -= state[columns[k, term]]
-        # A position error σ bends the range by σ²/range, which the linear model does not know.
+        # An orbit error σ bends the range by σ²/range, which the linear model does not know.
         variance[k] = sigma_m[k] ** 2 + (_BEND * spread / modelled_m) ** 2 + _FLOOR_M**2

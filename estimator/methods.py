@@ -32,7 +32,7 @@ class _FirstCompilation(event.Listener):
 
 
 def warm_up(settings: Settings, announce: Callable[[], None] | None = None) -> None:
-    """Load the method's kernels by running one satellite for a moment. Calls `announce` if it must compile."""
+    """Load the method's kernels by running one satellite for a moment. `announce` tells of a compilation."""
     with event.install_listener("numba:compile", _FirstCompilation(announce)):
         start_ns, interval_ns = 2300 * gst.WEEK, settings.message_interval_s * gst.SECOND
         start_ns -= start_ns % interval_ns

@@ -39,11 +39,15 @@ class FilterpyCovariance(Covariance):
         ekf.P = self.full()
         return ekf
 
+    def _take(self, ekf: ExtendedKalmanFilter) -> None:
+        # One triangle would not do: P's halves err in opposite ways, by more than its least eigenvalue.
+        self.lower = np.tril(ekf.P + ekf.P.T) / 2
+
     def predict(self, transition: Transition) -> None:
         ekf = self._filter(1)
         ekf.F, ekf.Q = dense_transition(transition, len(self.lower))
         ekf.predict()
-        self.lower = np.tril(ekf.P)
+        self._take(ekf)
 
     def innovation_covariance(self, rows: Rows) -> Floats:
         h = dense_jacobian(rows, len(self.lower))
@@ -57,4 +61,4 @@ class FilterpyCovariance(Covariance):
                 rows.innovation[kept, None], lambda _: h, lambda x: h @ x, R=np.diag(rows.variance[kept])
             )
             state += ekf.x[:, 0]
-            self.lower = np.tril(ekf.P)
+            self._take(ekf)

@@ -38,9 +38,8 @@ class TabulatedOrbits:
         neighbours = np.maximum(np.append(0, steps)[:-1], np.append(steps, 0)[1:])
         regular = steps <= 1.5 * neighbours
         stretches = {}
-        for satellite, known in zip(
-            self.satellites, np.isfinite(self.positions_m).all(axis=2).T, strict=True
-        ):
+        for column, satellite in enumerate(self.satellites):
+            known = np.isfinite(self.positions_m[:, column].sum(axis=1))
             cuts = [0, *(np.flatnonzero(~(known[:-1] & known[1:] & regular)) + 1).tolist(), len(known)]
             stretches[satellite] = [(a, b) for a, b in pairwise(cuts) if b - a >= _POINTS]
         return stretches

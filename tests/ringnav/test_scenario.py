@@ -60,7 +60,7 @@ def test_a_shipped_scenario_runs_by_name_and_survives_json(name):
         CLEAN.replace(" = ", "\t=\t").replace('"90m"', '" 1.5 H "').replace('"E05"', '"e5 "'),
         CLEAN.replace(" = ", "\u00a0=\u00a0"),
         CLEAN.upper().replace("TROMSØ", "Tromsø"),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
     ],
     ids=range(8),
 )

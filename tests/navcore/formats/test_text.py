@@ -1,4 +1,5 @@
 import gzip
+from functools import partial
 
 import pytest
 
@@ -7,6 +8,7 @@ from navcore.formats import text
 from navcore.formats.output import write_lines
 
 PLAIN = "name,x_m\nTromsø,1\n"
+gzipped = partial(gzip.compress, mtime=0)  # the bytes name the tests, so they must not hold the time
 
 
 @pytest.mark.parametrize(
@@ -18,8 +20,8 @@ PLAIN = "name,x_m\nTromsø,1\n"
         ),
         PLAIN.replace("\n", "\r\n").encode(),
         PLAIN.replace("\n", "\r").encode(),
-        gzip.compress(PLAIN.encode("utf-16")),
-        gzip.compress(PLAIN[:5].encode()) + gzip.compress(PLAIN[5:].encode()),
+        gzipped(PLAIN.encode("utf-16")),
+        gzipped(PLAIN[:5].encode()) + gzipped(PLAIN[5:].encode()),
     ],
 )
 def test_text_is_the_same_however_it_was_saved(tmp_path, content):
@@ -45,10 +47,10 @@ def test_another_script_in_a_code_page_is_not_guessed_in_silence(caplog, name, c
         (b"", "is empty"),
         (b"a\nb\0c\n" + b"d" * 20, "line 2: binary data"),
         (PLAIN.encode("utf-16")[:-1], "cut short"),
-        (gzip.compress(PLAIN.encode())[:-6], "cut short"),
-        (gzip.compress(PLAIN.encode())[:-8] + bytes(8), "damaged gzip"),
-        (gzip.compress(gzip.compress(b"x")), "gzip twice"),
-        (gzip.compress(bytes(1 << 20)) * 1000, "limit of 200 times its size"),
+        (gzipped(PLAIN.encode())[:-6], "cut short"),
+        (gzipped(PLAIN.encode())[:-8] + bytes(8), "damaged gzip"),
+        (gzipped(gzipped(b"x")), "gzip twice"),
+        (gzipped(bytes(1 << 20)) * 1000, "limit of 200 times its size"),
         (b"PK\x03\x04", "save it as CSV"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
