@@ -9,7 +9,7 @@ from navcore import payloads
 from navcore.keys import RELAY
 from navcore.message import Event
 from navcore.transport import Address, Deadline, Line, Sockets, send
-from navcore.wire import Body
+from navcore.wire import Body, check_own
 
 _IN_FLIGHT = 128  # well below the high-water mark, at which ZeroMQ would drop
 _NOTES_KEPT = 8
@@ -46,7 +46,9 @@ class Downlink:
     def submit(self, report: Body) -> None:
         """Epochs that are done again after a restart give reports that the relay has. They are left out."""
         if report["sequence"] >= max(self.submitted, self.recorded):
-            self._outbox.append(report | {"run": self._run_id, "node": self._sockets.name})
+            report = report | {"run": self._run_id, "node": self._sockets.name}
+            check_own("report", report, f"{report['node']}'s report of epoch {report['sequence']}")
+            self._outbox.append(report)
             self.submitted = report["sequence"] + 1
             self._send()
 

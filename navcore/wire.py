@@ -12,6 +12,7 @@ from typing import Any
 import msgpack
 
 from navcore.ephemeris import PARAMETERS
+from navcore.errors import RingnavError
 
 VERSION = 1
 MOST_BYTES = 4 << 20
@@ -201,3 +202,11 @@ def unpack(frames: Sequence[bytes], kinds: Sequence[str] | None = None) -> tuple
         raise Dropped("malformed", "topic")
     SCHEMAS[kind](body)
     return kind, body
+
+
+def check_own(kind: str, body: Body, what: str) -> None:
+    """Refuse to send what every receiver would drop, and then wait for in vain."""
+    try:
+        unpack(pack(kind, body))
+    except (Dropped, OverflowError, UnicodeError) as error:
+        raise RingnavError(f"{what} cannot be sent ({error})") from None

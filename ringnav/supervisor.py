@@ -127,7 +127,7 @@ class Supervisor:
             work()
         except (KeyboardInterrupt, RunOver):  # the second, if it was killed with its work done
             pass
-        except RingnavError as error:
+        except (RingnavError, OSError) as error:
             self._notifier.send(str(error)[:1000])
             sys.exit(1)
 

@@ -87,10 +87,12 @@ class _Publisher:
             self._origin_s = time.monotonic() + self._journal.origin_unix_s - time.time()
 
     def _open_journal(self) -> Journal:
+        header = payloads.run_body(Run("", self._source.header))
+        wire.check_own("header", header, "the run header")
         folder = self._options.state
         journal = Journal.load(folder) if folder else Journal()
         first = payloads.epoch_body("", self._source.epoch(0), [], None)
-        identity = wire.pack("header", payloads.run_body(Run("", self._source.header)) | {"first": first})
+        identity = wire.pack("header", header | {"first": first})
         digest = hashlib.sha256(identity[1]).hexdigest()
         if folder and (journal.over or journal.source not in ("", digest)):
             fault, what = (RunOver, "has ended") if journal.over else (RingnavError, "is of another scenario")
@@ -149,6 +151,7 @@ class _Publisher:
         self._save()
         for sequence in range(first, end):
             body = self._epoch_body(sequence)
+            wire.check_own("epoch", body, f"epoch {sequence}")
             if self._options.probe:
                 self._options.probe(body, self._stream)
             send(self._stream, "epoch", body | {"sent_unix_ns": time.time_ns()})

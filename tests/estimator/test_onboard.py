@@ -8,6 +8,8 @@ from contextlib import ExitStack
 
 import pytest
 
+from estimator.methods import warm_up
+from navcore.epoch import Settings
 from tests.live import PATIENCE_S, RINGNAV, assert_one_line, entries, live, messages_in, started
 
 HEAVY = {"sim_feed", "ground_relay", "matplotlib", "plotly", "aiohttp", "filterpy"}
@@ -17,6 +19,7 @@ ALL = [f"E{k:02d}" for k in range(1, 25)]
 def test_replicas_on_unlike_processors_are_served_and_an_estimator_imports_little(cli, tmp_path):
     if platform.machine() != "x86_64":
         pytest.skip("the test makes OpenBLAS take itself for another x86 processor")
+    warm_up(Settings())  # or all three would compile
     with ExitStack() as stack:
         feed = stack.enter_context(started(*RINGNAV, "feed", "--hours", 1, "--speed", "max", "--bind", 0))
         address = re.search(r"tcp://[\d.:]+", feed.stderr.readline())[0]

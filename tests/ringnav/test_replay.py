@@ -92,6 +92,17 @@ def test_bad_input_gets_one_line_and_spares_the_log(cli, recording, tmp_path):
     assert log.read_bytes() == before
 
 
+def test_an_epoch_too_large_for_the_wire_is_refused_and_does_not_hang_the_run(cli, tmp_path):
+    cli("simulate", "--hours", 0.1, "--out", tmp_path)
+    rows = (f"2025-01-01T00:00:{k / 5000:07.4f},E01,E02,22654821.1,0.001\n" for k in range(150_001))
+    (ranges := tmp_path / "dense.csv").write_text(
+        "time,receiver,transmitter,range_m,sigma_m\n" + "".join(rows)
+    )
+    result = cli("replay", ranges, "--initial", tmp_path / "initial.rnx", "--nodes", 1, cwd=tmp_path)
+    assert result.returncode == 1
+    assert result.stderr.splitlines()[-1] == "ringnav: epoch 1 cannot be sent (oversized)"
+
+
 def test_the_example_device_needs_only_pyzmq_and_msgpack():
     nodes = ast.walk(ast.parse(DEVICE.read_text()))
     imported = {
