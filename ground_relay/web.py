@@ -1,44 +1,59 @@
-"""The relay's web server: /health for a watchdog, and /metrics for Prometheus."""
+"""The relay's web server: the live page, /health for a watchdog, and /metrics for Prometheus."""
 
-from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+import os
+from collections.abc import Iterator, Mapping
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from ground_relay.access import TOKEN_VARIABLE, Access
+from ground_relay.page_routes import LivePage, Switch
 from ground_relay.state import RelayState
+from ground_relay.view import message_ages_s
 from navcore import gst
-from navcore.outage_command import Switched
-
-Switch = Callable[[str, Sequence[str]], Awaitable[Switched]]
-"""Starts ("start") or ends ("stop") an outage of some stations. Raises RingnavError if the feed will not."""
 
 STATE = web.AppKey("state", RelayState)
-SWITCH: web.AppKey[Switch] = web.AppKey("switch")
 _STALE_MESSAGES = 2  # intervals without a new message
+_MOST_REQUEST_BYTES = 64 << 10
+_HEADERS = {
+    # Plotly writes its styles into the page, and makes its pictures as blobs.
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline';"
+    " img-src data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
 
 
 def build_app(state: RelayState, switch: Switch) -> web.Application:
-    app = web.Application()
-    app[STATE], app[SWITCH] = state, switch
+    # From the environment alone, since every user of a host can read a command line.
+    access = Access(os.environ.get(TOKEN_VARIABLE, "").strip())
+
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        access.check_name(request)
+        return await handler(request)
+
+    app = web.Application(middlewares=[guard], client_max_size=_MOST_REQUEST_BYTES)
+    app[STATE] = state
+    app.on_response_prepare.append(_add_headers)
     app.add_routes([web.get("/health", _health), web.get("/metrics", _metrics)])
+    app.add_routes(LivePage(state, switch, access).routes())
     return app
 
 
-def _ages_s(state: RelayState) -> dict[str, float]:
-    """In the run's time. A message can come a moment before its epoch does."""
-    return {
-        satellite: max(0, state.time_ns - (message.transmit_ns or 0)) / gst.SECOND
-        for satellite, message in state.latest.items()
-    }
+async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
 
 
 async def _health(request: web.Request) -> web.Response:
     state = request.app[STATE]
     satellites = state.run.header.satellites if state.run else ()
     stale_s = _STALE_MESSAGES * state.run.header.settings.message_interval_s if state.run else 0
-    ages_s = _ages_s(state)
+    ages_s = message_ages_s(state)
     problems = {
         "not_connected": [satellite for satellite in satellites if not state.alive(satellite)],
         "stale": [satellite for satellite in satellites if ages_s.get(satellite, stale_s) >= stale_s],
@@ -99,7 +114,7 @@ class _StateCollector(Collector):
             ("estimator_up", "1 while its process is connected."): {s: state.alive(s) for s in satellites},
             ("healthy", "1 if the latest message is healthy."): {s: e.healthy for s, e in latest.items()},
             ("sisa_meters", "SISA of the latest message."): {s: e.sisa_m for s, e in latest.items()},
-            ("message_age_seconds", "Since the latest message, in the run's time."): _ages_s(state),
+            ("message_age_seconds", "Since the latest message, in the run's time."): message_ages_s(state),
             ("residual_rms_meters", "Of the ranges behind the latest message."): {
                 satellite: status.residual_rms_m for satellite, status in state.status.items()
             },

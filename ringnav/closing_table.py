@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-_COLUMNS = {
+COLUMNS = {
     "radial": "radial_m",
     "along-track": "along_m",
     "cross-track": "cross_m",
@@ -21,7 +21,7 @@ def length_text(value_m: float | None) -> str:
     return f"{value_m:.2f} m" if abs(value_m) < 1e4 else f"{value_m / 1000:.1f} km"
 
 
-def _percent(share: float | None) -> str:
+def percent_text(share: float | None) -> str:
     # Rounded down, so that 100 % means all.
     return "-" if share is None else f"{math.floor(share * 1000 + 1e-9) / 10:.1f} %"
 
@@ -31,10 +31,10 @@ def _printable(text: str) -> str:
 
 
 def _table(rows: Sequence[tuple[str, _Entry]]) -> list[str]:
-    cells = [["", *_COLUMNS, "availability"]]
+    cells = [["", *COLUMNS, "availability"]]
     for label, figures in rows:
-        lengths = (length_text(figures[key]) for key in _COLUMNS.values())
-        cells.append([label, *lengths, _percent(figures["availability"])])
+        lengths = (length_text(figures[key]) for key in COLUMNS.values())
+        cells.append([label, *lengths, percent_text(figures["availability"])])
     label_width, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     return ["  ".join([row[0].ljust(label_width), *map(str.rjust, row[1:], widths)]) for row in cells]
 
@@ -47,7 +47,7 @@ def _scored(score: _Entry, rows: Sequence[tuple[str, _Entry]]) -> list[str]:
     if score["within_3_sisa"] is not None:
         lines.append(
             f"Worst user: {length_text(score['worst_user_m'])} RMS, within 3 SISA for"
-            f" {_percent(score['within_3_sisa'])} of messages;"
+            f" {percent_text(score['within_3_sisa'])} of messages;"
             f" median SISA {length_text(score['median_sisa_m'])}"
         )
     if unknown := [

@@ -20,17 +20,11 @@ from navcore.errors import RingnavError
 from navcore.keys import FEED, OPERATOR, RELAY
 from navcore.tabulated import TabulatedOrbits
 from navcore.transport import Address, Deadline
-from navcore.wire import Body
+from navcore.wire import Body, check_own
 from ringnav import run_folder
 from ringnav.fault_injection import FaultInjector
 from ringnav.live_summary import Recording
-from ringnav.network import (
-    Listeners,
-    Network,
-    listen_as_feed,
-    urls,
-    write_endpoints,
-)
+from ringnav.network import Listeners, Network, listen_as_feed, urls, write_endpoints
 from ringnav.progress import RunProgress
 from ringnav.scorer import run_scorer
 from ringnav.supervisor import Supervisor
@@ -97,6 +91,7 @@ def launch(programme: Programme, setup: Setup) -> Outcome:
     if network.security.folder:
         for name in (FEED, RELAY):
             network.security.key(name, secret=True)
+    check_own("about", programme.about, "the scenario")
     with ExitStack() as stack:
         listeners = listen_as_feed(network.feed, network.security) | network.listen_as_relay()
         for listener in listeners.values():
@@ -140,8 +135,8 @@ def _supervise(
 
 def _introduce(programme: Programme, nodes: int, addresses: dict[str, str], folder: Path) -> None:
     print(f"Running {nodes} estimator process{'es' * (nodes != 1)} into {folder}")
-    print(f"  web     {addresses['web']}/\n  stream  {addresses['stream']}")
-    print(f"  RTCM    {addresses['rtcm']}\n  NTRIP   {addresses['ntrip']}/{MOUNTPOINT}")
+    print(f"  live page  {addresses['web']}/\n  stream     {addresses['stream']}")
+    print(f"  RTCM       {addresses['rtcm']}\n  NTRIP      {addresses['ntrip']}/{MOUNTPOINT}")
     if programme.external:
         devices = ", ".join(programme.external)
         print(f"Waiting for {devices}: the feed is at {addresses['feed']}, the relay at {addresses['relay']}")

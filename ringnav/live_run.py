@@ -7,6 +7,7 @@ from navcore import __version__, gst
 from navcore.wire import Body
 from ringnav import run_folder
 from ringnav.launcher import Outcome, Programme, Setup, launch
+from ringnav.live_summary import storable
 from ringnav.scenario import Scenario, build_simulator
 from sim_feed.incidents import Incident
 from sim_feed.simulator import Simulator
@@ -45,12 +46,13 @@ def run_scenario(scenario: Scenario, setup: Setup) -> tuple[Outcome, dict[str, A
         print(line, file=sys.stderr)
     about = {
         "ringnav": __version__,
-        "scenario": scenario.model_dump(mode="json"),
+        "scenario": storable(scenario.model_dump(mode="json")),
         "seed": scenario.seed,
         "outages": list(map(_incident, simulator.outages)),
         "faults": list(map(_incident, simulator.faults)),
     }
     outcome = launch(Programme(simulator, about, simulator.truth, scenario.process_faults), setup)
-    summary = outcome.recording().summary("run", simulator.truth, outcome.restarts)
-    run_folder.complete(outcome.folder, summary)
+    recording = outcome.recording()
+    summary = recording.summary("run", simulator.truth, outcome.restarts)
+    run_folder.complete(outcome.folder, summary, recording.tally)
     return outcome, summary

@@ -79,6 +79,10 @@ def estimate(
         if isinstance(source, str | os.PathLike)
     }
     folder = None if out is None else run_folder.prepare(out, force, inputs=files.values())
+    if folder and orbits is not None:
+        from sim_feed.truth_store import save_truth  # it brings pydantic
+
+        save_truth(folder / run_folder.TRUTH, orbits)
     warm_up(
         settings, partial(notify, "Compiling the estimator. Later runs start at once.") if notify else None
     )
@@ -110,7 +114,7 @@ def estimate(
         ranges=len(log),
     )
     if folder:
-        run_folder.complete(folder, summary)
+        run_folder.complete(folder, summary, tally)
     return Estimate(result.messages, result.events, estimator.biases(), summary, folder)
 
 

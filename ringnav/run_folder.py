@@ -1,15 +1,20 @@
 """The folder that `run`, `estimate` and `replay` leave, and its versioned summary.json."""
 
 import json
+import logging
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from navcore.errors import RingnavError
 from navcore.formats.output import write_lines
 from navcore.formats.text import FilePath, read_text
+
+if TYPE_CHECKING:
+    from ringnav.summary import Tally
 
 EPHEMERIS = "ephemeris.rnx"
 SUMMARY = "summary.json"
@@ -21,7 +26,7 @@ RESULTS = (EPHEMERIS, SUMMARY, LOG, REPORT, TRUTH, ENDPOINTS)
 
 SUMMARY_FORMAT = "ringnav summary"
 SUMMARY_VERSION = 1
-_MAX_SUMMARY_BYTES = 64 << 20
+_MAX_JSON_BYTES = 64 << 20
 
 
 def prepare(
@@ -64,26 +69,50 @@ def prepare(
     return folder
 
 
-def complete(folder: Path, summary: dict[str, Any]) -> None:
+def complete(folder: Path, summary: dict[str, Any], tally: "Tally") -> None:
     """Finish the folder of a run whose messages and log are written and closed."""
+    write_summary(folder, summary)
+    with sparing_the_results(folder):
+        from ringnav.report.results import Results
+        from ringnav.report.single import write_report
+
+        write_report(folder / REPORT, Results(folder, summary, tally))
+
+
+@contextmanager
+def sparing_the_results(folder: Path) -> Iterator[None]:
+    """Around the writing of a report: whatever goes wrong with it, the run has not failed."""
+    try:
+        yield
+    except Exception as error:
+        text = "no %s was written (%s); the other results are whole, and `ringnav report %s` tries again"
+        logging.getLogger(__name__).warning(text, REPORT, error, folder)
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
     write_lines(folder / SUMMARY, [json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False), "\n"])
 
 
 def read_summary(folder: FilePath) -> dict[str, Any]:
-    path = Path(folder, SUMMARY)
+    return read_versioned(Path(folder, SUMMARY), SUMMARY_FORMAT, SUMMARY_VERSION)
+
+
+def read_versioned(path: Path, name: str, version: int) -> dict[str, Any]:
+    """A JSON file of ours whose format is `name`, in `version` or an earlier one."""
+    kind = name.removeprefix("ringnav ")
     try:
-        summary = json.loads(read_text(path, _MAX_SUMMARY_BYTES))
+        content = json.loads(read_text(path, _MAX_JSON_BYTES))
     except json.JSONDecodeError as error:
         raise RingnavError(f"{path} line {error.lineno}: not JSON: {error.msg}") from None
     except (RecursionError, ValueError):
         raise RingnavError(
-            f"{path} is not a summary: it is nested too deeply or has too long a number"
+            f"{path} is not a {kind}: it is nested too deeply or has too long a number"
         ) from None
-    if not isinstance(summary, dict) or summary.get("format") != SUMMARY_FORMAT:
-        raise RingnavError(f"{path} is not a summary that ringnav wrote")
-    if summary.get("version") not in range(1, SUMMARY_VERSION + 1):
+    if not isinstance(content, dict) or content.get("format") != name:
+        raise RingnavError(f"{path} is not a {kind} that ringnav wrote")
+    if content.get("version") not in range(1, version + 1):
         raise RingnavError(
-            f"{path} has format version {summary.get('version')!r}, and this ringnav reads up to"
-            f" {SUMMARY_VERSION}: install a newer one"
+            f"{path} has format version {content.get('version')!r}, and this ringnav reads up to"
+            f" {version}: install a newer one"
         )
-    return summary
+    return content

@@ -11,12 +11,13 @@ from navcore.ephemeris import Ephemeris
 from navcore.epoch import RunHeader
 from navcore.message import Bias, Event, Message
 from navcore.tabulated import TabulatedOrbits
-from ringnav.orbit_errors import Figures, OrbitErrors, ageing_errors, receiver_errors, time_grid
+from ringnav.orbit_errors import Figures, OrbitErrors, ageing_errors, receiver_errors, sent_ns, time_grid
 from ringnav.run_folder import SUMMARY_FORMAT, SUMMARY_VERSION
 from ringnav.scoring import default_skip_ns, headline
 
 _BEFORE_NS = gst.HOUR
 _MAX_REASONS = 10
+_MAX_EVENTS = 5000
 
 
 class OutageSpan(NamedTuple):
@@ -25,29 +26,77 @@ class OutageSpan(NamedTuple):
     end_ns: int
 
 
+class Reading(NamedTuple):
+    """The numbers in one message's status. Residuals count only if the message is healthy."""
+
+    satellite: str
+    time_ns: int
+    sigma_radial_m: float
+    sigma_horizontal_m: float
+    used: int
+    rejected: int
+    weight: int  # the ranges behind the next two, or 0: the residuals of a converging filter say nothing
+    residual_rms_m: float
+    normalised_rms: float
+
+
+class Scored(NamedTuple):
+    """A whole run against its truth."""
+
+    truth: TabulatedOrbits
+    errors: OrbitErrors
+    ageing: OrbitErrors  # of the last upload
+
+
 @dataclass
 class Tally:
-    """What a summary needs of a run's messages and events. It keeps no status, to stay small."""
+    """What a summary and a report need of a run's messages and events."""
 
     ephemerides: list[Ephemeris] = field(default_factory=list)
     reasons: Counter[str] = field(default_factory=Counter)
     events: Counter[str] = field(default_factory=Counter)
     rejected: Counter[str] = field(default_factory=Counter)
-    # Each message's mean squares and how many ranges they are over, from when its filter has settled.
-    residuals: list[tuple[float, float, int]] = field(default_factory=list)
+    readings: list[Reading] = field(default_factory=list)
+    notable: list[Event] = field(default_factory=list)  # the first events, apart from rejected ranges
+    scored: Scored | None = None  # kept, because scoring takes longer than all the rest of a report
 
     def add_message(self, message: Message) -> None:
-        self.ephemerides.append(message.ephemeris)
-        status = message.status
-        if not message.ephemeris.healthy:
+        ephemeris, status = message.ephemeris, message.status
+        self.ephemerides.append(ephemeris)
+        if not ephemeris.healthy:
             self.reasons[status.reason] += 1
-        elif status.used and math.isfinite(status.residual_rms_m + status.normalised_rms):
-            self.residuals.append((status.residual_rms_m**2, status.normalised_rms**2, status.used))
+        counts = ephemeris.healthy and math.isfinite(status.residual_rms_m + status.normalised_rms)
+        self.readings.append(
+            Reading(
+                ephemeris.satellite,
+                sent_ns(ephemeris),
+                status.sigma_radial_m,
+                status.sigma_horizontal_m,
+                status.used,
+                status.rejected,
+                status.used if counts else 0,
+                status.residual_rms_m,
+                status.normalised_rms,
+            )
+        )
 
     def add_event(self, event: Event) -> None:
         self.events[event.kind] += 1
         if event.kind == "rejected":
             self.rejected[event.subject] += 1
+        elif len(self.notable) < _MAX_EVENTS:
+            self.notable.append(event)
+
+    def score(
+        self, header: RunHeader, truth: TabulatedOrbits, satellites: Sequence[str], end_ns: int
+    ) -> Scored:
+        times_ns = time_grid(header.start_ns, end_ns)
+        self.scored = Scored(
+            truth,
+            receiver_errors(self.ephemerides, truth, times_ns, satellites),
+            ageing_errors([e for e in header.initial if e.satellite in satellites], truth, times_ns),
+        )
+        return self.scored
 
 
 def build_summary(
@@ -98,9 +147,7 @@ def build_summary(
         for o in spans
     ]
     if truth is not None:
-        times_ns = time_grid(header.start_ns, end_ns)
-        errors = receiver_errors(tally.ephemerides, truth, times_ns, satellites)
-        ageing = ageing_errors([e for e in header.initial if e.satellite in satellites], truth, times_ns)
+        _, errors, ageing = tally.score(header, truth, satellites, end_ns)
         first_ns = header.start_ns + default_skip_ns(end_ns - header.start_ns)
         summary |= headline(errors.between(first_ns, end_ns), first_ns, end_ns)
         summary["ageing_upload"] = asdict(ageing.between(first_ns, end_ns).figures())
@@ -112,12 +159,13 @@ def build_summary(
 
 
 def _residuals(tally: Tally) -> dict[str, float | None]:
-    """Over the healthy messages: the residuals of a filter that is still converging say nothing."""
-    count = sum(used for _, _, used in tally.residuals)
-    return {
-        name: math.sqrt(sum(entry[k] * entry[2] for entry in tally.residuals) / count) if count else None
-        for k, name in enumerate(("residual_rms_m", "normalised_residual_rms"))
+    readings = [reading for reading in tally.readings if reading.weight]
+    count = sum(reading.weight for reading in readings)
+    squares = {
+        "residual_rms_m": sum(r.residual_rms_m**2 * r.weight for r in readings),
+        "normalised_residual_rms": sum(r.normalised_rms**2 * r.weight for r in readings),
     }
+    return {name: math.sqrt(total / count) if count else None for name, total in squares.items()}
 
 
 def _phases(errors: OrbitErrors, ageing: OrbitErrors, outage: OutageSpan, next_ns: int) -> dict[str, Any]:

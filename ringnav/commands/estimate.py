@@ -29,6 +29,7 @@ def register(app: typer.Typer) -> None:
         """Turn a range log into navigation messages, in one process and as causally as a live run."""
         from ringnav import offline
         from ringnav.closing_table import summary_text
+        from ringnav.run_folder import REPORT
 
         choices = {
             "method": method,
@@ -48,4 +49,4 @@ def register(app: typer.Typer) -> None:
             **{name: value for name, value in choices.items() if value is not None},
         )
         typer.echo(summary_text(result.summary))
-        typer.echo(f"\nResults are in {out}")
+        typer.echo(f"\nResults are in {out}; open {out / REPORT}")

@@ -26,7 +26,9 @@ Nodes = Annotated[
 ]
 FeedBind = Annotated[str | None, _listener("the feed listens, on this port and the next")]
 RelayBind = Annotated[str | None, _listener("the relay listens; its stream has the next port")]
-Web = Annotated[str | None, _listener("the relay's web server listens")]
+Web = Annotated[
+    str | None, _listener("the live page is served; beyond loopback its switches need RINGNAV_WEB_TOKEN")
+]
 Rtcm = Annotated[str | None, _listener("RTCM is served over plain TCP")]
 Ntrip = Annotated[str | None, _listener("the NTRIP caster listens")]
 NtripPassword = Annotated[
@@ -58,9 +60,10 @@ def print_results(outcome: "Outcome", summary: dict[str, Any], *more: str) -> No
     """Exits as a shell expects after Ctrl-C."""
     from ringnav.closing_table import summary_text
     from ringnav.live_summary import service_text
+    from ringnav.run_folder import REPORT
 
     for part in (summary_text(summary), service_text(summary["service"]), *more):
         typer.echo(f"\n{part}")
-    typer.echo(f"\nResults are in {outcome.folder}")
+    typer.echo(f"\nResults are in {outcome.folder}; open {outcome.folder / REPORT}")
     if outcome.interrupted:
         raise typer.Exit(130)

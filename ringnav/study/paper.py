@@ -23,6 +23,7 @@ from navcore.formats.sp3 import read_sp3
 from navcore.tabulated import TabulatedOrbits
 from ringnav import run_folder
 from ringnav.orbit_errors import STEP_NS, sisre
+from ringnav.report.paper import FORMAT, RESULT, VERSION, cm_text, write_paper_report
 from ringnav.scenario import load_orbits, load_scenario
 from ringnav.study import published
 from ringnav.study.arcs import TrueArc, cut_arcs, fit_to_orbits, fit_to_ranges
@@ -30,9 +31,7 @@ from ringnav.study.paper_plots import PLOTS, draw_plots
 from ringnav.study.tidy import write_tidy
 from ringnav.study.workers import run_jobs
 
-FORMAT = "ringnav paper study"
-VERSION = 1
-RESULT, TABLES, CURVES = "paper.json", "tables.csv", "curves.csv"
+TABLES, CURVES = "tables.csv", "curves.csv"
 COMPONENTS = ("radial", "along", "cross", "total")
 
 _COLUMNS = ("radial_m", "along_m", "cross_m", "sisre_orb_m")
@@ -201,6 +200,8 @@ def _write(folder: Path, result: dict[str, Any]) -> None:
     ]
     write_tidy(folder / CURVES, points)
     draw_plots(folder, result)
+    with run_folder.sparing_the_results(folder):
+        write_paper_report(folder / run_folder.REPORT, result)
 
 
 def comparison_text(result: dict[str, Any]) -> str:
@@ -215,7 +216,7 @@ def comparison_text(result: dict[str, Any]) -> str:
     ]
     for row in result["tables"]:
         cells = "".join(
-            f"{_cm(row[name]):>8} {'(' + _cm(row['paper_' + name]) + ')':>8}" for name in _COLUMNS
+            f"{cm_text(row[name]):>8} {'(' + cm_text(row['paper_' + name]) + ')':>8}" for name in _COLUMNS
         )
         ratio = "-" if row["ratio"] is None else f"{row['ratio']:.2f}"
         case = f"{row['table']:<5} {row['stations']:>8} {row['errors']:<14} {row['arc_h']} h {row['arcs']:>4}"
@@ -235,7 +236,3 @@ def comparison_text(result: dict[str, Any]) -> str:
             place = f"{point['figure']:<7} {point['minutes']:>7}  {point['component']:<6}"
             lines.append(f"{place} {ours_m:>6.3g} m  {theirs} m")
     return "\n".join(lines)
-
-
-def _cm(value_m: float | None) -> str:
-    return "-" if value_m is None else f"{value_m * 100:.2f}"

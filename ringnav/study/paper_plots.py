@@ -8,13 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from ringnav.study.drawing import COLOURS, PLAIN_NUMBERS, png
+from ringnav.study.published import TITLES, panel_texts
 
-TITLES = {
-    "1": "15 parameters fitted to 10 minutes of the true orbit",
-    "2": "15 parameters fitted to the true orbit, by the length of the fit",
-    "3": "2 h arcs from ranges with noise and biases, three stations",
-    "4": "2 h arcs from ranges with noise and biases, four stations",
-}
 PLOTS = ("tables.png", *(f"figure{number}.png" for number in TITLES))
 
 _LINES = {
@@ -70,17 +65,8 @@ def _draw_curve(axes: Axes, panel: str, curve: dict[str, Any], points: list[dict
         colour = _LINES[point["component"]][1]
         axes.plot([point["minutes"]] * 2, span, "D:", color=colour, fillstyle="none", label=label)
 
-    if panel.startswith("2"):
-        title = "(a) 10 to 120 minutes" if panel == "2a" else "(b) 2 to 6 hours"
-        axes.set(
-            title=title, xlabel="length of the fit (min)", ylabel=f"RMSE of the worst satellite ({unit})"
-        )
-    elif panel.endswith("a"):
-        axes.set(title="(a) Inside the fit", xlabel="time from the start of the fit (min)")
-    else:
-        axes.set(title="(b) Extrapolated", xlabel="time from the end of the fit (min)")
-    if not panel.startswith("2"):
-        axes.set_ylabel(f"mean absolute error ({unit})")
+    title, across, up = panel_texts(panel)
+    axes.set(title=title, xlabel=across, ylabel=f"{up} ({unit})")
     if points:
         axes.set_yscale("log")
         axes.yaxis.set(major_formatter=PLAIN_NUMBERS, minor_formatter=NullFormatter())

@@ -60,3 +60,19 @@ POINTS = (
     Point("4b", 60, "total", 25.0, 25.0),
     Point("4b", 60, "radial", 1.5, 1.5),
 )
+
+TITLES = {
+    "1": "15 parameters fitted to 10 minutes of the true orbit",
+    "2": "15 parameters fitted to the true orbit, by the length of the fit",
+    "3": "2 h arcs from ranges with noise and biases, three stations",
+    "4": "2 h arcs from ranges with noise and biases, four stations",
+}
+
+
+def panel_texts(panel: str) -> tuple[str, str, str]:
+    """The title of a panel such as "2a", and what its horizontal and vertical axes show."""
+    if panel.startswith("2"):
+        title = "(a) 10 to 120 minutes" if panel == "2a" else "(b) 2 to 6 hours"
+        return title, "length of the fit (min)", "RMSE of the worst satellite"
+    title, since = ("(a) Inside the fit", "start") if panel.endswith("a") else ("(b) Extrapolated", "end")
+    return title, f"time from the {since} of the fit (min)", "mean absolute error"

@@ -47,7 +47,7 @@ def test_the_table_sets_the_run_beside_the_ageing_upload_in_plain_text(summary):
 @pytest.mark.parametrize("epochs", [0, 1, 2])
 def test_a_run_that_stopped_at_once_still_has_a_summary(tmp_path, epochs):
     summary = build_summary("run", HEADER, Tally(), epochs=epochs, truth=orbits_of(TRUE), outages=[OUTAGE])
-    run_folder.complete(tmp_path, summary)
+    run_folder.write_summary(tmp_path, summary)
     assert run_folder.read_summary(tmp_path) == summary
     assert summary["sisre_orb_m"] is None and "stopped early" in summary_text(summary)
 

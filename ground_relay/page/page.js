@@ -1,0 +1,193 @@
+// Asks the relay for its view once a second while the page is in sight, and shows it.
+// Whatever comes from the run goes into the page as text, never as markup.
+"use strict";
+
+const EVERY_MS = 1000, PATIENCE_MS = 15000;
+const EVENT_TONES = {
+  healthy: "good", back: "good", restored: "good", "outage-stop": "good",
+  unhealthy: "bad", lost: "bad", diverged: "bad", unusable: "bad", "checkpoint-damaged": "bad",
+};
+const byId = (id) => document.getElementById(id);
+const drawGlobe = makeGlobe(byId("globe"));
+let switching = 0; // commands on their way, during which a view may be older than the switches
+let commands = 0;
+
+function element(tag, className = "", ...children) {
+  const made = document.createElement(tag);
+  made.className = className;
+  made.append(...children);
+  return made;
+}
+
+function put(target, text, className) {
+  // Text that is left alone stays selected, and is not read out again.
+  if (target.textContent !== String(text)) target.textContent = text;
+  if (className !== undefined) target.className = className;
+}
+
+const shownBefore = new Map();
+function changed(key, value) {
+  const before = shownBefore.get(key);
+  return before !== shownBefore.set(key, JSON.stringify(value)).get(key);
+}
+
+function duration(seconds) {
+  if (seconds === null) return "–";
+  const [d, h, m, s] = [seconds / 86400, (seconds / 3600) % 24, (seconds / 60) % 60, seconds % 60].map(Math.floor);
+  const parts = d ? [[d, "d"], [h, "h"]] : h ? [[h, "h"], [m, "min"]] : [[m, "min"], [s, "s"]];
+  return parts.filter(([count]) => count).map((part) => part.join(" ")).join(" ") || "0 s";
+}
+
+function health(satellite) {
+  if (satellite.withheld) return ["withheld", "bad"];
+  if (satellite.healthy === null) return ["no message", "soft"];
+  return satellite.healthy ? ["healthy", "good"] : ["unhealthy", "bad"];
+}
+
+function showHeader(view) {
+  const speed = view.speed ? `${view.speed}× real time` : "full speed";
+  put(byId("about"), [view.scenario, view.method, speed].filter(Boolean).join(" · "));
+  put(byId("clock"), `${view.time.replace("T", " ")} GST · ${duration(view.elapsed_s)} of ${duration(view.length_s)}`);
+  byId("progress").value = view.elapsed_s / view.length_s;
+  put(byId("sisre"), charts.length(view.scores.latest[0]));
+  put(byId("upload"), charts.length(view.scores.latest[1]));
+  const healthy = view.satellites.filter((satellite) => health(satellite)[1] === "good").length;
+  put(byId("healthy"), `${healthy} of ${view.satellites.length}`, healthy < view.satellites.length ? "warn" : "");
+  put(byId("ring-ranges"), view.ring_ranges, view.ring_ranges ? "" : "warn");
+  put(byId("ground-ranges"), view.ground_ranges, view.ground_ranges ? "" : "warn");
+  put(byId("rejected"), view.rejected_ranges);
+}
+
+function showSatellites({ satellites }) {
+  const body = byId("satellites").tBodies[0];
+  if (body.rows.length !== satellites.length) body.replaceChildren(...satellites.map(() => element("tr")));
+  satellites.forEach((s, k) => {
+    const row = body.rows[k];
+    const cells = [
+      [s.name], health(s), s.alive ? ["alive", "good"] : ["down", "bad"],
+      [charts.length(s.sisa_m)], [duration(s.age_s)], [s.iodnav ?? "–"],
+      [charts.length(s.residual_rms_m)], [s.normalised_rms?.toFixed(2) ?? "–"],
+      [s.used ?? "–"], [s.rejected ?? "–", s.rejected ? "warn" : ""],
+    ];
+    cells.forEach(([text, tone], column) => put(row.cells[column] ?? row.insertCell(), text, tone ?? ""));
+    row.title = s.reason ?? "";
+  });
+}
+
+function stationText(view, station, k) {
+  if (station.switch_off !== station.off) return `${station.switch_off ? "off" : "on"} from the next epoch`;
+  if (station.off) return "switched off";
+  if (station.planned_out) return "out, by the scenario";
+  const held = view.links.filter(([, end]) => end === view.satellites.length + k);
+  return held.length ? `ranging ${held.map(([end]) => view.satellites[end]?.name).join(", ")}` : "no range";
+}
+
+function showStations(view, current) {
+  const list = byId("stations"), locked = view.switches === "locked";
+  if (changed("stations", view.stations.map((station) => station.name))) {
+    list.replaceChildren(...view.stations.map(({ name }) => {
+      const box = Object.assign(element("input"), { type: "checkbox" });
+      box.setAttribute("role", "switch");
+      box.addEventListener("change", () => command(box.checked ? "stop" : "start", [name]));
+      return element("label", "", box, element("span", "", name, element("small")));
+    }));
+  }
+  view.stations.forEach((station, k) => {
+    const box = list.children[k].querySelector("input");
+    if (current) box.checked = !station.switch_off;
+    box.disabled = locked;
+    put(list.children[k].querySelector("small"), stationText(view, station, k));
+  });
+  byId("all-off").disabled = byId("all-on").disabled = locked || !view.stations.length;
+  byId("token").hidden = view.switches !== "token";
+  const note = locked ? "Beyond loopback the switches need a token: start the relay with RINGNAV_WEB_TOKEN set." : "";
+  put(byId("switch-note"), view.stations.length ? note : "This run has no stations.");
+}
+
+function showScores({ scores, outages, elapsed_s }) {
+  const none = !scores.elapsed_s.length;
+  byId("unscored").hidden = !none;
+  byId("scores").hidden = none;
+  if (none || !changed("scores", [scores, outages])) return;
+  const [unit_s, unit] = elapsed_s > 4 * 86400 ? [86400, "days"] : [3600, "hours"];
+  const line = (name, y, style) => ({
+    name, y, line: style, x: scores.elapsed_s.map((s) => s / unit_s),
+    mode: y.length < 30 ? "lines+markers" : "lines", hovertemplate: "%{y:.3~r} m",
+  });
+  const shapes = outages.map((outage) => ({
+    type: "rect", layer: "below", yref: "paper", y0: 0, y1: 1, x0: outage.from_s / unit_s, x1: outage.to_s / unit_s,
+    fillcolor: "--outage", line: { width: 0 }, name: "outage", legendgroup: "outage", showlegend: outage === outages[0],
+  }));
+  charts.draw(byId("scores"), {
+    data: [
+      line("ringnav", scores.sisre_orb_m, { color: "--c0", width: 2.2 }),
+      line("last upload, ageing", scores.upload_m, { color: "--soft", dash: "dash" }),
+    ],
+    layout: {
+      shapes,
+      xaxis: { title: `${unit} from the start`, rangemode: "tozero", hoverformat: ".2f" },
+      yaxis: { title: "SiSRE_orb", type: "log" },
+    },
+  });
+}
+
+function showEvents({ events }) {
+  if (!changed("events", events)) return;
+  const rows = events.map(({ time, kind, who, text }) => element(
+    "li", "",
+    element("span", "soft", time.slice(5).replace("T", " ")), element("span", EVENT_TONES[kind] ?? "warn", kind),
+    text.includes(who) ? text : `${who}: ${text}`,
+  ));
+  byId("events").replaceChildren(...(rows.length ? rows : [element("li", "soft", "None yet.")]));
+}
+
+function show(view, current) {
+  if (!view.run) return put(byId("connection"), "Waiting for the feed", "warn");
+  put(byId("connection"), ...(view.feed_connected ? ["● Live", "good"] : ["The feed is lost", "bad"]));
+  showHeader(view);
+  showSatellites(view);
+  showStations(view, current);
+  showEvents(view);
+  drawGlobe({ ...view, satellites: view.satellites.map((s) => ({ ...s, tone: s.alive ? health(s)[1] : "bad" })) });
+  showScores(view);
+}
+
+async function command(action, stations) {
+  const token = byId("token").value.trim();
+  switching++;
+  try {
+    const response = await fetch("outage", {
+      method: "POST",
+      headers: { "Content-Type": "application/json", ...(token ? { Authorization: `Bearer ${token}` } : {}) },
+      body: JSON.stringify({ action, stations }),
+      signal: AbortSignal.timeout(PATIENCE_MS),
+    });
+    put(byId("refusal"), response.ok ? "" : `Not switched: ${await response.text()}`);
+  } catch {
+    put(byId("refusal"), "The switch did not reach the relay, or got no answer.");
+  }
+  switching--;
+  commands++;
+}
+
+async function refresh() {
+  const before = commands;
+  const view = await fetch("page-view", { signal: AbortSignal.timeout(PATIENCE_MS) })
+    .then((response) => response.json())
+    .catch(() => null);
+  document.body.classList.toggle("stale", !view);
+  if (view) show(view, !switching && commands === before);
+  else put(byId("connection"), "No answer: the run has ended, or the relay is restarting. Trying again…", "bad");
+}
+
+async function follow() {
+  try {
+    if (!document.hidden) await refresh();
+  } finally {
+    setTimeout(follow, EVERY_MS);
+  }
+}
+
+byId("all-off").addEventListener("click", () => command("start", []));
+byId("all-on").addEventListener("click", () => command("stop", []));
+follow();

@@ -1,0 +1,138 @@
+"""What happened to a run, and what is needed to repeat it."""
+
+import json
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from ground_relay.view import event_rows
+from navcore import gst
+from ringnav.closing_table import length_text
+from ringnav.report.document import Html, folded, join, note, section, table, tag
+from ringnav.report.results import Results
+from ringnav.report.series import UPLOAD
+from ringnav.report.verdict import figures_table, span_text, time_text
+
+_MOST_EVENT_ROWS = 500
+
+
+def incidents(results: Results) -> Html:
+    summary = results.summary
+    parts = [_outage(results, outage) for outage in summary["outages"]]
+    if faults := summary.get("faults"):
+        rows = (
+            [
+                time_text(gst.isoformat(fault["start_ns"])),
+                span_text(fault["start_ns"] - results.start_ns),
+                span_text(length_ns) if (length_ns := fault["end_ns"] - fault["start_ns"]) else "",
+                fault["label"],
+            ]
+            for fault in faults
+        )
+        parts += [
+            tag("h3", "Injected faults"),
+            table(["GST", "from the start", "for", "fault"], rows, "words"),
+        ]
+    if not parts:
+        parts.append(tag("p", "No outage or fault was planned or commanded."))
+    if summary["events"]:
+        events = event_rows(results.tally.notable)[:_MOST_EVENT_ROWS]
+        counts = ", ".join(f"{count} {kind}" for kind, count in summary["events"].items())
+        rows = ([time_text(event["time"]), event["kind"], event["who"], event["text"]] for event in events)
+        parts.append(
+            folded(
+                f"Events: {counts}",
+                table(["GST", "event", "of", ""], rows, "words"),
+                note(f"At most the first {_MOST_EVENT_ROWS} rows, and no rejected range. run.mcap has all."),
+            )
+        )
+    return section("Outages and faults", *parts)
+
+
+def _outage(results: Results, outage: Mapping[str, Any]) -> Html:
+    start_ns, end_ns = gst.instant(outage["start"]), gst.instant(outage["end"])
+    title = (
+        f"Without {outage['label']} for {span_text(end_ns - start_ns)},"
+        f" from {time_text(outage['start'])} GST ({span_text(start_ns - results.start_ns)} into the run)"
+    )
+    names = {"before": "the hour before", "during": "during", "after": "after"}
+    phases = [
+        (name, outage[key])
+        for key, name in names.items()
+        if outage.get(key, {}).get("availability") is not None
+    ]
+    if not phases:
+        return tag("h3", title)
+    upload = note(
+        f"The {UPLOAD}, during it: {length_text(outage['during']['ageing_sisre_orb_m'])} SiSRE_orb."
+    )
+    return join([tag("h3", title), figures_table(phases), upload])
+
+
+def _toml_value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(_toml_pairs(value)) + " }"
+    if isinstance(value, list):
+        items = list(map(_toml_value, value))
+        on_lines = any(isinstance(item, Mapping) for item in value)
+        return (
+            "[\n" + "".join(f"  {item},\n" for item in items) + "]" if on_lines else f"[{', '.join(items)}]"
+        )
+    return json.dumps(value, ensure_ascii=False)  # JSON's strings, numbers and truth values are TOML's too
+
+
+def _toml_pairs(entries: Mapping[str, Any]) -> list[str]:
+    return [f"{key} = {_toml_value(value)}" for key, value in entries.items() if value is not None]
+
+
+def scenario_toml(scenario: Mapping[str, Any]) -> str:
+    tables = {key: value for key, value in scenario.items() if isinstance(value, Mapping)}
+    lines = _toml_pairs({key: value for key, value in scenario.items() if key not in tables})
+    for key, entries in tables.items():
+        lines += ["", f"[{key}]", *_toml_pairs(entries)]
+    return "\n".join(lines)
+
+
+def _command(results: Results) -> list[str]:
+    summary, settings = results.summary, results.summary["settings"]
+    flags = ["--method", settings["method"], "--range-model", settings["range_model"]]
+    if settings["method"] == "batch":
+        flags += ["--window", gst.format_duration(settings["window_s"] * gst.SECOND)]
+    else:
+        flags += ["--backend", settings["backend"], "--biases", settings["biases"]]
+    inputs = summary.get("inputs", {})
+    if {"ranges", "initial"} <= inputs.keys():
+        files = [
+            word for role in ("initial", "stations") if role in inputs for word in (f"--{role}", inputs[role])
+        ]
+        return ["estimate", inputs["ranges"], *files, *flags, "--out", "again"]
+    if summary["command"] == "run":
+        return ["run", "scenario.toml", "--nodes", str(summary["service"]["nodes"])]
+    return ["replay", str(results.folder)]
+
+
+def repetition(results: Results) -> Html:
+    summary, scenario = results.summary, results.summary.get("scenario")
+    facts = {
+        "ringnav": summary["ringnav"],
+        "command": summary["command"],
+        "replay of": summary.get("replay", {}).get("source"),
+        "scenario": scenario and scenario["name"],
+        "seed": summary.get("seed"),
+        "truth": scenario
+        and (", ".join(scenario["constellation"]["orbits"]) or "the built-in constellation"),
+        "settings": ", ".join(f"{key} {value}" for key, value in summary["settings"].items()),
+        "satellites": " ".join(summary["satellites"]),
+        "stations": ", ".join(summary["stations"]) or "none",
+    }
+    parts = [
+        table((), (fact for fact in facts.items() if fact[1] is not None), "words"),
+        tag("pre", shlex.join(["ringnav", *_command(results)])),
+    ]
+    if summary["events"].get("outage-start"):
+        parts.append(
+            note("Outages switched during the run are in no scenario. `ringnav replay` repeats them.")
+        )
+    if scenario:
+        parts.append(folded("scenario.toml", tag("pre", scenario_toml(scenario), id="scenario")))
+    return section("To repeat this run", *parts)

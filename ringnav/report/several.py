@@ -1,0 +1,228 @@
+"""Several runs side by side."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from navcore.constants import Floats
+from ringnav.closing_table import COLUMNS, length_text, percent_text
+from ringnav.orbit_errors import receiver_errors
+from ringnav.report.accuracy import error_curves
+from ringnav.report.document import Html, chart, note, section, side_by_side, table, tag, write_page
+from ringnav.report.results import Results
+from ringnav.report.self_checks import promised_curves, residual_curves
+from ringnav.report.series import (
+    COMPONENTS,
+    UPLOAD,
+    Bins,
+    Trace,
+    colour,
+    length_axis,
+    line,
+    numbers,
+    shading,
+    time_unit,
+)
+from ringnav.report.verdict import figure_cells, time_text
+
+Curve = tuple[str, Floats, Floats]
+_COMPARABLE_AVAILABILITY = 0.01
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Each run's time counts from its own start."""
+
+    runs: Sequence[Results]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The shortest kind of name that tells the runs apart."""
+        for labels in (
+            [run.name if run.method in run.name else f"{run.name} ({run.method})" for run in self.runs],
+            [str(run.folder) for run in self.runs],
+        ):
+            if len(set(labels)) == len(labels):
+                break
+        return labels
+
+    @cached_property
+    def unit(self) -> tuple[int, str]:
+        return time_unit(max(run.span_ns for run in self.runs))
+
+    def each(self) -> Iterator[tuple[int, Results, Bins]]:
+        return ((k, run, run.bins(unit_ns=self.unit[0])) for k, run in enumerate(self.runs))
+
+    @property
+    def outage_spans(self) -> list[tuple[float, float]]:
+        return sorted({span for run in self.runs for span in run.outage_spans(self.unit[0])})
+
+    def errors(self) -> tuple[dict[int, Curve], list[Curve]]:
+        """SiSRE_orb of each run that has truth, by its number, and of each upload that differs."""
+        own, uploads = {}, list[Curve]()
+        for k, run, bins in self.each():
+            if run.tally.scored:
+                own_m, upload_m = error_curves(run.tally.scored, bins)
+                own[k] = self.labels[k], bins.x, own_m
+                if not any(np.array_equal(upload_m, other, equal_nan=True) for _, _, other in uploads):
+                    uploads.append((f"{UPLOAD} ({self.labels[k]})", bins.x, upload_m))
+        return own, [(UPLOAD, *uploads[0][1:])] if len(uploads) == 1 else uploads
+
+    def flagged(self, k: int, own_m: Floats) -> Floats | None:
+        """What fills the gaps in a run's error: that of its unhealthy messages, had they been used."""
+        run, gaps = self.runs[k], np.isnan(own_m)
+        assert run.tally.scored
+        truth, errors, _ = run.tally.scored
+        # The first messages are unhealthy in every run, while the estimator settles.
+        gaps[: np.argmin(gaps)] = False
+        if not gaps.any():
+            return None
+        messages = (replace(message, health=0) for message in run.tally.ephemerides)
+        used = receiver_errors(messages, truth, errors.times_ns, errors.satellites)
+        flagged_m = np.where(gaps, run.bins().rms(used.times_ns, used.sisre_m), own_m)
+        return np.where(np.convolve(gaps, [1, 1, 1])[1:-1] > 0, flagged_m, np.nan)
+
+    def line(self, k: int, x: Floats, y: Floats, unit: str = " m") -> Trace:
+        return line(self.labels[k], x, y, colour(k), unit, dash=("solid", "longdash", "dashdot")[k // 6 % 3])
+
+    def over_time(self, title: str, data: list[Trace], axis: dict[str, Any], height: int = 300) -> Html:
+        time_axis = {"title": f"{self.unit[1]} from the start", "hoverformat": ".2f"}
+        shapes = shading(self.outage_spans)
+        return chart(title, data, height, xaxis=time_axis, yaxis=axis, shapes=shapes, showlegend=True)
+
+
+def write_comparison(path: Path, runs: Sequence[Results]) -> None:
+    comparison = Comparison(runs)
+    sections = [
+        _verdict(comparison),
+        *_accuracy(comparison),
+        _self_checks(comparison),
+        *_outages(comparison),
+        _differences(comparison),
+    ]
+    write_page(path, f"ringnav: {len(runs)} runs compared", " · ".join(comparison.labels), sections)
+
+
+def _verdict(comparison: Comparison) -> Html:
+    pairs = list(zip(comparison.labels, (run.summary for run in comparison.runs), strict=True))
+    scored = [(label, summary) for label, summary in pairs if summary["sisre_orb_m"] is not None]
+    lead, notes = "No run has a score, so only their residuals and health are compared.", []
+    if scored:
+        # A run that falls silent when it is lost would otherwise win by what it leaves out.
+        least = max(summary["availability"] for _, summary in scored) - _COMPARABLE_AVAILABILITY
+        rivals = [pair for pair in scored if pair[1]["availability"] >= least]
+        label, best = min(rivals, key=lambda pair: pair[1]["sisre_orb_m"])
+        lead = (
+            f"{label} did best, with {length_text(best['sisre_orb_m'])} SiSRE_orb,"
+            f" {percent_text(best['availability'])} of the time."
+        )
+        if len(rivals) < len(scored):
+            notes.append("An error counts only healthy messages, so availability is compared first.")
+        if len({(summary["scored_from"], summary["scored_to"]) for _, summary in scored}) > 1:
+            notes.append("The runs are scored over different times, so their figures are not like for like.")
+    rows = (
+        [label, *figure_cells(s), percent_text(s["within_3_sisa"]), length_text(s["residual_rms_m"])]
+        for label, s in pairs
+    )
+    heads = ["", *COLUMNS, "availability", "within 3 SISA", "residuals"]
+    return section("Verdict", tag("p", lead, css="lead"), table(heads, rows), *map(note, notes))
+
+
+def _accuracy(comparison: Comparison) -> list[Html]:
+    own, uploads = comparison.errors()
+    if not own:
+        return []
+    data = [comparison.line(k, x, y) for k, (_, x, y) in own.items()]
+    for k, (label, x, own_m) in own.items():
+        if (flagged_m := comparison.flagged(k, own_m)) is not None:
+            data.append(line(f"{label}, unhealthy", x, flagged_m, colour(k), dash="dot", width=1.2))
+    data += (line(*upload, "--soft", dash="dash") for upload in uploads)
+    by_component, by_satellite = [], []
+    for k in own:
+        summary = comparison.runs[k].summary
+        marker = {"color": colour(k), "size": 9, "symbol": k % 5}
+        dots = {"name": comparison.labels[k], "mode": "markers", "marker": marker, "hovertemplate": "%{y} m"}
+        values_m = numbers(summary[key] for key in COLUMNS.values())
+        by_component.append(dots | {"x": [*COMPONENTS, "SiSRE_orb"], "y": values_m})
+        values_m = numbers(figures["sisre_orb_m"] for figures in summary["by_satellite"].values())
+        by_satellite.append(dots | {"x": list(summary["by_satellite"]), "y": values_m})
+    return [
+        section(
+            "Error over time",
+            comparison.over_time("", data, length_axis("SiSRE_orb"), 420),
+            note(
+                "RMS over all satellites. Where no message is healthy, dots show the error that a"
+                " receiver was spared."
+            ),
+        ),
+        section(
+            "Over the scored span",
+            side_by_side(
+                chart("By component", by_component, yaxis=length_axis("RMS error"), showlegend=True),
+                chart("By satellite", by_satellite, yaxis=length_axis("SiSRE_orb"), showlegend=True),
+            ),
+        ),
+    ]
+
+
+def _self_checks(comparison: Comparison) -> Html:
+    panels: list[tuple[str, str, dict[str, Any], list[Trace]]] = [
+        ("SISA of the healthy messages", " m", length_axis("RMS"), []),
+        ("Messages that are healthy", " %", {"range": [-3, 103], "ticksuffix": " %"}, []),
+        ("Residuals", " m", length_axis("RMS"), []),
+        ("Normalised residuals", "", {"title": "RMS of residual / σ", "rangemode": "tozero"}, []),
+    ]
+    for k, run, bins in comparison.each():
+        curves = *promised_curves(run, bins), *residual_curves(run, bins)
+        for (_, unit, _, data), y in zip(panels, curves, strict=True):
+            data.append(comparison.line(k, bins.x, y, unit))
+    charts = (comparison.over_time(title, data, axis) for title, _, axis, data in panels)
+    return section("Health, stated accuracy and residuals", side_by_side(*charts))
+
+
+def _outages(comparison: Comparison) -> list[Html]:
+    rows = [
+        [
+            label,
+            outage["label"],
+            time_text(outage["start"]),
+            *(length_text(outage.get(key, {}).get("sisre_orb_m")) for key in ("before", "during", "after")),
+            percent_text(outage.get("during", {}).get("availability")),
+        ]
+        for label, run in zip(comparison.labels, comparison.runs, strict=True)
+        for outage in run.summary["outages"]
+    ]
+    heads = ["", "without", "from (GST)", "the hour before", "during", "after", "available during"]
+    return [section("SiSRE_orb around outages", table(heads, rows))] if rows else []
+
+
+def _flat(entries: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in entries.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{key}.")
+        elif isinstance(value, list):
+            yield from _flat(dict(enumerate(value, 1)), f"{prefix}{key}.")  # type: ignore[arg-type]
+        else:
+            yield f"{prefix}{key}", "-" if value is None else str(value)
+
+
+def _differences(comparison: Comparison) -> Html:
+    facts = []
+    for run in comparison.runs:
+        summary = run.summary
+        entries = {key: summary[key] for key in ("ringnav", "command", "start", "end")} | summary["settings"]
+        entries |= {key: len(summary[key]) for key in ("satellites", "stations")}
+        scenario = {key: value for key, value in summary.get("scenario", {}).items() if key != "estimator"}
+        facts.append(dict(_flat(entries | {"scenario": scenario, "inputs": summary.get("inputs", {})})))
+    keys = dict.fromkeys(key for entries in facts for key in entries)
+    rows = [[key, *(entries.get(key, "-") for entries in facts)] for key in keys]
+    always = ("ringnav", "start", "end", "method", "scenario.name", "scenario.seed")
+    return section(
+        "What differs",
+        table(["", *comparison.labels], (row for row in rows if row[0] in always or len(set(row[1:])) > 1)),
+        note("Each run's own report has all that is needed to repeat it."),
+    )

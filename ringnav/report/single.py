@@ -1,0 +1,23 @@
+"""The report of one run."""
+
+from pathlib import Path
+
+from ringnav.report.accuracy import accuracy
+from ringnav.report.circumstances import incidents, repetition
+from ringnav.report.document import write_page
+from ringnav.report.results import Results
+from ringnav.report.self_checks import self_checks
+from ringnav.report.verdict import span_text, time_text, verdict
+
+
+def write_report(path: Path, results: Results) -> None:
+    summary = results.summary
+    facts = (
+        results.method,
+        f"{len(summary['satellites'])} satellites",
+        f"{len(summary['stations'])} stations",
+        f"{span_text(results.span_ns)} from {time_text(summary['start'])} GST",
+    )
+    sections = [verdict(results), *accuracy(results), *self_checks(results), incidents(results)]
+    title = f"ringnav {summary['command']}: {results.name}"
+    write_page(path, title, " · ".join(facts), [*sections, repetition(results)])

@@ -1,0 +1,128 @@
+"""What a run came to, in a sentence, a few figures and a list of findings."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from navcore import gst
+from ringnav.closing_table import COLUMNS, length_text, percent_text
+from ringnav.report.document import Html, note, section, table, tag, tiles
+from ringnav.report.results import Results
+from ringnav.report.series import UPLOAD
+
+Entry = Mapping[str, Any]
+_MARKS = {"good": "✓", "warn": "!", "bad": "✕"}
+_AVAILABLE, _WITHIN_SISA = 0.99, 0.99
+_MOST_NORMALISED = 1.5
+_MOST_OUTAGES = 5
+
+
+def span_text(duration_ns: int) -> str:
+    minutes = round(duration_ns / gst.MINUTE)
+    parts = zip((minutes // 1440, minutes // 60 % 24, minutes % 60), ("d", "h", "min"), strict=True)
+    text = " ".join(f"{count} {unit}" for count, unit in parts if count)
+    return text if duration_ns >= gst.MINUTE else f"{duration_ns / gst.SECOND:g} s"
+
+
+def time_text(isoformat: str) -> str:
+    return isoformat.replace("T", " ")
+
+
+def figure_cells(figures: Entry) -> list[str]:
+    return [*(length_text(figures[key]) for key in COLUMNS.values()), percent_text(figures["availability"])]
+
+
+def figures_table(rows: Iterable[tuple[str, Entry]]) -> Html:
+    return table(["", *COLUMNS, "availability"], ([label, *figure_cells(entry)] for label, entry in rows))
+
+
+def verdict(results: Results) -> Html:
+    summary = results.summary
+    findings = tag(
+        "ul",
+        *(tag("li", tag("b", _MARKS[tone], css=tone), text) for tone, text in _findings(summary)),
+        css="findings",
+    )
+    if "scored_from" not in summary:
+        return section("Verdict", *_without_truth(summary), findings)
+    lead = "No message in the scored span was usable, so there is no orbit error to give."
+    if summary["sisre_orb_m"] is not None:
+        lead = (
+            f"A receiver had the orbits to {length_text(summary['sisre_orb_m'])} SiSRE_orb,"
+            f" {percent_text(summary['availability'])} of the time. Left to age, the last upload would have"
+            f" given {length_text(summary['ageing_upload']['sisre_orb_m'])}."
+        )
+    return section(
+        "Verdict",
+        tag("p", lead, css="lead"),
+        tiles(
+            (length_text(summary["sisre_orb_m"]), "SiSRE_orb"),
+            (percent_text(summary["availability"]), "availability"),
+            (length_text(summary["worst_user_m"]), "worst user, RMS"),
+            (length_text(summary["median_sisa_m"]), "median SISA"),
+            (percent_text(summary["within_3_sisa"]), "within 3 SISA"),
+        ),
+        findings,
+        figures_table([(results.method, summary), (UPLOAD, summary["ageing_upload"])]),
+        note(
+            f"RMS over all satellites from {time_text(summary['scored_from'])} to"
+            f" {time_text(summary['scored_to'])} GST, of the newest healthy message, decoded from its bits."
+            " SiSRE_orb = √((0.98 R)² + (A² + C²)/61)."
+        ),
+    )
+
+
+def _without_truth(summary: Entry) -> list[Html]:
+    healthy, normalised = (
+        summary["messages"] - summary["unhealthy_messages"],
+        summary["normalised_residual_rms"],
+    )
+    lead = f"{healthy} of {summary['messages']} messages were healthy"
+    if summary["residual_rms_m"] is not None:
+        lead += f", and their ranges fit to {length_text(summary['residual_rms_m'])} RMS"
+    return [
+        tag("p", f"{lead}. With no truth to hold them against, the orbits' error is unknown.", css="lead"),
+        tiles(
+            (percent_text(healthy / summary["messages"] if summary["messages"] else None), "healthy"),
+            (length_text(summary["residual_rms_m"]), "residuals, RMS"),
+            ("-" if normalised is None else f"{normalised:.2f}", "normalised, RMS"),
+            (str(summary["rejected_ranges"]), "ranges rejected"),
+        ),
+    ]
+
+
+def _findings(summary: Entry) -> Iterator[tuple[str, str]]:
+    if not summary["complete"]:
+        yield "warn", f"The run was stopped early, after {summary['epochs']} epochs."
+    if summary["unhealthy_messages"] == summary["messages"] or (
+        summary["availability"] is not None and summary["availability"] < _AVAILABLE
+    ):
+        reason = next(iter(summary["unhealthy_reasons"]), None)
+        yield "bad", f"Healthy messages were lacking{f', most often because {reason}' if reason else ''}."
+    if (within := summary["within_3_sisa"]) is not None:
+        tone, word = ("good", "held") if within >= _WITHIN_SISA else ("bad", "promised too much")
+        yield tone, f"SISA {word}: {percent_text(within)} of messages kept the worst user within 3 SISA."
+    if (normalised := summary["normalised_residual_rms"]) is not None:
+        tone, word = ("good", "no larger") if normalised <= _MOST_NORMALISED else ("warn", "larger")
+        word = "about as large as" if 1 < normalised <= _MOST_NORMALISED else f"{word} than"
+        yield tone, f"Residuals are {word} the error model expects: {normalised:.2f} normalised."
+    for outage in summary["outages"][:_MOST_OUTAGES]:
+        if (during := outage.get("during")) and during["availability"] is not None:
+            length = span_text(gst.instant(outage["end"]) - gst.instant(outage["start"]))
+            before_m = outage["before"]["sisre_orb_m"]
+            text = f"{length_text(during['sisre_orb_m'])} SiSRE_orb"
+            text += f" ({length_text(before_m)} in the hour before)" if before_m else ""
+            text += f", available {percent_text(during['availability'])} of the time"
+            text = text if during["availability"] else "no usable message"
+            held = during["availability"] >= _AVAILABLE and during["sisre_orb_m"] <= 3 * (before_m or 1)
+            yield "good" if held else "warn", f"For {length} without {outage['label']}: {text}."
+    if service := summary.get("service"):
+        from ringnav.live_summary import service_text  # loaded already, by any run that has a service
+
+        first, *more = service_text(service).splitlines()
+        yield "bad" if service["lost_epochs"] else "warn" if service["diverged"] else "good", f"{first}."
+        yield from (("warn", f"{text}.") for text in more)
+    if replay := summary.get("replay"):
+        from ringnav.comparison import replay_text
+
+        tone = "good" if replay["passed"] else "bad"
+        yield from ((tone, text) for text in replay_text(replay).splitlines())
