@@ -9,12 +9,12 @@ import resource
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.verdicts import show
 from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.detect import read_content
@@ -80,41 +80,32 @@ def _read(path: Path) -> tuple[float, float, str]:
     return time.process_time() - start_s, peak_mb() - start_mb, refusal
 
 
-def _report(root: Path) -> Iterator[tuple[str, bool]]:
-    # A child inherits its parent's peak, so this process does no heavy work itself.
-    with multiprocessing.get_context("fork").Pool(1, maxtasksperchild=1) as pool:
+def growth() -> None:
+    # A child inherits its parent's peak, so the readers come from a fresh interpreter.
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        multiprocessing.get_context("forkserver").Pool(1, maxtasksperchild=1) as pool,
+    ):
+        root = Path(folder)
         for days in (1, 10):
             pool.apply(_write_files, (root / str(days), days))
-        yield f"{'':16}{'one day':>30}{'ten days':>30}   growth for each byte", True
         for name in sorted(path.name for path in (root / "1").iterdir()):
-            cells, costs = "", []
+            costs = []
             for path in (root / "1" / name, root / "10" / name):
                 seconds, used_mb, refusal = pool.apply(_read, (path,))
                 if refusal:
                     raise RingnavError(refusal)
                 size_mb = path.stat().st_size / 1e6
-                cells += f"{size_mb:9.1f} MB{seconds:7.2f} s{used_mb:6.0f} MB"
                 costs.append(np.array([seconds, used_mb]) / size_mb)
             slower, larger = costs[1] / costs[0]
-            yield (
-                f"{name:16}{cells}   time {slower:.2f}, memory {larger:.2f}",
-                max(slower, larger) <= MOST_GROWTH,
-            )
+            show(f"{name}, ten days: {size_mb:.1f} MB, read in {used_mb:.0f} MB and", seconds, "s")
+            show("  time for each byte, over that of one day", slower, most=MOST_GROWTH)
+            show("  memory for each byte, over that of one day", larger, most=MOST_GROWTH)
 
         (bomb := root / "bomb.gz").write_bytes(gzip.compress(b"0" * 2**20) * 1024)
         seconds, used_mb, refusal = pool.apply(_read, (bomb,))
-        yield f"1 GiB packed into 1 MB: refused in {seconds:.2f} s and {used_mb:.0f} MB", "limit" in refusal
+        what = f"1 GiB packed into 1 MB is refused, in {used_mb:.0f} MB and"
+        show(what, seconds if "limit" in refusal else np.inf, "s", most=2)
 
 
-def main() -> None:
-    passed = True
-    with tempfile.TemporaryDirectory() as root:
-        for line, good in _report(Path(root)):
-            print(line + ("" if good else "   MISSED"), flush=True)
-            passed &= good
-    if not passed:
-        sys.exit(1)
-
-
-if __name__ == "__main__":
-    main()
+PARTS = (growth,)

@@ -34,8 +34,10 @@ def dense_jacobian(rows: Rows, size: int) -> Floats:
 class FilterpyCovariance(Covariance):
     """filterpy's state is the correction to ours, which the method itself carries through time."""
 
+    filter_class = ExtendedKalmanFilter
+
     def _filter(self, measurements: int) -> ExtendedKalmanFilter:
-        ekf = ExtendedKalmanFilter(dim_x=len(self.lower), dim_z=measurements)
+        ekf = self.filter_class(dim_x=len(self.lower), dim_z=measurements)
         ekf.P = self.full()
         return ekf
 

@@ -1,0 +1,6 @@
+"""Speed, memory and long accuracy runs. docs/performance.md and docs/accuracy.md hold their figures."""
+
+import os
+
+# Before numpy is imported: every figure is for one thread.
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"

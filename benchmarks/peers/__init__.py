@@ -1,0 +1,1 @@
+"""The same work as ours, done by other software."""

@@ -1,0 +1,41 @@
+"""filterpy's ExtendedKalmanFilter under our `ekf`, with a clock on its own two calls alone."""
+
+import time
+from typing import Any
+
+from filterpy.kalman import ExtendedKalmanFilter
+
+from estimator.ekf import Ekf
+from estimator.reference import FilterpyCovariance
+from navcore.epoch import Epoch, RunHeader
+
+
+class _TimedFilter(ExtendedKalmanFilter):
+    spent_s = 0.0
+
+    def predict(self, *arguments: Any) -> None:
+        _TimedFilter.spent_s -= time.perf_counter()
+        super().predict(*arguments)
+        _TimedFilter.spent_s += time.perf_counter()
+
+    def update(self, *arguments: Any, **options: Any) -> None:
+        _TimedFilter.spent_s -= time.perf_counter()
+        super().update(*arguments, **options)
+        _TimedFilter.spent_s += time.perf_counter()
+
+
+class _TimedCovariance(FilterpyCovariance):
+    filter_class = _TimedFilter
+
+
+class FilterpyEkf(Ekf):
+    def __init__(self, header: RunHeader) -> None:
+        super().__init__(header, speaks_for=[])
+        lower, self.covariance = self.covariance.lower, _TimedCovariance(len(self.state))
+        self.covariance.lower = lower
+
+    def bare_step_s(self, epoch: Epoch) -> float:
+        """The time in predict and update. Building F, Q and H, and the range model, are not counted."""
+        _TimedFilter.spent_s = 0.0
+        self.step(epoch)
+        return _TimedFilter.spent_s

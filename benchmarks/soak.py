@@ -1,0 +1,87 @@
+"""Thirty days over the built-in truth, with 2 % of the ranges wrong and 5 % lost throughout."""
+
+import subprocess
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks import inputs
+from benchmarks.verdicts import show
+from estimator.kalman import KalmanEstimator
+from estimator.methods import make_estimator
+from navcore import gst
+from navcore.fields import ORBIT_FIELDS
+from navcore.orbit import DELTA_N
+from ringnav.orbit_errors import receiver_errors, time_grid
+from ringnav.scenario import build_simulator, load_scenario
+
+_DAYS = 30
+_EARLY, _LATE = slice(2, 9), slice(-7, None)  # the weeks that are compared
+_FAULTS = [{"kind": "wrong-ranges"}, {"kind": "lost-ranges"}]
+_FIELD_LIMITS = np.array([field.highest * field.unit for field in ORBIT_FIELDS.values()])[DELTA_N:]
+
+
+def _filter(method: str) -> None:
+    simulator = build_simulator(load_scenario(hours=24 * _DAYS, method=method, changes={"faults": _FAULTS}))
+    header, days = simulator.header, []
+    estimator, a_day = make_estimator(header), gst.DAY // header.interval_ns
+    assert isinstance(estimator, KalmanEstimator)
+    for day in range(_DAYS):
+        messages, least = [], np.inf
+        for sequence in range(day * a_day, (day + 1) * a_day):
+            messages += (message.ephemeris for message in estimator.step(simulator.epoch(sequence)).messages)
+            if sequence % 120 == 119:
+                sigmas = np.sqrt(estimator.covariance.lower.diagonal())
+                correlation = estimator.covariance.full() / np.outer(sigmas, sigmas)
+                least = min(least, np.linalg.eigvalsh(correlation)[0])
+        times_ns = time_grid(header.start_ns + day * gst.DAY, estimator.time_ns)
+        figures = receiver_errors(messages, simulator.truth, times_ns).figures()
+        filled = np.abs([message.parameters[DELTA_N:] for message in messages]) / _FIELD_LIMITS
+        resident_mb = psutil.Process().memory_info().rss / 1e6
+        honesty = figures.availability, figures.within_3_sisa
+        days.append((resident_mb, least, figures.sisre_orb_m, filled.max(), filled.mean(), *honesty))
+    resident_mb, least, sisre_m, fullest, mean_filled, availability, within = np.array(days).T
+
+    show("growth of resident memory from day 3 to day 30", resident_mb[-1] - resident_mb[2], "MB", most=5)
+    show("least eigenvalue of the correlation matrix, taken hourly", least.min(), least=1e-15)
+    show("SiSRE_orb of days 3 to 9", 100 * sisre_m[_EARLY].mean(), "cm")
+    show("  of the last week, over that", sisre_m[_LATE].mean() / sisre_m[_EARLY].mean(), most=1.2)
+    show("the most that a correction filled of its field", 100 * fullest.max(), "%", most=95)
+    drift = mean_filled[_LATE].mean() / mean_filled[_EARLY].mean()
+    show("  their mean in the last week, over that of days 3 to 9", drift, most=1.2)
+    show("availability on the worst day after the first", 100 * availability[1:].min(), "%", least=99)
+    show("messages within 3 SISA on the worst day", 100 * within.min(), "%", least=99)
+
+
+def ekf() -> None:
+    _filter("ekf")
+
+
+def dynamic() -> None:
+    _filter("dynamic")
+
+
+def service() -> None:
+    """The same span through the real processes, with clean ranges and one estimator process."""
+    samples: dict[str, list[float]] = {}
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*inputs.RINGNAV, "run", "--hours", str(24 * _DAYS), "--nodes", "1", "--out", folder]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as run:
+            while run.poll() is None:
+                time.sleep(1)
+                with suppress(psutil.Error):
+                    for child in psutil.Process(run.pid).children():
+                        samples.setdefault(child.name(), []).append(child.memory_info().rss / 1e6)
+        show("exit status", abs(run.returncode), most=0)
+        show("run.mcap, for each day", Path(folder, "run.mcap").stat().st_size / 1e6 / _DAYS, "MB")
+    for name, sizes_mb in samples.items():
+        if name.startswith("ringnav-"):
+            growth_mb = max(sizes_mb) - sizes_mb[len(sizes_mb) // 10]
+            show(f"growth of {name} after the first tenth", growth_mb, "MB", most=5)
+
+
+PARTS = (ekf, dynamic, service)

@@ -1,0 +1,39 @@
+"""How long the command takes before it does any work."""
+
+import os
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from benchmarks import inputs
+from benchmarks.verdicts import show
+from navcore.epoch import METHODS
+
+
+def _wall_s(*arguments: object, **options: Any) -> float:
+    started_s = time.perf_counter()
+    inputs.ringnav(*arguments, **options)
+    return time.perf_counter() - started_s
+
+
+def warm() -> None:
+    show("ringnav --help", median(_wall_s("--help") for _ in range(9)), "s", most=0.4)
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = inputs.estimate_arguments(Path(folder), hours=1)
+        for method in METHODS:
+            times_s = [_wall_s(*arguments, "--method", method) for _ in range(6)]
+            show(f"estimate of 1 h by {method}", median(times_s[1:]), "s", most=2)
+
+
+def first_compilation() -> None:
+    """A short `run` with an empty cache, which compiles the simulator and the scoring too."""
+    for method in METHODS:
+        with tempfile.TemporaryDirectory() as folder:
+            arguments = "run", "--hours", 0.2, "--nodes", 1, "--method", method, "--out", Path(folder, "out")
+            wall_s = _wall_s(*arguments, env=os.environ | {"NUMBA_CACHE_DIR": folder})
+        show(f"the first run of {method}, whole", wall_s, "s", most=45)
+
+
+PARTS = (warm, first_compilation)
