@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas
 
-from estimator.simd import BLOCK, add_block, dot_block
+from estimator.simd import BLOCK, ROWS, add_block, add_dots, dot_block
 from navcore.constants import Floats, Ints
 from navcore.jit import inline, kernel
 
@@ -25,8 +25,8 @@ _ONE, _TWO, _THREE, _FOUR = np.arange(1, 5, dtype=np.uint64)  # unsigned indices
 class Transition:
     """F and Q of one step. F is the identity but for dense rows that start each block, and for shears."""
 
-    dense: Floats  # those rows of F − I, of which there may be none: (satellites, rows, 15)
-    shears: Ints  # pairs of states, of which the first gains a multiple of the second: (any, 2)
+    dense: Floats  # those rows of F − I: (satellites, 8 or 0, 15)
+    shears: Ints  # pairs of states of one block, by block. The first gains a multiple of the second: (any, 2)
     shear_factors: Floats  # those multiples. No state both gains and gives
     noise_roots: Floats  # a block of Q is the sum of these rows' outer products: (satellites, any, 15)
     tail_noise: Floats  # the diagonal of Q for the first states of the tail
@@ -77,7 +77,7 @@ class Covariance:
         """Correct `state` and P in place. `whitener` is L⁻¹, with zeros for a rejected range."""
         # BLAS reads by columns, so it is handed the transposes.
         gain_root = blas.dgemm(1.0, self._cross.T, whitener.T, 0.0, self._gain_root.T, overwrite_c=True)
-        blas.dgemv(1.0, gain_root, whitener @ rows.innovation[: rows.count], 1.0, state, overwrite_y=True)
+        _correct(state, self._gain_root, whitener, rows.innovation)
         blas.dsyrk(-1.0, gain_root, 1.0, self.lower.T, overwrite_c=True)
 
 
@@ -106,34 +106,29 @@ def _add_rows(target: Floats, count: int, weights: Floats, matrix: Floats, top: 
 
 
 @inline
-def _mix_columns(
-    matrix: Floats, row: int, first: int, change: Floats, satellite: int, gained: Floats
-) -> None:
+def _mix_columns(matrix: Floats, row: int, first: int, change: Floats, satellite: int) -> None:
     """Multiply the 15 values of `row` from `first` by one satellite's Fᵀ."""
-    moving = change.shape[1]
-    for i in range(moving):
-        gained[i] = dot_block(matrix, row * matrix.shape[1] + first, change, (satellite * moving + i) * BLOCK)
-    for i in range(moving):
-        matrix[np.uint64(row), np.uint64(first + i)] += gained[i]
+    offset = row * matrix.shape[1] + first
+    add_dots(matrix, offset, change, satellite * ROWS * BLOCK, BLOCK, matrix, offset)
 
 
 @kernel
 def _transform_blocks(lower: Floats, change: Floats) -> None:
-    satellites, moving = change.shape[0], change.shape[1]
-    gained, few, block = np.empty((moving, len(lower))), np.empty(moving), np.empty((BLOCK, BLOCK))
+    satellites = len(change)
+    gained, block = np.empty((ROWS, len(lower))), np.empty((BLOCK, BLOCK))
     for satellite in range(satellites + 1):
         start = satellite * BLOCK
         # Left of the diagonal block, each earlier satellite's Fᵀ mixes columns.
         for row in range(start, start + BLOCK if satellite < satellites else len(lower)):
             for earlier in range(satellite):
-                _mix_columns(lower, row, earlier * BLOCK, change, earlier, few)
+                _mix_columns(lower, row, earlier * BLOCK, change, earlier)
         if satellite == satellites:
             break
         # And this satellite's F mixes rows.
-        for i in range(moving):
+        for i in range(ROWS):
             gained[i, :start] = 0.0
             _add_rows(gained[i], start, change[satellite, i], lower, start)
-        for i in range(moving):
+        for i in range(ROWS):
             _add_scaled(lower[start + i], 1.0, gained[i], start)
         # The diagonal block B becomes (B Fᵀ)ᵀ Fᵀ.
         for i in range(BLOCK):
@@ -141,7 +136,7 @@ def _transform_blocks(lower: Floats, change: Floats) -> None:
                 block[i, j] = block[j, i] = lower[start + i, start + j]
         for _ in range(2):
             for i in range(BLOCK):
-                _mix_columns(block, i, 0, change, satellite, few)
+                _mix_columns(block, i, 0, change, satellite)
             for i in range(BLOCK):
                 for j in range(i):
                     block[i, j], block[j, i] = block[j, i], block[i, j]
@@ -152,18 +147,24 @@ def _transform_blocks(lower: Floats, change: Floats) -> None:
 
 @kernel
 def _shear(lower: Floats, pairs: Ints, factors: Floats) -> None:
-    for k in range(len(factors)):
-        gains, gives, factor = pairs[k, 0], pairs[k, 1], factors[k]
-        first, last = min(gains, gives), max(gains, gives)
-        lower[gains, gains] += factor * (2 * lower[last, first] + factor * lower[gives, gives])
-        _add_scaled(lower[gains], factor, lower[gives], first)
-        for other in range(first, last + 1):
-            if other != gains:
-                lower[max(gains, other), min(gains, other)] += (
-                    factor * lower[max(gives, other), min(gives, other)]
-                )
-        for other in range(np.uint64(last + 1), np.uint64(len(lower))):
-            lower[other, np.uint64(gains)] += factor * lower[other, np.uint64(gives)]
+    done = 0
+    for top in range(0, len(lower), BLOCK):
+        bottom = min(top + BLOCK, len(lower))
+        # Left of the diagonal block, the earlier blocks' shears mix columns.
+        for k in range(done):
+            gains, gives, factor = np.uint64(pairs[k, 0]), np.uint64(pairs[k, 1]), factors[k]
+            for row in range(np.uint64(top), np.uint64(bottom)):
+                lower[row, gains] += factor * lower[row, gives]
+        # And this block's mix rows, and both within it.
+        while done < len(factors) and pairs[done, 0] < bottom:
+            to, origin, factor = pairs[done, 0], pairs[done, 1], factors[done]
+            shared = lower[max(to, origin), min(to, origin)]
+            lower[to, to] += factor * (2 * shared + factor * lower[origin, origin])
+            _add_scaled(lower[to], factor, lower[origin], top)
+            for j in range(top, bottom):
+                if j != to:
+                    lower[max(to, j), min(to, j)] += factor * lower[max(origin, j), min(origin, j)]
+            done += 1
 
 
 @kernel
@@ -185,24 +186,28 @@ def _cross_covariance(
     lower: Floats, blocks: Ints, partials: Floats, tail_columns: Ints, tail_partials: Floats, cross: Floats
 ) -> None:
     """cross = H P, with P = lower + lowerᵀ − its diagonal."""
-    size, satellites = len(lower), blocks[: len(cross)].max() + 1
+    size = len(lower)
     cross[:] = 0.0
-    # One pass over P, a satellite's rows at a time, keeps them in the nearest cache.
-    for satellite in range(satellites + 1):
-        top = satellite * BLOCK
-        bottom = top + BLOCK if satellite < satellites else size
+    # One pass over P, 16 rows at a time, keeps them in the nearest cache. The rows that do not divide
+    # come first, where they are shortest. A dot product that starts above the diagonal meets zeros.
+    odd = size % (2 * ROWS)
+    for bottom in range(odd, size + 1, 2 * ROWS):
+        top = max(bottom - 2 * ROWS, 0)
         for k in range(len(cross)):
             for end in range(2):
-                block = blocks[k, end]
-                if 0 <= block <= satellite:
-                    for row in range(top, bottom):
-                        cross[k, np.uint64(row)] += dot_block(
-                            lower, row * size + block * BLOCK, partials, (2 * k + end) * BLOCK
-                        )
-                if block == satellite:
-                    _add_rows(cross[k], bottom, partials[k, end], lower, top)
+                first, own = blocks[k, end] * BLOCK, (2 * k + end) * BLOCK
+                if not 0 <= first < bottom:
+                    continue
+                if bottom == odd:
+                    for row in range(odd):
+                        cross[k, row] += dot_block(lower, row * size + first, partials, own)
+                else:
+                    for row in (top, top + ROWS):
+                        add_dots(cross, k * size + row, lower, row * size + first, size, partials, own)
+                if first >= top:
+                    _add_rows(cross[k], first + BLOCK, partials[k, end], lower, first)
                     for j in range(BLOCK):
-                        cross[k, top + j] -= partials[k, end, j] * lower[top + j, top + j]
+                        cross[k, first + j] -= partials[k, end, j] * lower[first + j, first + j]
     for k in range(len(cross)):
         out = cross[k]
         for term in range(TAIL_TERMS):
@@ -238,6 +243,18 @@ def _innovation_covariance(
         for i in range(k):
             out[i, k] = out[k, i]
         out[k, k] += variance[k]
+
+
+@kernel
+def _correct(state: Floats, gain_root: Floats, whitener: Floats, innovation: Floats) -> None:
+    """state += Vᵀ L⁻¹ y, summed first: a state is large, and each addition to it rounds."""
+    change = np.zeros(len(state))
+    for k in range(len(whitener)):
+        white = 0.0
+        for j in range(k + 1):
+            white += whitener[k, j] * innovation[j]
+        _add_scaled(change, white, gain_root[k], len(state))
+    _add_scaled(state, 1.0, change, len(state))
 
 
 @inline

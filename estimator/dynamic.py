@@ -15,7 +15,8 @@ from estimator.biases import TERMS
 from estimator.broadcast import Outlook
 from estimator.covariance import Rows, Transition, block_variance
 from estimator.kalman import KalmanEstimator
-from navcore import frames, gst, orbit
+from estimator.simd import ROWS
+from navcore import frames, orbit
 from navcore.constants import MU, Floats, Ints
 from navcore.epoch import Epoch, RunHeader
 from navcore.fit import GENTLE_PULL, fit_elements, osculating
@@ -42,12 +43,14 @@ _PREDICTION_STEP_S, _STEPS_A_SAMPLE = 100.0, 3
 
 
 class Dynamic(KalmanEstimator):
+    _BENDING_STATES = 3
+
     def __init__(self, header: RunHeader, speaks_for: Sequence[str] | None = None) -> None:
         super().__init__(header, speaks_for, shared_walks=_ORIENTATION_WALK**2 / _DAY_S)
         count = len(self._satellites)
         self._sky = frames.Sky(header.start_ns)
         self._transition = Transition(
-            dense=np.zeros((count, EMPIRICAL, STATE_SIZE)),
+            dense=np.zeros((count, ROWS, STATE_SIZE)),
             shears=self._tail + np.array([(0, 3), (1, 4), (2, 5)]),
             shear_factors=np.zeros(3),
             noise_roots=np.zeros((count, STATE_SIZE, STATE_SIZE)),
@@ -98,13 +101,11 @@ class Dynamic(KalmanEstimator):
             self._noise_step_s = step_s
         return transition
 
-    def _model(self, epoch: Epoch, rows: Rows) -> None:
-        dt_s = (epoch.received_ns - epoch.time_ns) / gst.SECOND
+    def _model(self, epoch: Epoch, dt_s: Floats, rows: Rows) -> None:
         table, place_s = self._sky.at(epoch.time_ns)
         links = dt_s, epoch.receiver, epoch.transmitter, self._light_time, self._points
         filled = rows.innovation, rows.partials, rows.tail_columns, rows.tail_partials
         _ranges(self._blocks, self._orientation, table, place_s, *links, *filled)
-        self._variances[:, :3].sum(axis=1, out=self._bending_variance)
 
     def _forecast(self, doubts: list[str], inflation: float) -> Outlook:
         states, sky = self._blocks, (self._orientation, *self._sky.at(self.time_ns))

@@ -12,9 +12,9 @@ import numpy as np
 from estimator import hill
 from estimator.broadcast import Outlook
 from estimator.covariance import Rows, Transition
-from estimator.elements import position_variances, positions, roughness, with_toe_moved
+from estimator.elements import position_variances, positions, roughness, roughness_of, with_toe_moved
 from estimator.kalman import KalmanEstimator
-from navcore import gst, orbit
+from navcore import orbit
 from navcore.constants import MU, Floats
 from navcore.epoch import Epoch, RunHeader
 from navcore.jit import kernel
@@ -41,12 +41,15 @@ _SHEARS = np.array(
 
 
 class Ekf(KalmanEstimator):
+    # Position is a curved function of the six Keplerian elements, so even errors that cancel bend a range.
+    _BENDING_STATES = orbit.DELTA_N
+
     def __init__(self, header: RunHeader, speaks_for: Sequence[str] | None = None) -> None:
         super().__init__(header, speaks_for, shared_walks=np.zeros(0))
         count = len(self._satellites)
         self._begin()
 
-        self._walk = _JERK_WALK[:, None] * hill.KICKS[hill.JERK]
+        self._walk, self._noise_scales = _JERK_WALK[:, None] * hill.KICKS[hill.JERK], np.empty(count)
         self._transition = Transition(
             dense=np.zeros((count, 0, orbit.SIZE)),
             shears=np.vstack([_SHEARS + satellite * orbit.SIZE for satellite in range(count)]),
@@ -74,21 +77,14 @@ class Ekf(KalmanEstimator):
 
     def _advance(self, time_ns: int, step_s: float) -> Transition:
         transition, elements = self._transition, self._blocks
-        _move_toes(elements, step_s, transition.shear_factors)
-        hill.element_changes(
-            elements, self._walk, math.sqrt(step_s) * roughness(elements), transition.noise_roots
-        )
+        _move_toes(elements, step_s, transition.shear_factors, self._noise_scales)
+        hill.element_changes(elements, self._walk, self._noise_scales, transition.noise_roots)
         np.multiply(self._tail_walks, step_s, out=transition.tail_noise)
         return transition
 
-    def _model(self, epoch: Epoch, rows: Rows) -> None:
-        elements, dt_s = self._blocks, (epoch.received_ns - epoch.time_ns) / gst.SECOND
-        ends = epoch.receiver, epoch.transmitter
-        broadcast_ranges(
-            elements, dt_s, *ends, self._light_time, self._points, rows.innovation, rows.partials
-        )
-        # Position is a curved function of the elements, so even errors that cancel bend a range.
-        self._variances[:, : orbit.DELTA_N].sum(axis=1, out=self._bending_variance)
+    def _model(self, epoch: Epoch, dt_s: Floats, rows: Rows) -> None:
+        links = dt_s, epoch.receiver, epoch.transmitter, self._light_time, self._points
+        broadcast_ranges(self._blocks, *links, rows.innovation, rows.partials)
 
     def _forecast(self, doubts: list[str], inflation: float) -> Outlook:
         elements, interval_s = self._blocks, float(self.header.settings.message_interval_s)
@@ -104,10 +100,11 @@ class Ekf(KalmanEstimator):
 
 
 @kernel
-def _move_toes(elements: Floats, step_s: float, factors: Floats) -> None:
-    """Move every toe, and fill in the factors of `_SHEARS`."""
+def _move_toes(elements: Floats, step_s: float, factors: Floats, noise_scales: Floats) -> None:
+    """Move every toe, and fill in the factors of `_SHEARS` and of each satellite's random walk."""
     factors[:] = step_s / orbit.RATE_SPAN_S
     for satellite in range(len(elements)):
         orbit.move_toe(elements[satellite], step_s)
+        noise_scales[satellite] = math.sqrt(step_s) * roughness_of(elements[satellite])
         a = elements[satellite, orbit.AXIS]
         factors[satellite * len(_SHEARS)] = -1.5 * math.sqrt(MU / a**5) * orbit.LENGTH_M * step_s

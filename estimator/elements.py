@@ -6,23 +6,27 @@ import numpy as np
 
 from estimator.covariance import block_variance
 from navcore.constants import Floats
-from navcore.jit import kernel
+from navcore.jit import inline, kernel
 from navcore.orbit import EX, EY, LENGTH_M, POINT_SIZE, SIZE, gradient, locate, move_toe
 from navcore.vector import orbit_axes, put, take
 
 _ROUGH_ECCENTRICITY_M = 0.01 * LENGTH_M
 
 
-@kernel
-def roughness(elements: Floats) -> Floats:
-    """How many times worse the 15 parameters follow each orbit than a circular one.
+@inline
+def roughness_of(elements: Floats) -> float:
+    """How many times worse the 15 parameters follow this orbit than a circular one.
 
     They hold what the Earth's flattening does to a circle, but not its terms in e.
     """
+    return math.sqrt(1 + (elements[EX] ** 2 + elements[EY] ** 2) / _ROUGH_ECCENTRICITY_M**2)
+
+
+@kernel
+def roughness(elements: Floats) -> Floats:
     factors = np.empty(len(elements))
     for satellite in range(len(elements)):
-        squared = elements[satellite, EX] ** 2 + elements[satellite, EY] ** 2
-        factors[satellite] = math.sqrt(1 + squared / _ROUGH_ECCENTRICITY_M**2)
+        factors[satellite] = roughness_of(elements[satellite])
     return factors
 
 

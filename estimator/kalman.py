@@ -35,6 +35,8 @@ class KalmanEstimator(Estimator):
         *("state", "covariance.lower", "_biases.slots", "_biases.scatter"),
         *(f"_watch.{name}" for name in Watch.STATE),
     )
+    _BENDING_STATES: int
+    """How many states at the start of a block have errors that bend a range."""
 
     def __init__(self, header: RunHeader, speaks_for: Sequence[str] | None, shared_walks: Floats) -> None:
         """`shared_walks` is the variance that each of the method's shared states gains in a second."""
@@ -62,17 +64,13 @@ class KalmanEstimator(Estimator):
     def _blocks(self) -> Floats:
         return self.state[: self._tail].reshape(-1, BLOCK)
 
-    @property
-    def _variances(self) -> Floats:
-        return self.covariance.lower.diagonal()[: self._tail].reshape(-1, BLOCK)
-
     @abstractmethod
     def _advance(self, time_ns: int, step_s: float) -> Transition:
         """Move the state on from `time_ns`, and return F and Q of that step."""
 
     @abstractmethod
-    def _model(self, epoch: Epoch, rows: Rows) -> None:
-        """Fill in the unbiased ranges as `rows.innovation`, their partials, and `_bending_variance`."""
+    def _model(self, epoch: Epoch, dt_s: Floats, rows: Rows) -> None:
+        """Fill in the unbiased ranges as `rows.innovation`, and their partials."""
 
     @abstractmethod
     def _roots(self, position_m: float, velocity_m_s: float) -> Floats:
@@ -116,7 +114,7 @@ class KalmanEstimator(Estimator):
 
     def _make_room(self, ranges: int) -> None:
         self._rows = Rows(ranges)
-        self._whitener = np.empty(ranges * ranges)
+        self._whitener, self._dt_s = np.empty(ranges * ranges), np.empty(ranges)
         self._z, self._rejected = np.empty(ranges), np.empty(ranges, dtype=bool)
 
     def _absorb(self, epoch: Epoch) -> None:
@@ -141,7 +139,9 @@ class KalmanEstimator(Estimator):
         rows = self._rows
         rows.count = len(epoch)
         self._biases.assign(epoch, self.state, self.covariance.lower, rows.tail_columns)
-        self._model(epoch, rows)
+        _seconds_after(epoch.time_ns, epoch.received_ns, self._dt_s)
+        _block_traces(self.covariance.lower, self._BENDING_STATES, self._bending_variance)
+        self._model(epoch, self._dt_s[: rows.count], rows)
         measured = epoch.receiver, epoch.transmitter, epoch.range_m, epoch.sigma_m
         filled = rows.blocks, rows.innovation, rows.variance
         _innovations(*measured, self.state, self._bending_variance, rows.tail_columns, *filled)
@@ -211,6 +211,20 @@ class KalmanEstimator(Estimator):
         else:
             self._forget_all(np.full(len(self._satellites), sigma_m))
         self._report(time_ns, "reopened", None, why)
+
+
+@kernel
+def _seconds_after(origin_ns: int, times_ns: Ints, dt_s: Floats) -> None:
+    for k in range(len(times_ns)):
+        dt_s[k] = (times_ns[k] - origin_ns) / gst.SECOND
+
+
+@kernel
+def _block_traces(lower: Floats, states: int, traces: Floats) -> None:
+    for satellite in range(len(traces)):
+        traces[satellite] = 0.0
+        for j in range(satellite * BLOCK, satellite * BLOCK + states):
+            traces[satellite] += lower[j, j]
 
 
 @kernel

@@ -46,14 +46,9 @@ class Run:
         return self.time_ns(sequence) % (self.header.settings.message_interval_s * gst.SECOND) == 0
 
 
-def _plain(value: Any) -> Any:
-    """Msgpack takes Python's numbers, and not numpy's."""
-    return value.item() if isinstance(value, np.generic) else value
-
-
 def record_body(record: Any) -> Body:
     """An `Event`, a `Bias` or another flat dataclass."""
-    return {field.name: _plain(getattr(record, field.name)) for field in fields(record)}
+    return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
 def read_event(body: Body) -> Event:
@@ -61,7 +56,7 @@ def read_event(body: Body) -> Event:
 
 
 def ephemeris_body(ephemeris: Ephemeris) -> Body:
-    return {key: _plain(getattr(ephemeris, key)) for key in (*_EPHEMERIS_KEYS, *PARAMETERS)}
+    return {key: getattr(ephemeris, key) for key in (*_EPHEMERIS_KEYS, *PARAMETERS)}
 
 
 def read_ephemeris(body: Body) -> Ephemeris:
@@ -71,8 +66,8 @@ def read_ephemeris(body: Body) -> Ephemeris:
 
 def status_body(status: Status) -> Body:
     """A statistic that has no finite value travels as nil."""
-    body = {key: _plain(getattr(status, key)) for key in _STATUS_KEYS}
-    return {key: None if type(v) is float and not math.isfinite(v) else v for key, v in body.items()}
+    body = {key: getattr(status, key) for key in _STATUS_KEYS}
+    return {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in body.items()}
 
 
 def read_status(body: Body) -> Status:

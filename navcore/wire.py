@@ -178,9 +178,14 @@ SCHEMAS: dict[str, Check] = {
 }
 
 
+def _from_numpy(value: Any) -> Any:
+    """Msgpack takes Python's numbers alone. What else it cannot pack is given back, for it to refuse."""
+    return value.item() if hasattr(value, "dtype") else value
+
+
 def pack(topic: str, body: Body) -> list[bytes]:
     """The frames of a message. A topic is a kind of `SCHEMAS`, perhaps with a dot and a suffix."""
-    return [topic.encode(), msgpack.packb({"version": VERSION, **body})]
+    return [topic.encode(), msgpack.packb({"version": VERSION, **body}, default=_from_numpy)]
 
 
 def unpack(frames: Sequence[bytes], kinds: Sequence[str] | None = None) -> tuple[str, Body]:

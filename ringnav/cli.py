@@ -1,5 +1,7 @@
 """The `ringnav` command: gathers the commands, and turns bad input into one line and an exit status."""
 
+import atexit
+import gc
 import logging
 import os
 import pkgutil
@@ -14,6 +16,7 @@ from navcore.errors import RingnavError
 from ringnav import commands
 
 _SEVERAL_FILES = ("--orbits", "--truth")
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def _show_version(asked: bool) -> None:
@@ -65,6 +68,10 @@ def main() -> None:
     # BLAS reads these when numpy is first imported.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"
+    # Importing numba makes a million objects that live to the end. Searching them for cycles, again
+    # and again and once more at exit, would take a quarter of a short command's time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     logging.basicConfig(format="ringnav: %(message)s")
     try:
         arguments = _repeat_file_flags(sys.argv[1:]) or ["--help"]

@@ -103,7 +103,7 @@ def test_the_measurement_partials_match_finite_differences_off_the_grid(method):
     def modelled(change):
         estimator.state[:] = start + change
         rows = Rows(len(epoch))
-        estimator._model(epoch, rows)
+        estimator._model(epoch, (epoch.received_ns - epoch.time_ns) / gst.SECOND, rows)
         return rows.innovation
 
     analytic = dense_jacobian(estimator._linearise(epoch), len(start))
