@@ -162,7 +162,13 @@ def _events(state: RelayState) -> list[dict[str, Any]]:
     """Newest first. Rejected ranges can come by the hundred, and must not crowd out the rest."""
     rejections = [event for event in state.events if event.kind == "rejected"][-_MOST_REJECTIONS:]
     others = [event for event in state.events if event.kind != "rejected"]
-    return event_rows(others + rejections)[::-1][:_MOST_EVENTS]
+    planned = [
+        Event(outage[key], kind, "", f"the planned outage of {outage['label']} {verb}")
+        for outage in state.about.get("outages", ())
+        for key, kind, verb in (("start_ns", "outage-start", "begins"), ("end_ns", "outage-stop", "ends"))
+        if outage[key] <= state.time_ns
+    ]
+    return event_rows(others + rejections + planned)[::-1][:_MOST_EVENTS]
 
 
 def event_rows(events: Iterable[Event]) -> list[dict[str, Any]]:
@@ -176,6 +182,13 @@ def event_rows(events: Iterable[Event]) -> list[dict[str, Any]]:
         alike = sorted(group, key=lambda event: event.subject)
         subjects = list(dict.fromkeys(event.subject for event in alike if event.subject))
         who = ", ".join(subjects) if len(subjects) <= 4 else f"{subjects[0]} and {len(subjects) - 1} more"
-        more = "; …" if any(event.text != alike[0].text for event in alike) else ""
-        rows.append({"time": gst.isoformat(time_ns), "kind": kind, "who": who, "text": alike[0].text + more})
+        first, *others = dict.fromkeys(_for_each(e) if len(subjects) > 1 else e.text for e in alike)
+        text = first + "; …" * bool(others)
+        rows.append({"time": gst.isoformat(time_ns), "kind": kind, "who": who, "text": text})
     return rows
+
+
+def _for_each(event: Event) -> str:
+    """The text for a row that has named its subjects already."""
+    own = event.subject and event.text.startswith(f"{event.subject} ")
+    return "each" + event.text.removeprefix(event.subject) if own else event.text

@@ -25,11 +25,17 @@ const charts = (() => {
     return value.startsWith("--") ? theme.getPropertyValue(value).trim() : value;
   }
 
-  // A logarithmic axis is one of metres. Decades, with 2 and 5 between them while there is room.
+  // By the decades that an axis spans, its ticks within each.
+  const TICK_STEPS = [
+    [2.5, [1]], [1.3, [1, 2, 5]], [0.7, [1, 2, 3, 5]], [0.35, [1, 1.5, 2, 3, 4, 5, 6, 8]],
+    [0, [1, 1.1, 1.2, 1.4, 1.6, 1.8, 2, 2.2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9]],
+  ];
+
+  // A logarithmic axis is one of metres.
   function lengthTicks(traces, along) {
     const values = traces.flatMap((trace) => trace[along] ?? []).filter((value) => value > 0);
     const decades = Math.log10(Math.max(...values) / Math.min(...values));
-    const steps = decades > 2.5 ? [1] : decades > 0.7 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 5, 6, 8];
+    const [, steps] = TICK_STEPS.find(([least]) => decades > least) ?? TICK_STEPS.at(-1);
     const tickvals = [];
     for (let power = -7; power <= 9; power++) tickvals.push(...steps.map((step) => Number(`${step}e${power}`)));
     return { tickvals, ticktext: tickvals.map((value) => length(value, (v) => Number(v.toPrecision(3)))) };

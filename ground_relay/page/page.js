@@ -108,6 +108,8 @@ function showScores({ scores, outages, elapsed_s }) {
   const none = !scores.elapsed_s.length;
   byId("unscored").hidden = !none;
   byId("scores").hidden = none;
+  // Every run begins with a gap, while the estimators settle.
+  byId("gaps").hidden = !scores.sisre_orb_m.some((value, k, all) => value === null && k && all[k - 1] !== null);
   if (none || !changed("scores", [scores, outages])) return;
   const [unit_s, unit] = elapsed_s > 4 * 86400 ? [86400, "days"] : [3600, "hours"];
   const line = (name, y, style) => ({

@@ -107,6 +107,18 @@ def test_the_view_of_a_month_is_small_and_is_json_whatever_the_status():
     assert shown["events"][-1]["kind"] == "reopened"
 
 
+def test_events_of_one_moment_share_a_row_and_planned_outages_are_among_them():
+    state = relay_state()
+    now_ns = state.time_ns
+    state.events.extend(Event(now_ns, "outage-stop", name, f"{name} is switched on") for name in "BA")
+    span = {"start_ns": now_ns - gst.HOUR, "end_ns": now_ns + gst.HOUR}
+    state.about["outages"] = [{"kind": "ground", "label": "NEMEA", "subjects": ["NEMEA"], **span}]
+    assert [(row["kind"], row["who"], row["text"]) for row in view(state)["events"]] == [
+        ("outage-stop", "A, B", "each is switched on"),
+        ("outage-start", "", "the planned outage of NEMEA begins"),
+    ]
+
+
 def test_a_satellite_is_drawn_within_a_pixel_of_its_place():
     for ephemeris in relay_state().run.header.initial:
         time_ns = ephemeris.toe_ns + 5 * gst.HOUR
