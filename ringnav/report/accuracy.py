@@ -2,19 +2,21 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from navcore import gst
 from navcore.constants import Floats
-from ringnav.orbit_errors import MAX_AGE_NS, STEP_NS, ageing_errors, sent_ns, sisre
+from ringnav.orbit_errors import MAX_AGE_NS, STEP_NS, ageing_errors, receiver_errors, sent_ns, sisre
 from ringnav.report.document import Html, chart, folded, note, section, side_by_side
 from ringnav.report.results import Results
 from ringnav.report.series import COMPONENTS, UPLOAD, Bins, Trace, colour, length_axis, line, numbers
 from ringnav.report.verdict import figures_table, span_text
 from ringnav.summary import Scored
 
+SPARED = "Where no message is healthy, dots show the error that a receiver was spared."
 _MAP_CELLS = 8000
 _MOST_DOTS = 2000
 _AGED_ROUNDS = 4
@@ -37,6 +39,21 @@ def error_curves(scored: Scored, bins: Bins) -> tuple[Floats, Floats]:
     return bins.rms(errors.times_ns, errors.sisre_m), bins.rms(ageing.times_ns, ageing.sisre_m)
 
 
+def flagged_curve(results: Results, own_m: Floats) -> Floats | None:
+    """What fills the gaps in a run's error: that of its unhealthy messages, had they been used."""
+    assert results.tally.scored
+    truth, errors, _ = results.tally.scored
+    gaps = np.isnan(own_m)
+    # The first messages are unhealthy in every run, while the estimator settles.
+    gaps[: np.argmin(gaps)] = False
+    if not gaps.any():
+        return None
+    messages = (replace(message, health=0) for message in results.tally.ephemerides)
+    used = receiver_errors(messages, truth, errors.times_ns, errors.satellites)
+    flagged_m = np.where(gaps, results.bins().rms(used.times_ns, used.sisre_m), own_m)
+    return np.where(np.convolve(gaps, [1, 1, 1])[1:-1] > 0, flagged_m, np.nan)
+
+
 def _each_satellite(scored: Scored, bins: Bins) -> Floats:
     return np.array([bins.rms(scored.errors.times_ns, column) for column in scored.errors.sisre_m.T])
 
@@ -50,6 +67,10 @@ def _over_time(results: Results, scored: Scored) -> Html:
         line("worst satellite", bins.x, worst_m, colour(1), width=1),
         line(UPLOAD, bins.x, upload_m, "--soft", dash="dash"),
     ]
+    text = f"Each point is the RMS over {span_text(bins.width_ns)}."
+    if (flagged_m := flagged_curve(results, own_m)) is not None:
+        data.insert(2, line("sent as unhealthy", bins.x, flagged_m, colour(0), dash="dot", width=1.2))
+        text += f" {SPARED}"
     if faults := results.summary.get("faults"):
         top_m = 2 * np.fmax.reduce(np.append(upload_m, worst_m))
         x = [(fault["start_ns"] - bins.start_ns) / bins.unit_ns for fault in faults]
@@ -67,13 +88,7 @@ def _over_time(results: Results, scored: Scored) -> Html:
         {"type": "line", "x0": first, "x1": first, "yref": "paper", "y0": 0, "y1": 1, "showlegend": True}
         | {"name": "scoring begins", "line": {"color": "--soft", "width": 1, "dash": "dot"}}
     )
-    return section(
-        "Error over time",
-        chart("", data, 400, yaxis=length_axis(_ALL), **layout),
-        note(
-            f"Each point is the RMS over {span_text(bins.width_ns)}. A gap is a time with no healthy message."
-        ),
-    )
+    return section("Error over time", chart("", data, 400, yaxis=length_axis(_ALL), **layout), note(text))
 
 
 def _by_satellite(results: Results, scored: Scored) -> Html:
@@ -108,12 +123,13 @@ def _by_satellite(results: Results, scored: Scored) -> Html:
     return section(
         "Error by satellite",
         chart(
-            "SiSRE_orb over time. Blank is no healthy message.",
+            "SiSRE_orb over time. Grey is no healthy message.",
             [heat],
             min(90 + 15 * max(len(names), 8), 800),
             xaxis=results.over_time()["xaxis"] | {"showgrid": False},
             yaxis={"type": "category", "autorange": "reversed", "showgrid": False, "tickfont": {"size": 10}},
             hovermode="closest",
+            plot_bgcolor="--blank",
             margin={"l": 40, "r": 14, "t": 10, "b": 44},
         ),
         chart("Over the scored span", [bars], 240, yaxis={"title": f"{_ALL} (cm)"}),

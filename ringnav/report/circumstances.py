@@ -52,7 +52,7 @@ def incidents(results: Results) -> Html:
 def _outage(results: Results, outage: Mapping[str, Any]) -> Html:
     start_ns, end_ns = gst.instant(outage["start"]), gst.instant(outage["end"])
     title = (
-        f"Without {outage['label']} for {span_text(end_ns - start_ns)},"
+        f"Outage of {outage['label']} for {span_text(end_ns - start_ns)},"
         f" from {time_text(outage['start'])} GST ({span_text(start_ns - results.start_ns)} into the run)"
     )
     names = {"before": "the hour before", "during": "during", "after": "after"}
@@ -129,10 +129,11 @@ def repetition(results: Results) -> Html:
         table((), (fact for fact in facts.items() if fact[1] is not None), "words"),
         tag("pre", shlex.join(["ringnav", *_command(results)])),
     ]
-    if summary["events"].get("outage-start"):
+    if summary["command"] == "run" and summary["events"].get("outage-start"):
         parts.append(
             note("Outages switched during the run are in no scenario. `ringnav replay` repeats them.")
         )
     if scenario:
-        parts.append(folded("scenario.toml", tag("pre", scenario_toml(scenario), id="scenario")))
+        title = "scenario.toml" if summary["command"] == "run" else "The scenario of the recorded run"
+        parts.append(folded(title, tag("pre", scenario_toml(scenario), id="scenario")))
     return section("To repeat this run", *parts)

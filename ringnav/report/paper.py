@@ -49,8 +49,8 @@ def _verdict(study: Study) -> Html:
         )
         median = statistics.median(ratios)
         figures = [
-            (f"{ratio:.2f}", f"ours / the paper's, {which}")
-            for ratio, which in ((median, "median"), (ratios[0], "least"), (ratios[-1], "most"))
+            (f"{ratio:.2f}", f"{which} ratio to the paper")
+            for ratio, which in ((median, "median"), (ratios[0], "least"), (ratios[-1], "greatest"))
         ]
     counts = [(str(sum(row[key] for row in rows)), key.replace("_", " ")) for key in ("arcs", "failed_arcs")]
     caution = "" if study["orbits"] else " The truth here is the built-in constellation, and not real orbits."
@@ -84,30 +84,31 @@ def _tables(study: Study) -> Html:
     ]
     cells = (
         [
-            f"{row['table']}: {_case(row)}",
-            row["arcs"],
+            _case(row),
+            tag("b", f"{row['ratio']:.2f}", css="good" if row["ratio"] <= 1 else "warn")
+            if row["ratio"]
+            else "-",
             *(
                 tag("span", cm_text(row[key]), tag("span", f" ({cm_text(row['paper_' + key])})", css="soft"))
                 for key in COLUMNS.values()
             ),
-            tag("b", f"{row['ratio']:.2f}", css="good" if row["ratio"] <= 1 else "warn")
-            if row["ratio"]
-            else "-",
+            row["arcs"],
+            row["table"],
         ]
         for row in rows
     )
     return section(
         "Tables 2 to 4",
         chart(
-            "",
+            "Inside the fitted arc",
             [spans, *dots],
             520,
-            xaxis=length_axis("SiSRE_orb inside the fitted arc"),
+            xaxis=length_axis("SiSRE_orb"),
             yaxis={"type": "category", "autorange": "reversed", "tickfont": {"size": 11}},
             hovermode="y unified",
         ),
-        tag("h3", "Mean RMSE in cm: ours (the paper's)"),
-        table(["table", "arcs", *COLUMNS, "ratio"], cells),
+        tag("h3", "Mean RMSE in cm: ours (the paper's), and the ratio of their SiSRE_orb"),
+        table(["", "ratio", *COLUMNS, "arcs", "table"], cells),
         *(
             note(f"{_case(row)}: {row['failed_arcs']} failed arcs are left out ({row['failure']}).")
             for row in rows

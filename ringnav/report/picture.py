@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from navcore.errors import RingnavError
+from ringnav.report.accuracy import flagged_curve
 from ringnav.report.results import Results
 from ringnav.report.several import Comparison
 from ringnav.study.drawing import COLOURS, png
@@ -36,7 +36,7 @@ def write_picture(path: Path, runs: Sequence[Results]) -> None:
         lines += (axes.plot(x, y, "--", color="#666666")[0] for _, x, y in uploads)
         # Given by hand, since matplotlib drops a label that begins with an underscore.
         labels = [label for label, _, _ in (*own.values(), *uploads)]
-        flagged = {k: comparison.flagged(k, own_m) for k, (_, _, own_m) in own.items()}
+        flagged = {k: flagged_curve(runs[k], own_m) for k, (_, _, own_m) in own.items()}
         for k, flagged_m in flagged.items():
             if flagged_m is not None:
                 axes.plot(own[k][1], flagged_m, ":", color=COLOURS[k % len(COLOURS)])

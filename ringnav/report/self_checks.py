@@ -128,7 +128,7 @@ def _health(results: Results) -> Html:
                 **results.over_time(),
             ),
         ),
-        table(["messages", "unhealthy because"], ((n, why) for why, n in reasons.items()), "words")
+        table(["messages", "why unhealthy"], ((n, why) for why, n in reasons.items()), "words")
         if reasons
         else "",
     )
@@ -136,7 +136,10 @@ def _health(results: Results) -> Html:
 
 def _biases(results: Results) -> Html:
     if not (biases := results.summary["biases"]):
-        return section("Estimated biases", note("The run has no estimate of a bias."))
+        return section(
+            "Estimated biases",
+            note("Biases come with the last epoch's messages, and this run has none on record."),
+        )
     dots = {
         "mode": "markers",
         "x": [bias["owner"] for bias in biases],

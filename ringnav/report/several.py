@@ -1,7 +1,7 @@
 """Several runs side by side."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,7 @@ import numpy as np
 
 from navcore.constants import Floats
 from ringnav.closing_table import COLUMNS, length_text, percent_text
-from ringnav.orbit_errors import receiver_errors
-from ringnav.report.accuracy import error_curves
+from ringnav.report.accuracy import SPARED, error_curves, flagged_curve
 from ringnav.report.document import Html, chart, note, section, side_by_side, table, tag, write_page
 from ringnav.report.results import Results
 from ringnav.report.self_checks import promised_curves, residual_curves
@@ -27,7 +26,7 @@ from ringnav.report.series import (
     shading,
     time_unit,
 )
-from ringnav.report.verdict import figure_cells, time_text
+from ringnav.report.verdict import FIGURE_HEADS, figure_cells, time_text
 
 Curve = tuple[str, Floats, Floats]
 _COMPARABLE_AVAILABILITY = 0.01
@@ -72,20 +71,6 @@ class Comparison:
                     uploads.append((f"{UPLOAD} ({self.labels[k]})", bins.x, upload_m))
         return own, [(UPLOAD, *uploads[0][1:])] if len(uploads) == 1 else uploads
 
-    def flagged(self, k: int, own_m: Floats) -> Floats | None:
-        """What fills the gaps in a run's error: that of its unhealthy messages, had they been used."""
-        run, gaps = self.runs[k], np.isnan(own_m)
-        assert run.tally.scored
-        truth, errors, _ = run.tally.scored
-        # The first messages are unhealthy in every run, while the estimator settles.
-        gaps[: np.argmin(gaps)] = False
-        if not gaps.any():
-            return None
-        messages = (replace(message, health=0) for message in run.tally.ephemerides)
-        used = receiver_errors(messages, truth, errors.times_ns, errors.satellites)
-        flagged_m = np.where(gaps, run.bins().rms(used.times_ns, used.sisre_m), own_m)
-        return np.where(np.convolve(gaps, [1, 1, 1])[1:-1] > 0, flagged_m, np.nan)
-
     def line(self, k: int, x: Floats, y: Floats, unit: str = " m") -> Trace:
         return line(self.labels[k], x, y, colour(k), unit, dash=("solid", "longdash", "dashdot")[k // 6 % 3])
 
@@ -128,7 +113,7 @@ def _verdict(comparison: Comparison) -> Html:
         [label, *figure_cells(s), percent_text(s["within_3_sisa"]), length_text(s["residual_rms_m"])]
         for label, s in pairs
     )
-    heads = ["", *COLUMNS, "availability", "within 3 SISA", "residuals"]
+    heads = ["", *FIGURE_HEADS, "within 3 SISA", "residuals"]
     return section("Verdict", tag("p", lead, css="lead"), table(heads, rows), *map(note, notes))
 
 
@@ -138,7 +123,7 @@ def _accuracy(comparison: Comparison) -> list[Html]:
         return []
     data = [comparison.line(k, x, y) for k, (_, x, y) in own.items()]
     for k, (label, x, own_m) in own.items():
-        if (flagged_m := comparison.flagged(k, own_m)) is not None:
+        if (flagged_m := flagged_curve(comparison.runs[k], own_m)) is not None:
             data.append(line(f"{label}, unhealthy", x, flagged_m, colour(k), dash="dot", width=1.2))
     data += (line(*upload, "--soft", dash="dash") for upload in uploads)
     by_component, by_satellite = [], []
@@ -154,10 +139,7 @@ def _accuracy(comparison: Comparison) -> list[Html]:
         section(
             "Error over time",
             comparison.over_time("", data, length_axis("SiSRE_orb"), 420),
-            note(
-                "RMS over all satellites. Where no message is healthy, dots show the error that a"
-                " receiver was spared."
-            ),
+            note(f"RMS over all satellites. {SPARED}"),
         ),
         section(
             "Over the scored span",
@@ -196,7 +178,7 @@ def _outages(comparison: Comparison) -> list[Html]:
         for label, run in zip(comparison.labels, comparison.runs, strict=True)
         for outage in run.summary["outages"]
     ]
-    heads = ["", "without", "from (GST)", "the hour before", "during", "after", "available during"]
+    heads = ["", "outage of", "from (GST)", "the hour before", "during", "after", "available during"]
     return [section("SiSRE_orb around outages", table(heads, rows))] if rows else []
 
 

@@ -4,14 +4,17 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from navcore import gst
-from ringnav.closing_table import COLUMNS, length_text, percent_text
+from ringnav.closing_table import length_text, percent_text
 from ringnav.report.document import Html, note, section, table, tag, tiles
 from ringnav.report.results import Results
-from ringnav.report.series import UPLOAD
+from ringnav.report.series import COMPONENTS, UPLOAD
 
 Entry = Mapping[str, Any]
+# On a phone, only the first two are in sight.
+FIGURE_HEADS = ("SiSRE_orb", "availability", *COMPONENTS)
 _MARKS = {"good": "✓", "warn": "!", "bad": "✕"}
 _AVAILABLE, _WITHIN_SISA = 0.99, 0.99
+_MOST_UNHEALTHY = 0.1  # of all messages; the first few are in every run
 _MOST_NORMALISED = 1.5
 _MOST_OUTAGES = 5
 
@@ -28,11 +31,12 @@ def time_text(isoformat: str) -> str:
 
 
 def figure_cells(figures: Entry) -> list[str]:
-    return [*(length_text(figures[key]) for key in COLUMNS.values()), percent_text(figures["availability"])]
+    components = (length_text(figures[key]) for key in ("radial_m", "along_m", "cross_m"))
+    return [length_text(figures["sisre_orb_m"]), percent_text(figures["availability"]), *components]
 
 
 def figures_table(rows: Iterable[tuple[str, Entry]]) -> Html:
-    return table(["", *COLUMNS, "availability"], ([label, *figure_cells(entry)] for label, entry in rows))
+    return table(["", *FIGURE_HEADS], ([label, *figure_cells(entry)] for label, entry in rows))
 
 
 def verdict(results: Results) -> Html:
@@ -93,11 +97,16 @@ def _without_truth(summary: Entry) -> list[Html]:
 def _findings(summary: Entry) -> Iterator[tuple[str, str]]:
     if not summary["complete"]:
         yield "warn", f"The run was stopped early, after {summary['epochs']} epochs."
-    if summary["unhealthy_messages"] == summary["messages"] or (
-        summary["availability"] is not None and summary["availability"] < _AVAILABLE
-    ):
+    messages, unhealthy, availability = (
+        summary[k] for k in ("messages", "unhealthy_messages", "availability")
+    )
+    if unhealthy >= _MOST_UNHEALTHY * messages if availability is None else availability < _AVAILABLE:
         reason = next(iter(summary["unhealthy_reasons"]), None)
-        yield "bad", f"Healthy messages were lacking{f', most often because {reason}' if reason else ''}."
+        text = f"{unhealthy} of {messages} messages were unhealthy. The commonest reason: {reason}."
+        yield (
+            "warn" if availability is None and unhealthy < messages else "bad",
+            text if reason else "Messages were missing.",
+        )
     if (within := summary["within_3_sisa"]) is not None:
         tone, word = ("good", "held") if within >= _WITHIN_SISA else ("bad", "promised too much")
         yield tone, f"SISA {word}: {percent_text(within)} of messages kept the worst user within 3 SISA."
@@ -105,6 +114,12 @@ def _findings(summary: Entry) -> Iterator[tuple[str, str]]:
         tone, word = ("good", "no larger") if normalised <= _MOST_NORMALISED else ("warn", "larger")
         word = "about as large as" if 1 < normalised <= _MOST_NORMALISED else f"{word} than"
         yield tone, f"Residuals are {word} the error model expects: {normalised:.2f} normalised."
+    if rejected := summary["rejected_by_satellite"]:
+        most = max(rejected, key=rejected.__getitem__)
+        yield (
+            "warn",
+            f"Ranges rejected: {summary['rejected_ranges']}, with the most ({rejected[most]}) at {most}.",
+        )
     for outage in summary["outages"][:_MOST_OUTAGES]:
         if (during := outage.get("during")) and during["availability"] is not None:
             length = span_text(gst.instant(outage["end"]) - gst.instant(outage["start"]))
@@ -114,7 +129,7 @@ def _findings(summary: Entry) -> Iterator[tuple[str, str]]:
             text += f", available {percent_text(during['availability'])} of the time"
             text = text if during["availability"] else "no usable message"
             held = during["availability"] >= _AVAILABLE and during["sisre_orb_m"] <= 3 * (before_m or 1)
-            yield "good" if held else "warn", f"For {length} without {outage['label']}: {text}."
+            yield "good" if held else "warn", f"Outage of {outage['label']} for {length}: {text}."
     if service := summary.get("service"):
         from ringnav.live_summary import service_text  # loaded already, by any run that has a service
 
@@ -126,3 +141,6 @@ def _findings(summary: Entry) -> Iterator[tuple[str, str]]:
 
         tone = "good" if replay["passed"] else "bad"
         yield from ((tone, text) for text in replay_text(replay).splitlines())
+    built_in = "scenario" in summary and not summary["scenario"]["constellation"]["orbits"]
+    if built_in and summary["settings"]["method"] == "dynamic" and "scored_from" in summary:
+        yield "warn", "The built-in truth flatters dynamic, which has its force model. Try --orbits."

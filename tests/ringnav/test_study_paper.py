@@ -9,6 +9,7 @@ from matplotlib.image import imread
 from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.sp3 import read_sp3
+from ringnav.report.folders import report_on
 from ringnav.study import published
 from ringnav.study.arcs import cut_arcs
 from ringnav.study.paper import study_paper, table_figures
@@ -72,6 +73,13 @@ def test_the_command_prints_and_writes_ours_beside_the_papers(cli, tmp_path):
     assert {row["figure"] for row in curves} == {number + panel for number in "1234" for panel in "ab"}
     for name in ("tables", "figure1", "figure2", "figure3", "figure4"):
         assert np.ptp(imread(tmp_path / f"{name}.png")[..., :3], axis=2).max() > 0.5
+
+    report = (tmp_path / "report.html").read_text()
+    assert report.count("<figure>") == 9
+    for row, paper in zip(rows, published.ROWS, strict=True):
+        assert f'{float(row["sisre_orb_m"]) * 100:.2f}<span class="soft"> ({paper.rmse_cm[3]:.2f})' in report
+    [again] = report_on([tmp_path], tmp_path / "again.html", None)
+    assert again.read_text() == report
 
 
 def test_too_few_hours_and_an_earlier_result_are_refused(tmp_path):
