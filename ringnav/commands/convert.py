@@ -6,9 +6,14 @@ from typing import Annotated
 
 import typer
 
+from ringnav.commands import options
+
 
 def register(app: typer.Typer) -> None:
-    @app.command(epilog="Example: ringnav convert run1/ephemeris.rnx orbits.sp3")
+    @app.command(
+        short_help="Convert a file of ephemerides or ranges to another format.",
+        epilog=options.example("convert run1/ephemeris.rnx orbits.sp3"),
+    )
     def convert(
         source: Annotated[
             Path,

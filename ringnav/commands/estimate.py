@@ -11,7 +11,8 @@ from ringnav.commands import options
 
 def register(app: typer.Typer) -> None:
     @app.command(
-        epilog="Example: ringnav estimate ranges.csv --initial nav.rnx --stations stations.csv --out run1"
+        short_help="Turn a range log into navigation messages.",
+        epilog=options.example("estimate ranges.csv --initial nav.rnx --stations stations.csv --out run1"),
     )
     def estimate(
         ranges: Annotated[Path, typer.Argument(metavar="RANGES", help="A range log: CSV or CCSDS TDM.")],

@@ -5,9 +5,13 @@ from typing import Annotated
 
 import typer
 
+from ringnav.commands import options
+
 
 def register(app: typer.Typer) -> None:
-    @app.command(epilog="Example: ringnav keys keys E01 E02 E03")
+    @app.command(
+        short_help="Make keys for sockets beyond loopback.", epilog=options.example("keys keys E01 E02 E03")
+    )
     def keys(
         folder: Annotated[Path, typer.Argument(metavar="DIR", help="Created if it is missing.")],
         names: Annotated[

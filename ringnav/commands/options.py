@@ -34,3 +34,8 @@ Window = Annotated[
 Force = Annotated[bool, typer.Option("--force", help="Overwrite the results of an earlier run.")]
 Stations = Annotated[Path | None, typer.Option(metavar="CSV", help="The stations that the ranges name.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+
+
+def example(arguments: str) -> str:
+    """The end of a command's help. The mark before it keeps it on one line, so that it can be pasted."""
+    return f"\b\nExample: ringnav {arguments}"

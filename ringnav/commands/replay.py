@@ -12,7 +12,8 @@ FAILED = 3
 
 def register(app: typer.Typer) -> None:
     @app.command(
-        epilog="Example: ringnav replay runs/001/run.mcap --from 4h --to 5h --speed 10 --external E05"
+        short_help="Play a recording through the real processes.",
+        epilog=options.example("replay runs/001/run.mcap --from 4h --to 5h --speed 10 --external E05"),
     )
     def replay(
         log: Annotated[

@@ -5,9 +5,14 @@ from typing import Annotated
 
 import typer
 
+from ringnav.commands import options
+
 
 def register(app: typer.Typer) -> None:
-    @app.command(epilog="Example: ringnav report runs/001 runs/002 --out methods.html --plot methods.png")
+    @app.command(
+        short_help="Write a run's report again, or compare several runs.",
+        epilog=options.example("report runs/001 runs/002 --out methods.html --plot methods.png"),
+    )
     def report(
         folders: Annotated[
             list[Path],

@@ -6,7 +6,10 @@ from ringnav.commands import options, scenario_options, service_options
 
 
 def register(app: typer.Typer) -> None:
-    @app.command(epilog="Example: ringnav run --hours 12 --method dynamic --outage 4h+6h --out outage")
+    @app.command(
+        short_help="Run the constellation live.",
+        epilog=options.example("run --hours 12 --method dynamic --outage 4h+6h --out outage"),
+    )
     def run(
         scenario: scenario_options.ScenarioName = None,
         orbits: scenario_options.Orbits = None,

@@ -11,7 +11,8 @@ from ringnav.commands import options
 
 def register(app: typer.Typer) -> None:
     @app.command(
-        epilog="Example: ringnav score results/ephemeris.rnx --truth orbits/*.SP3.gz --skip 4h --json"
+        short_help="Score navigation messages against precise orbits.",
+        epilog=options.example("score results/ephemeris.rnx --truth orbits/*.SP3.gz --skip 4h --json"),
     )
     def score(
         navigation: Annotated[

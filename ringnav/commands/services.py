@@ -19,7 +19,10 @@ def _say(text: str) -> None:
 
 
 def register(app: typer.Typer) -> None:
-    @app.command(epilog="Example: ringnav feed regional --speed 60 --state feed-state")
+    @app.command(
+        short_help="Be the feed, which publishes a scenario's ranges.",
+        epilog=options.example("feed regional --speed 60 --state feed-state"),
+    )
     def feed(
         scenario: scenario_options.ScenarioName = None,
         orbits: scenario_options.Orbits = None,
@@ -59,7 +62,7 @@ def register(app: typer.Typer) -> None:
             simulator, FeedOptions(listeners["feed"], listeners["epochs"], security, state, pace, wait_s)
         )
 
-    @app.command(epilog="Example: ringnav estimator E05 --feed 127.0.0.1:7700 --state estimator-state")
+    @app.command(epilog=options.example("estimator E05 --feed 127.0.0.1:7700 --state estimator-state"))
     def estimator(
         satellites: Annotated[
             list[str],
@@ -89,7 +92,10 @@ def register(app: typer.Typer) -> None:
             )
         )
 
-    @app.command(epilog="Example: ringnav relay --feed 127.0.0.1:7700 --web 8080 --out record")
+    @app.command(
+        short_help="Be the relay, which records and serves the messages.",
+        epilog=options.example("relay --feed 127.0.0.1:7700 --web 8080 --out record"),
+    )
     def relay(
         out: Annotated[
             Path,

@@ -9,7 +9,10 @@ from ringnav.commands import options, scenario_options
 
 
 def register(app: typer.Typer) -> None:
-    @app.command(epilog="Example: ringnav simulate regional --hours 6 --outage 4h+1h --out ranges")
+    @app.command(
+        short_help="Write a scenario's ranges and truth as files.",
+        epilog=options.example("simulate regional --hours 6 --outage 4h+1h --out ranges"),
+    )
     def simulate(
         scenario: scenario_options.ScenarioName = None,
         orbits: scenario_options.Orbits = None,

@@ -16,12 +16,15 @@ Workers = Annotated[
 def register(app: typer.Typer) -> None:
     study = typer.Typer(
         help="Reproduce the paper's results, or run a grid of scenarios.",
-        epilog="Example: ringnav study paper --hours 6 --out paper",
+        epilog=options.example("study paper --hours 6 --out paper"),
         rich_markup_mode=None,
     )
     app.add_typer(study, name="study")
 
-    @study.command(epilog="Example: ringnav study paper --orbits COD0MGXFIN_20222800000_01D_05M_ORB.SP3.gz")
+    @study.command(
+        short_help="Recompute the paper's tables and figures.",
+        epilog=options.example("study paper --orbits COD0MGXFIN_20222800000_01D_05M_ORB.SP3.gz"),
+    )
     def paper(
         orbits: scenario_options.Orbits = None,
         hours: Annotated[
@@ -34,13 +37,17 @@ def register(app: typer.Typer) -> None:
         force: options.Force = False,
     ) -> None:
         """Recompute Tables 2 to 4 and Figures 1 to 4 of Testa et al. (2023), and print ours beside theirs."""
+        from ringnav.run_folder import REPORT
         from ringnav.study.paper import comparison_text, study_paper
 
         result, folder = study_paper(orbits or [], hours, seed or 0, out, force, workers)
         typer.echo(comparison_text(result))
-        typer.echo(f"\nResults are in {folder}")
+        typer.echo(f"\nResults are in {folder}; open {folder / REPORT}")
 
-    @study.command(epilog="Example: ringnav study sweep outages.toml --out outages")
+    @study.command(
+        short_help="Run a grid of scenarios and seeds.",
+        epilog=options.example("study sweep outages.toml --out outages"),
+    )
     def sweep(
         file: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The grid and its seeds.")],
         out: Annotated[

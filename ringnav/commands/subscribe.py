@@ -4,11 +4,14 @@ from typing import Annotated
 
 import typer
 
-from ringnav.commands import service_options
+from ringnav.commands import options, service_options
 
 
 def register(app: typer.Typer) -> None:
-    @app.command(epilog="Example: ringnav subscribe runs/001 --satellite E05 --json")
+    @app.command(
+        short_help="Print the navigation messages of a run as they come.",
+        epilog=options.example("subscribe runs/001 --satellite E05 --json"),
+    )
     def subscribe(
         source: Annotated[
             str | None,
