@@ -202,7 +202,7 @@ def _with_move(method: str, day: Path, seed: int) -> tuple[bool, float, float]:
 def faults() -> None:
     for method in METHODS:
         ratios = _each_run(partial(_with_bad_ranges, method))
-        _spread(f"{method}, bad ranges over clean", ratios, "", None if method == "batch" else 1.25)
+        _spread(f"{method}, bad ranges over clean", ratios, "", most=1.25)
         flagged, minutes, others = zip(*_each_run(partial(_with_move, method)), strict=True)
         show(
             f"  of {len(flagged)} manoeuvres and jumps, not flagged by the next message",

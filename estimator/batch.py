@@ -26,6 +26,8 @@ _FRESH_MISFIT_M, _AGED_MISFIT_M = 0.005, 0.15
 _DAMPING_M, _ARC_DAMPING_M = 1000.0, 30_000.0
 _GROUND_SHARE = 0.3  # the misfit is mostly along the track, which a range to the ground hardly sees
 _ARC_PASSES = 2
+_SURPRISING_M = 0.5  # for a ground range in a new direction
+_REGROWN_RANGES = 120  # half an hour. In a shorter arc, a wrong range can pass for a change of orbit
 _UNSEEN = 1e-2  # a position σ above this share of the damping comes from the damping, not from ranges
 _TIME, _RECEIVER, _TRANSMITTER, _LINK = range(4)
 
@@ -62,7 +64,7 @@ def _shortcomings(ranges: Ranges, used: Flags, variances: Floats, damping_m: flo
 class Batch(Estimator):
     _STATE = (
         *Estimator._STATE,
-        *("_unknowns", "_covariance", "_toe_ns", "_whole", "_real", "_used"),
+        *("_unknowns", "_last_sound", "_covariance", "_toe_ns", "_whole", "_real", "_used"),
         *(f"_watch.{name}" for name in Watch.STATE),
     )
 
@@ -71,6 +73,7 @@ class Batch(Estimator):
         count = len(self._satellites)
         self._solver = GaussNewton(self._points, count, self._light_time, _DAMPING_M, OWN_SIGMA_M)
         self._unknowns = np.append(first_guess(header, header.start_ns)[0], np.zeros(COMMON))
+        self._last_sound = self._elements.copy()  # what a satellite that is settling starts from
         self._covariance = self._no_knowledge()
         self._toe_ns = header.start_ns
         self._whole, self._real = _table([])
@@ -128,10 +131,15 @@ class Batch(Estimator):
         first_new = len(self._used)
         expected = self._solver.expected(self._unknowns, self._covariance, self._ranges().since(first_new))
         self._used = np.append(self._used, expected)
+        self._distrust_lone_ranges(first_new)
 
         # A toe in the middle of the ranges keeps the normal matrix as well conditioned as it can be.
         toe_ns = (self.time_ns + int(self._whole[_TIME].min(initial=self.time_ns))) // 2
-        self._elements[:] = with_toe_moved(self._elements, (toe_ns - self._toe_ns) / gst.SECOND)
+        # A short arc's last fit may have swallowed a wrong range, so it neither judges ranges nor is kept.
+        settling = self._watch.settling > 0
+        self._used |= np.isin(self._whole[_RECEIVER:_LINK], np.flatnonzero(settling)).any(axis=0)
+        start = np.where(settling[:, None], self._last_sound, self._elements)
+        self._elements[:] = self._last_sound = with_toe_moved(start, (toe_ns - self._toe_ns) / gst.SECOND)
         self._toe_ns = toe_ns
         failure = self._fit()
         if not failure and self._judge(first_new):
@@ -149,12 +157,22 @@ class Batch(Estimator):
             elements=lambda satellites, dt_s: with_toe_moved(elements[satellites], now_s + dt_s),
         )
 
+    def _distrust_lone_ranges(self, first_new: int) -> None:
+        """Nothing checks a new ground link's only range, and it could move the whole constellation."""
+        to_ground = np.flatnonzero(self._whole[_RECEIVER:_LINK].max(axis=0) >= len(self._satellites))
+        _, first, counts = np.unique(self._whole[_LINK, to_ground], return_index=True, return_counts=True)
+        lone = to_ground[first[counts == 1]]
+        lone = lone[(lone >= first_new) & self._used[lone]]
+        surprise_m = self._solver.residual_m[lone - first_new]
+        self._real[1, lone] = np.hypot(self._real[1, lone], surprise_m**2 / _SURPRISING_M)
+
     def _judge(self, first_new: int) -> bool:
         """Count and log the new ranges. True if a satellite has changed orbit, and its past was dropped."""
         new, count, lost = slice(first_new, None), len(self._satellites), []
         times_ns, receiver, transmitter, _ = self._whole[:, new]
         rejected, residual_m = ~self._used[new], self._solver.residual_m[new]
         z = self._solver.normalised(self._ranges())[new]
+        settled = np.flatnonzero(self._watch.settling == 0).tolist()
         no_biases = np.full((len(z), TERMS), -1)
         # The watch must be asked after each rejection, as a filter would ask it.
         for first, end in pairwise(sorted({0, *(np.flatnonzero(rejected) + 1).tolist(), len(z)})):
@@ -164,7 +182,7 @@ class Batch(Estimator):
             if rejected[k := end - 1]:
                 self._report_rejection(int(times_ns[k]), receiver[k], transmitter[k], residual_m[k], z[k])
                 for satellite in (int(receiver[k]), int(transmitter[k])):
-                    if satellite < count and satellite not in lost and self._watch.is_lost(satellite):
+                    if satellite in settled and satellite not in lost and self._watch.is_lost(satellite):
                         self._report_reopening(self.time_ns, satellite, self._watch.miss_m(satellite))
                         self._watch.start_over(satellite)
                         lost.append(satellite)
@@ -172,7 +190,8 @@ class Batch(Estimator):
         self._last_ground_ns = int(times_ns[grounded].max(initial=self._last_ground_ns))
 
         for satellite in lost:
-            self._watch.start_over(satellite)
+            self._watch.start_over(satellite, _REGROWN_RANGES)
+            self._elements[satellite] = self._last_sound[satellite]
             self._keep((self._whole[_RECEIVER:_LINK] != satellite).all(axis=0))
         return bool(lost)
 

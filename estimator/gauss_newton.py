@@ -126,26 +126,38 @@ class GaussNewton:
     ) -> None:
         """Iterate on `unknowns` in place, until a step is linear or gains less χ² than `tolerance`.
 
-        `used` is the first choice of ranges, and is revised in place. A wrong range in the fit drags
-        good ones past the gate, so weights first fall off smoothly, at a scale that closes in on it.
+        `used` is the first choice of ranges, and is revised in place.
         """
         self.iterations, self._anchor = 0, np.append(unknowns[:-COMMON], np.zeros(COMMON))
         self._linearise(unknowns, ranges)
-        sigma_m, scale, revisions = ranges.sigma_m, np.inf, _MOST_REVISIONS if reject else 0
+        first_guess, revisions = unknowns.copy(), _MOST_REVISIONS if reject else 0
         while True:
-            converged = self._step(unknowns, ranges, sigma_m, used, tolerance)
+            converged = self._step(unknowns, ranges, ranges.sigma_m, used, tolerance)
             if revisions:
-                misses = np.abs(self.normalised(ranges))
-                scale = min(scale / _CLOSING_IN, misses[used].max(initial=0.0))
-                if scale > GATE:
-                    sigma_m = ranges.sigma_m * (1 + (_CLOSING_IN * misses / scale) ** 2)
-                    continue
-                passing = self._passing(ranges, misses)
-                if sigma_m is not ranges.sigma_m or not np.array_equal(passing, used):
-                    sigma_m, scale, used[:], revisions = ranges.sigma_m, np.inf, passing, revisions - 1
+                if wrong := np.abs(self.normalised(ranges))[used].max(initial=0.0) > GATE:
+                    unknowns[:] = first_guess
+                    self._close_in(unknowns, ranges, used)
+                passing = self._passing(ranges, np.abs(self.normalised(ranges)))
+                if wrong or not np.array_equal(passing, used):
+                    used[:], revisions = passing, revisions - 1
                     continue
             if converged:
                 return
+
+    def _close_in(self, unknowns: Floats, ranges: Ranges, used: Flags) -> None:
+        """A fit that wrong ranges cannot drag, so that they stand out from the good ones.
+
+        Every σ starts as wide as the largest miss, and narrows by steps. A range that stays far out
+        loses its weight smoothly, before it is heavy enough to be swallowed by a weak geometry.
+        """
+        self._linearise(unknowns, ranges)
+        sigma_m, misses = np.sqrt(ranges.sigma_m**2 + self._link_variance), np.abs(self.normalised(ranges))
+        scale = max(misses[used].max(), _CLOSING_IN * GATE)
+        while scale > GATE:
+            widened_m = sigma_m * scale / (_CLOSING_IN * GATE) * (1 + (_CLOSING_IN * misses / scale) ** 2)
+            self._step(unknowns, ranges, widened_m, used, 0.0)
+            misses = np.abs(self.normalised(ranges))
+            scale = min(scale / _CLOSING_IN, misses[used].max())
 
     def covariance(self) -> Floats:
         """The lower triangle of the unknowns' covariance, after a `fit` that succeeded."""

@@ -91,11 +91,11 @@ class Watch:
         """The usual size of the recent rejections of a satellite, or of the ground for −1."""
         return float(np.median(self.misses_m[row, self.partners[row] != _PASSED]))
 
-    def start_over(self, satellite: int) -> None:
+    def start_over(self, satellite: int, settling: int = SETTLING_RANGES) -> None:
         """Forget the rejections that a satellite caused, once its orbit has been reopened."""
         self.partners[satellite] = _PASSED
         self.partners[self.partners == satellite] = _PASSED
-        self.settling[satellite] = SETTLING_RANGES
+        self.settling[satellite] = settling
 
     def doubts(self) -> list[str]:
         """For each satellite, why it is not to be trusted, or ""."""

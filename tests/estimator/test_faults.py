@@ -5,10 +5,12 @@ import functools
 import numpy as np
 import pytest
 
+from estimator.methods import make_estimator
 from navcore import gst
 from navcore.epoch import METHODS
 from ringnav.scenario import load_scenario
-from ringnav.trial import run_trial
+from ringnav.trial import Trial, run_trial
+from tests.simulated import REAL_DAY, epochs_of, simulate
 
 every_method = pytest.mark.parametrize("method", METHODS)
 BAD_RANGES = [
@@ -53,6 +55,29 @@ def test_wrong_and_lost_ranges_from_the_very_start_cost_little_and_are_counted(m
     injected = 0.02 * 0.95 * 28 * 720
     assert 0.8 * injected < len(events(trial, "rejected")) < 1.2 * injected
     assert 1.5 * injected < sum(message.status.rejected for message in trial.messages) < 2.3 * injected
+
+
+def test_wrong_ranges_in_the_first_short_windows_do_not_carry_batch_away(data):
+    changes = {"faults": BAD_RANGES[:2]}
+    trial = run_trial(
+        load_scenario(orbits=[data / REAL_DAY], hours=2, method="batch", seed=1, changes=changes)
+    )
+    assert not events(trial, "reopened")
+    assert trial.figures("1h").availability > 0.98
+    assert worst_ratio(trial.errors) < 3
+
+
+@every_method
+def test_a_new_ground_links_first_range_cannot_move_the_constellation(method):
+    simulator = simulate(method=method, hours=4)
+    estimator, messages = make_estimator(simulator.header), []
+    for epoch in epochs_of(simulator):
+        if epoch.sequence > 120 and epoch.sequence % 30 == 0:  # new ground links, and a message is due
+            epoch.range_m[-1 - epoch.sequence // 30 % 4] += 1.0
+        messages += estimator.step(epoch).messages
+    errors = Trial(simulator, messages, [], []).between("1h")
+    assert worst_ratio(errors) < 3
+    assert errors.figures().availability > 0.98
 
 
 @every_method
