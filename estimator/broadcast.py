@@ -17,7 +17,7 @@ TOE_LEAD_S = 60
 _LARGEST_ERROR_M = 6.0
 _LARGEST_MISFIT_M = 0.5
 _LIMB_SINE = 0.216  # the user at the Earth's limb sees this much of a horizontal error, and all the radial
-_MARGIN = 1.5  # the two add at worst, and errors that all satellites share come in runs
+_MARGIN = 1.7  # the two add at worst, and errors that all satellites share come in runs
 
 
 @dataclass(frozen=True)

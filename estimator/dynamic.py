@@ -27,14 +27,15 @@ from navcore.orbit import LENGTH_M
 from navcore.ranging import one_way
 from navcore.vector import Vector, dot, orbit_axes, plus, put, rotate, rotate_back, take, times
 
-# In nm/s². Galileo's long body gives the two larger periodic terms, and the Earth's light and the
-# antenna's thrust the radial one. D₀ is left wide, for spacecraft of another mass.
-_EMPIRICAL_PRIOR = np.array([GALILEO_D0, 0.5, 0, 4.5, 0, -6.5, 0, 2, 0])
-_EMPIRICAL_SIGMA = np.array([20.0, 1.5, 1.5, 4, 1.5, 5, 1.5, 2, 1])
+# In nm/s², as estimated over three days of real orbits. Galileo's long body gives the two larger
+# periodic terms, and the Earth's light and the antenna's thrust the radial one.
+_EMPIRICAL_PRIOR = np.array([GALILEO_D0, 0.6, 0.2, 5, 0, -7, 0, 1.8, 0])
+_EMPIRICAL_SIGMA = np.array([6, 0.5, 0.7, 2, 0.7, 3, 0.7, 1.5, 0.3])
 _EMPIRICAL_WALK = 0.002  # nm/s²/√s
-_WHITE_ACCELERATION = 5e-8  # m/s/√s
-# The rotation angle starts known: an error in it only turns the celestial frame.
-_ORIENTATION_SIGMA = np.array([50.0, 50.0, 0.01, 0.25, 0.25, 2.5])
+_WHITE_ACCELERATION = 8e-8  # m/s/√s
+# The rotation angle starts known: an error in it only turns the celestial frame. Its rate's σ is
+# 0.75 ms in the length of the day.
+_ORIENTATION_SIGMA = np.array([50.0, 50.0, 0.01, 0.25, 0.25, 1.6])
 _ORIENTATION_WALK = np.array([0.01, 0.01, 0.01, 0.05, 0.05, 0.1])  # in a day
 
 _DAY_S = 86_400.0
