@@ -7,7 +7,6 @@ from navcore import __version__, gst
 from navcore.wire import Body
 from ringnav import run_folder
 from ringnav.launcher import Outcome, Programme, Setup, launch
-from ringnav.live_summary import storable
 from ringnav.scenario import Scenario, build_simulator
 from sim_feed.incidents import Incident
 from sim_feed.simulator import Simulator
@@ -46,7 +45,7 @@ def run_scenario(scenario: Scenario, setup: Setup) -> tuple[Outcome, dict[str, A
         print(line, file=sys.stderr)
     about = {
         "ringnav": __version__,
-        "scenario": storable(scenario.model_dump(mode="json")),
+        "scenario": run_folder.storable(scenario.model_dump(mode="json")),
         "seed": scenario.seed,
         "outages": list(map(_incident, simulator.outages)),
         "faults": list(map(_incident, simulator.faults)),

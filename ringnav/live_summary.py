@@ -1,6 +1,5 @@
 """The summary of a run or a replay, from its log."""
 
-import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,11 +16,6 @@ from navcore.runlog import LogReader
 from navcore.tabulated import TabulatedOrbits
 from navcore.wire import Body, Dropped
 from ringnav.summary import OutageSpan, Tally, build_summary
-
-
-def storable(value: Any) -> Any:
-    """With "?" for each byte of a file's name that is not UTF-8, which the log and JSON cannot hold."""
-    return json.loads(json.dumps(value, ensure_ascii=False).encode(errors="replace"))
 
 
 @dataclass

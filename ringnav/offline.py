@@ -18,6 +18,7 @@ from navcore.epoch import Epoch, RunHeader, Settings
 from navcore.formats.text import FilePath
 from navcore.message import Bias, Event, Message, Output
 from navcore.rangelog import RangeLog
+from navcore.tabulated import TabulatedOrbits
 from ringnav import run_folder
 from ringnav.inputs import Initial, Ranges, Stations, load_log, whole_epochs
 from ringnav.offline_record import OfflineRecord
@@ -72,13 +73,15 @@ def estimate(
     )
     header, log = load_log(ranges, initial, stations, settings)
     header = whole_epochs(header, log)
-    orbits = None if truth is None else truth_for(header, truth)
+    truth_files = _files_of(truth)
+    orbits = None if truth is None else truth_for(header, truth_files or truth)
     files = {
         role: os.fspath(source)
         for role, source in (("ranges", ranges), ("initial", initial), ("stations", stations))
         if isinstance(source, str | os.PathLike)
     }
     folder = None if out is None else run_folder.prepare(out, force, inputs=files.values())
+    files = run_folder.storable(files)
     if folder and orbits is not None:
         from sim_feed.truth_store import save_truth  # it brings pydantic
 
@@ -111,11 +114,18 @@ def estimate(
         satellites=[satellite for satellite in header.satellites if satellite in log.names],
         biases=estimator.biases(),
         inputs=files,
+        truth_files=run_folder.storable(truth_files),
         ranges=len(log),
     )
     if folder:
         run_folder.complete(folder, summary, tally)
     return Estimate(result.messages, result.events, estimator.biases(), summary, folder)
+
+
+def _files_of(truth: Orbits | None) -> list[str]:
+    if truth is None or isinstance(truth, TabulatedOrbits):
+        return []
+    return [os.fspath(path) for path in ([truth] if isinstance(truth, str | os.PathLike) else truth)]
 
 
 def _steps(estimator: Estimator, header: RunHeader, log: RangeLog) -> Iterator[tuple[Epoch, Output]]:

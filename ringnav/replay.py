@@ -15,7 +15,7 @@ from ringnav import run_folder
 from ringnav.comparison import compare, messages_of, timing, within
 from ringnav.inputs import load_inputs
 from ringnav.launcher import Outcome, Programme, Setup, launch
-from ringnav.live_summary import Recording, storable
+from ringnav.live_summary import Recording
 from ringnav.orbit_errors import receiver_errors, time_grid
 from ringnav.scoring import truth_for
 from sim_feed.incidents import resolve
@@ -136,7 +136,7 @@ def _verdict(request: Request, recording: Recording | None, played: Recording) -
     identical = ours["identical"] == ours["recorded"]
     repeated = identical or not same_settings or (other_platform and within(ours, request.tolerance_m))
     return {
-        "source": storable(str(request.path)),
+        "source": run_folder.storable(str(request.path)),
         "from": gst.isoformat(span_ns[0]),
         "recorded_settings": asdict(recording.run.header.settings) if recording else None,
         "recorded_sisre_orb_m": None,

@@ -89,6 +89,11 @@ def sparing_the_results(folder: Path) -> Iterator[None]:
         logging.getLogger(__name__).warning(text, REPORT, error, folder)
 
 
+def storable(value: Any) -> Any:
+    """With "?" for each byte of a file's name that is not UTF-8, which the log and JSON cannot hold."""
+    return json.loads(json.dumps(value, ensure_ascii=False).encode(errors="replace"))
+
+
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:
     write_lines(folder / SUMMARY, [json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False), "\n"])
 

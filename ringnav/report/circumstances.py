@@ -105,7 +105,8 @@ def _command(results: Results) -> list[str]:
         files = [
             word for role in ("initial", "stations") if role in inputs for word in (f"--{role}", inputs[role])
         ]
-        return ["estimate", inputs["ranges"], *files, *flags, "--out", "again"]
+        truth = ["--truth", *summary["truth_files"]] if summary.get("truth_files") else []
+        return ["estimate", inputs["ranges"], *files, *truth, *flags, "--out", "again"]
     if summary["command"] == "run":
         return ["run", "scenario.toml", "--nodes", str(summary["service"]["nodes"])]
     return ["replay", str(results.folder)]

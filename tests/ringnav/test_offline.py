@@ -1,5 +1,6 @@
 import gzip
 import json
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -244,3 +245,13 @@ def test_the_command_refuses_an_earlier_run_in_one_line(files, result, cli):
     done = cli("estimate", files[0], "--initial", files[1], "--stations", files[2], "--out", result.folder)
     assert done.returncode == 1 and done.stderr.count("\n") == 1 and "--force" in done.stderr
     assert (result.folder / "ephemeris.rnx").read_bytes() == before
+
+
+def test_the_summary_names_every_file_even_if_the_name_is_not_utf8(files, simulator, tmp_path):
+    ranges, truth = (tmp_path / os.fsdecode(name) for name in (b"Troms\xf8.csv", b"truth.sp3"))
+    ranges.write_bytes(files[0].read_bytes())
+    write_sp3(truth, simulator.truth)
+    summary = ringnav.estimate(ranges, *files[1:], truth=iter([truth]), out=tmp_path / "out").summary
+    assert summary["inputs"]["ranges"] == str(tmp_path / "Troms?.csv")
+    assert summary["truth_files"] == [str(truth)]
+    assert f"--truth {truth}" in (tmp_path / "out/report.html").read_text()
