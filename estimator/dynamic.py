@@ -20,17 +20,16 @@ from navcore import frames, orbit
 from navcore.constants import MU, Floats, Ints
 from navcore.epoch import Epoch, RunHeader
 from navcore.fit import GENTLE_PULL, fit_elements, osculating
-from navcore.forces import EMPIRICAL, GALILEO_D0, STATE_SIZE, advance, empirical_directions, fly
+from navcore.forces import EMPIRICAL, GALILEO, STATE_SIZE, advance, empirical_directions, fly
 from navcore.frames import VIEW_SIZE, look, to_earth_axes
 from navcore.jit import kernel
 from navcore.orbit import LENGTH_M
 from navcore.ranging import one_way
 from navcore.vector import Vector, dot, orbit_axes, plus, put, rotate, rotate_back, take, times
 
-# In nm/s², as estimated over three days of real orbits. Galileo's long body gives the two larger
-# periodic terms, and the Earth's light and the antenna's thrust the radial one.
-_EMPIRICAL_PRIOR = np.array([GALILEO_D0, 0.6, 0.2, 5, 0, -7, 0, 1.8, 0])
+# In nm/s², about Galileo's usual values: how far one satellite may be off, and all of them together.
 _EMPIRICAL_SIGMA = np.array([6, 0.5, 0.7, 2, 0.7, 3, 0.7, 1.5, 0.3])
+_FLEET_SIGMA = np.array([3, 0.08, 0.05, 0.5, 0.05, 0.7, 0.05, 0.2, 0.03])
 _EMPIRICAL_WALK = 0.002  # nm/s²/√s
 _WHITE_ACCELERATION = 8e-8  # m/s/√s
 # The rotation angle starts known: an error in it only turns the celestial frame. Its rate's σ is
@@ -65,15 +64,17 @@ class Dynamic(KalmanEstimator):
         self._blocks[:, :EMPIRICAL] = frames.to_celestial(
             frames.view_at(self._sky, self.time_ns), earth_fixed
         )
-        self._blocks[:, EMPIRICAL:] = _EMPIRICAL_PRIOR
+        self._blocks[:, EMPIRICAL:] = GALILEO
 
     def _forget_tail(self) -> None:
         """The orbits are known Earth-fixed, so an unknown pole tilts all celestial states together."""
         super()._forget_tail()
         view = frames.view_at(self._sky, self.time_ns)
         rotation = view[:9].reshape(3, 3)
-        roots = np.zeros((6, len(self.state)))
-        roots[:, self._tail : self._first_bias] = np.diag(_ORIENTATION_SIGMA)
+        roots = np.zeros((STATE_SIZE, len(self.state)))
+        roots[:EMPIRICAL, self._tail : self._first_bias] = np.diag(_ORIENTATION_SIGMA)
+        fleet = np.pad(np.diag(_FLEET_SIGMA), ((0, 0), (EMPIRICAL, 0)))
+        roots[EMPIRICAL:, : self._tail] = np.tile(fleet, len(self._satellites))
         for k, axis in enumerate(np.array([-rotation[1], -rotation[0], rotation[2]])):
             tilted = np.cross(axis, self._blocks[:, :EMPIRICAL].reshape(-1, 2, 3)).reshape(-1, EMPIRICAL)
             roots[k, : self._tail].reshape(-1, STATE_SIZE)[:, :EMPIRICAL] = (

@@ -20,7 +20,9 @@ from navcore.vector import Vector, cross, dot, orbit_axes, plus, put, rotate, ro
 
 STATE_SIZE = 15
 EMPIRICAL = 6  # where the accelerations start
-GALILEO_D0 = -110.0  # nm/s² at 1 au
+GALILEO = np.array([-110.0, 0.6, 0.2, 5, 0, -7, 0, 1.8, 0])
+"""Its usual accelerations, as estimated over real orbits. The long body gives the two periodic terms,
+and the Earth's light and the antenna's thrust the radial one."""
 
 _GM_SUN, _GM_MOON = 1.32712440041e20, 4.902800066e12
 _SUN_RADIUS_M, _MOON_RADIUS_M, _AU_M = 6.957e8, 1.7374e6, 149_597_870_700.0
@@ -130,11 +132,11 @@ def fly(
 def propagate(start_ns: int, states: Floats, step_s: float, count: int) -> Floats:
     """Earth-fixed positions (count, satellites, 3), `step_s` apart, from Earth-fixed states (satellites, 6).
 
-    Radiation pressure is Galileo's nominal one. `step_s` is at most four hours.
+    The empirical accelerations are `GALILEO`'s. `step_s` is at most four hours.
     """
     sky, still, substeps = Sky(start_ns), (0.0, 0.0, 0.0), math.ceil(step_s / 30)
     flying = np.zeros((len(states), STATE_SIZE))
-    flying[:, :EMPIRICAL], flying[:, EMPIRICAL] = to_celestial(view_at(sky, start_ns), states), GALILEO_D0
+    flying[:, :EMPIRICAL], flying[:, EMPIRICAL:] = to_celestial(view_at(sky, start_ns), states), GALILEO
     positions_m = np.empty((count, len(states), 3))
     for k in range(count):
         table, place_s = sky.at(start_ns + round(k * step_s * gst.SECOND))
