@@ -1,6 +1,6 @@
 """Runs the benchmarks, and exits with 1 if a figure misses its requirement.
 
-    python -m benchmarks                      all, in about 20 minutes
+    python -m benchmarks                      all, in about 45 minutes
     python -m benchmarks speed startup        some
     python -m benchmarks service.latency      one part of one
 
@@ -9,14 +9,12 @@ Real orbits are read from ../shared/data/orbits, or from the folder that RINGNAV
 
 import argparse
 import platform
+import subprocess
 import sys
 from importlib import import_module
-
-import numba
-import numpy as np
+from importlib.metadata import version
 
 from benchmarks import verdicts
-from navcore import __version__
 
 BENCHMARKS = ("speed", "startup", "service", "scaling", "reading", "accuracy", "soak")
 
@@ -24,22 +22,22 @@ BENCHMARKS = ("speed", "startup", "service", "scaling", "reading", "accuracy", "
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME[.PART]", help=", ".join(BENCHMARKS))
-    chosen = []
-    for name in parser.parse_args().names or BENCHMARKS:
-        benchmark, _, part = name.partition(".")
-        if benchmark not in BENCHMARKS:
-            parser.error(f"{benchmark} is not one of {', '.join(BENCHMARKS)}")
-        module = import_module(f"benchmarks.{benchmark}")
-        parts = {each.__name__: each for each in (*module.PARTS, *getattr(module, "ON_REQUEST", ()))}
-        if part and part not in parts:
-            parser.error(f"{benchmark} has the parts {', '.join(parts)}, and not {part}")
-        chosen += [(benchmark, each) for each in ([parts[part]] if part else module.PARTS)]
+    names = parser.parse_args().names or BENCHMARKS
+    if len(names) > 1:
+        # A process each: one benchmark's Java runtime and memory must not pass to the next one's children.
+        failed = [name for name in names if subprocess.call([sys.executable, "-m", "benchmarks", name])]
+        sys.exit(f"\nNot passed: {', '.join(failed)}" if failed else 0)
 
-    print(
-        f"ringnav {__version__}, Python {platform.python_version()}, numpy {np.__version__},"
-        f" numba {numba.__version__}, {platform.machine()}"
-    )
-    for benchmark, run in chosen:
+    benchmark, _, part = names[0].partition(".")
+    if benchmark not in BENCHMARKS:
+        parser.error(f"{benchmark} is not one of {', '.join(BENCHMARKS)}")
+    module = import_module(f"benchmarks.{benchmark}")
+    parts = {each.__name__: each for each in (*module.PARTS, *getattr(module, "ON_REQUEST", ()))}
+    if part and part not in parts:
+        parser.error(f"{benchmark} has the parts {', '.join(parts)}, and not {part}")
+    versions = ", ".join(f"{name} {version(name)}" for name in ("ringnav", "numpy", "scipy", "numba"))
+    print(f"\n{versions}, Python {platform.python_version()} on {platform.machine()}")
+    for run in [parts[part]] if part else module.PARTS:
         print(f"\n{benchmark}.{run.__name__}", flush=True)
         try:
             run()

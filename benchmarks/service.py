@@ -76,15 +76,14 @@ def _latencies_s(folder: Path, rounds: int) -> np.ndarray:
 
 
 def throughput() -> None:
-    orbits = "--orbits", inputs.real_orbits()[0]
     inputs.compile_all()
     # Reading PSS takes time from the run, so the two are measured in separate runs.
     started_s = time.perf_counter()
-    with _running("run", *orbits, "--hours", 8) as (process, folder):
+    with _running("run", "--hours", 8) as (process, folder):
         _finish(process)
         show("8 h of ekf at max, the whole command", time.perf_counter() - started_s, "s", most=30)
         show("  epochs lost", 960 - json.loads((folder / "summary.json").read_text())["epochs"], "", most=0)
-    with _running("run", *orbits, "--hours", 8) as (process, _):
+    with _running("run", "--hours", 8) as (process, _):
         peak_mb = 0.0
         while process.poll() is None:
             peak_mb = max(peak_mb, _pss_mb(process))

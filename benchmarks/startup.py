@@ -5,16 +5,15 @@ import tempfile
 import time
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 from benchmarks import inputs
 from benchmarks.verdicts import show
 from navcore.epoch import METHODS
 
 
-def _wall_s(*arguments: object, **options: Any) -> float:
+def _wall_s(*arguments: object) -> float:
     started_s = time.perf_counter()
-    inputs.ringnav(*arguments, **options)
+    inputs.ringnav(*arguments)
     return time.perf_counter() - started_s
 
 
@@ -32,8 +31,10 @@ def first_compilation() -> None:
     for method in METHODS:
         with tempfile.TemporaryDirectory() as folder:
             arguments = "run", "--hours", 0.2, "--nodes", 1, "--method", method, "--out", Path(folder, "out")
-            wall_s = _wall_s(*arguments, env=os.environ | {"NUMBA_CACHE_DIR": folder})
-        show(f"the first run of {method}, whole", wall_s, "s", most=45)
+            started_s = time.perf_counter()
+            said = inputs.ringnav(*arguments, env=os.environ | {"NUMBA_CACHE_DIR": folder}).stderr
+            show(f"the first run of {method}, whole", time.perf_counter() - started_s, "s", most=45)
+        show("  lines that tell of the compilation", said.count("Compiling"), least=1, most=1)
 
 
 PARTS = (warm, first_compilation)

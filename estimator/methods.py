@@ -1,6 +1,8 @@
 """Choosing a method by name, and compiling it ahead of a run."""
 
-from collections.abc import Callable, Sequence
+import logging
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from importlib import import_module
 
 import numpy as np
@@ -19,21 +21,25 @@ def make_estimator(header: RunHeader, speaks_for: Sequence[str] | None = None) -
 
 
 class _FirstCompilation(event.Listener):
-    def __init__(self, announce: Callable[[], None] | None) -> None:
-        self._announce = announce
+    told = False
 
     def on_start(self, _: event.Event) -> None:
-        announce, self._announce = self._announce, None
-        if announce:
-            announce()
+        if not _FirstCompilation.told:
+            _FirstCompilation.told = True
+            logging.getLogger(__name__).info("Compiling, for about half a minute. Later runs start at once.")
 
     def on_end(self, _: event.Event) -> None:
         pass
 
 
-def warm_up(settings: Settings, announce: Callable[[], None] | None = None) -> None:
-    """Load the method's kernels by running one satellite for a moment. `announce` tells of a compilation."""
-    with event.install_listener("numba:compile", _FirstCompilation(announce)):
+def announcing_compilation() -> AbstractContextManager[object]:
+    """If a kernel has to be compiled within this, one line in the log says so."""
+    return event.install_listener("numba:compile", _FirstCompilation())
+
+
+def warm_up(settings: Settings) -> None:
+    """Load the method's kernels by running one satellite for a moment."""
+    with announcing_compilation():
         start_ns, interval_ns = 2300 * gst.WEEK, settings.message_interval_s * gst.SECOND
         start_ns -= start_ns % interval_ns
         elements = np.zeros(orbit.SIZE)

@@ -6,7 +6,6 @@ So going back to one loses no message, and cures a replica that has diverged sin
 
 import logging
 import math
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,10 +40,6 @@ class OnboardOptions:
     probe: Callable[[int, Estimator], None] | None = None  # sees the estimator before each epoch
 
 
-def announce_compiling() -> None:
-    print("Compiling the estimator. Later runs start at once.", file=sys.stderr, flush=True)
-
-
 def run_onboard(options: OnboardOptions) -> None:
     """Returns when the relay has recorded the last report of the run."""
     check_exposure(options.relay, options.security)
@@ -53,7 +48,7 @@ def run_onboard(options: OnboardOptions) -> None:
         _log.info("%s waits for the feed at %s", sockets.name, options.feed.url())
         while follower.run is None:
             follower.hear(wait(follower.sources, None))
-        warm_up(follower.run.header.settings, announce_compiling)
+        warm_up(follower.run.header.settings)
         _Onboard(options, sockets, follower, follower.run).serve()
 
 

@@ -32,7 +32,7 @@ class Score(NamedTuple):
 
 
 class LiveOutage(NamedTuple):
-    stations: tuple[str, ...]
+    label: str  # what is out
     start_ns: int
     end_ns: int | None  # None while it lasts
 
@@ -116,7 +116,9 @@ class RelayState:
         if self.stations_off:
             self.live_outages[-1] = self.live_outages[-1]._replace(end_ns=self.time_ns)
         if stations_off:
-            self.live_outages.append(LiveOutage(tuple(stations_off), self.time_ns, None))
+            every = self.run and len(stations_off) == len(self.run.header.stations)
+            label = "all stations" if every else ", ".join(stations_off)
+            self.live_outages.append(LiveOutage(label, self.time_ns, None))
         self.stations_off = stations_off
 
     def _judge(self, body: Body) -> None:

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ground_relay.crosscheck import WITHHOLDING
 from ground_relay.state import RelayState, Score
@@ -13,7 +13,9 @@ from navcore.constants import EARTH_RADIUS_M, EARTH_RATE, MU
 from navcore.ephemeris import Ephemeris
 from navcore.epoch import RunHeader
 from navcore.message import Event
-from navcore.outage_command import Switched
+
+if TYPE_CHECKING:  # a report lists events too, and needs no ZeroMQ
+    from navcore.outage_command import Switched
 
 _MOST_SCORES = 600
 _MOST_EVENTS, _MOST_REJECTIONS = 60, 5
@@ -28,7 +30,7 @@ def message_ages_s(state: RelayState) -> dict[str, float]:
     }
 
 
-def view(state: RelayState, switched: Switched | None = None) -> dict[str, Any]:
+def view(state: RelayState, switched: "Switched | None" = None) -> dict[str, Any]:
     """`switched` is the feed's last answer to a switch, which holds from an epoch that may be yet to come."""
     if state.run is None:
         return {"run": None}
@@ -144,9 +146,7 @@ def _scores(scores: Sequence[Score], start_ns: int) -> dict[str, Any]:
 
 def _outages(state: RelayState, header: RunHeader) -> list[dict[str, Any]]:
     spans = [(o["label"], o["start_ns"], o["end_ns"]) for o in state.about.get("outages", ())]
-    for stations, start_ns, end_ns in state.live_outages:
-        label = "all stations" if len(stations) == len(header.stations) else ", ".join(stations)
-        spans.append((label, start_ns, end_ns or state.time_ns))
+    spans += ((o.label, o.start_ns, o.end_ns or state.time_ns) for o in state.live_outages)
     return [
         {
             "label": label,

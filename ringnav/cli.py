@@ -73,6 +73,7 @@ def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     logging.basicConfig(format="ringnav: %(message)s")
+    logging.getLogger("estimator.methods").setLevel(logging.INFO)
     try:
         arguments = _repeat_file_flags(sys.argv[1:]) or ["--help"]
         sys.exit(build_app()(arguments, prog_name="ringnav", standalone_mode=False))

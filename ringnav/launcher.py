@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from estimator.methods import warm_up
-from estimator.onboard import OnboardOptions, announce_compiling, run_onboard
+from estimator.onboard import OnboardOptions, run_onboard
 from estimator.processor import platform_id
 from ground_relay.caster import MOUNTPOINT
 from ground_relay.relay import RelayOptions, run_relay
@@ -98,7 +98,7 @@ def launch(programme: Programme, setup: Setup) -> Outcome:
             stack.enter_context(listener)
         folder = run_folder.prepare(setup.out, setup.force, also=[CHECKPOINTS], inputs=programme.inputs)
         # Whatever is compiled or loaded here is so once, for all the children.
-        warm_up(header.settings, announce_compiling)
+        warm_up(header.settings)
         platform_id()
         header.initial[0].position(header.start_ns)
         programme.source.epoch(0)

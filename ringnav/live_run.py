@@ -1,8 +1,10 @@
 """`ringnav run`: a scenario through the real processes."""
 
 import sys
+from contextlib import nullcontext
 from typing import Any
 
+from estimator.methods import announcing_compilation
 from navcore import __version__, gst
 from navcore.wire import Body
 from ringnav import run_folder
@@ -40,7 +42,10 @@ def advice(simulator: Simulator) -> list[str]:
 
 def run_scenario(scenario: Scenario, setup: Setup) -> tuple[Outcome, dict[str, Any]]:
     """Returns how the run ended, and its summary."""
-    simulator = build_simulator(scenario)
+    # The built-in truth has kernels too. A person should hear of that wait at once, but for a script a
+    # scenario that is refused must stay one line.
+    with announcing_compilation() if sys.stderr.isatty() else nullcontext():
+        simulator = build_simulator(scenario)
     for line in advice(simulator):
         print(line, file=sys.stderr)
     about = {

@@ -82,8 +82,7 @@ class Recording:
         spans = [
             OutageSpan(o["label"], o["start_ns"], o["end_ns"]) for o in self.state.about.get("outages", ())
         ]
-        for stations, start_ns, end_ns in self.state.live_outages:
-            label = "all stations" if len(stations) == len(header.stations) else ", ".join(stations)
+        for label, start_ns, end_ns in self.state.live_outages:
             spans.append(
                 OutageSpan(f"{label} (live)", start_ns, end_ns or self.run.time_ns(header.epoch_count))
             )

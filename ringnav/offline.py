@@ -1,10 +1,9 @@
 """`estimate` and `fit_arc`: an estimator over a whole log, in this process and with no sockets."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -60,13 +59,12 @@ def estimate(
     truth: Orbits | None = None,
     out: FilePath | None = None,
     force: bool = False,
-    notify: Callable[[str], None] | None = None,
 ) -> Estimate:
     """Turn ranges into navigation messages, as causally as a live run does.
 
     `ranges` is a CSV or TDM file, or columns by name as in the CSV. `initial` is a navigation or SP3
     file, or ephemerides. `stations` is a CSV file, or Earth-fixed metres by name. `truth` is used only
-    to score the messages afterwards. With `out`, that run folder is written. `notify` is told of a wait.
+    to score the messages afterwards. With `out`, that run folder is written.
     """
     settings = Settings(
         method, backend, range_model, biases, window_s=gst.parse_duration(window) // gst.SECOND
@@ -86,9 +84,7 @@ def estimate(
         from sim_feed.truth_store import save_truth  # it brings pydantic
 
         save_truth(folder / run_folder.TRUTH, orbits)
-    warm_up(
-        settings, partial(notify, "Compiling the estimator. Later runs start at once.") if notify else None
-    )
+    warm_up(settings)
 
     tally, result = Tally(), Output()
     # BLAS adds in another order on several threads, and is slower on matrices as small as ours.

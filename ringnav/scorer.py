@@ -25,7 +25,7 @@ def run_scorer(
     security: Security,
 ) -> None:
     """Sends the relay SiSRE_orb over each message interval, once the next one's messages have begun."""
-    os.nice(10)
+    os.nice(2)  # behind the estimators, but not so far that its backlog grows at `max`
     interval_ns = header.settings.message_interval_s * gst.SECOND
     messages: list[Ephemeris] = []
     scored_ns, rest = 0, Deadline(0)

@@ -20,7 +20,6 @@ from sim_feed.plan import Links
 from sim_feed.track import Track
 
 IDLE = -1
-_WGS84 = 1
 
 
 class Scheduler(ABC):
@@ -135,7 +134,7 @@ class GroundScheduler(Scheduler):
         self._choice = Draws(seed, "ground", (len(header.stations), len(header.initial)))
         self._mask_sine = math.sin(math.radians(links.mask_deg))
         self.stations_m = np.array([station.position_m for station in header.stations]).reshape(-1, 3)
-        longitude, latitude, _ = erfa.gc2gd(_WGS84, self.stations_m)
+        longitude, latitude, _ = erfa.gc2gd(erfa.WGS84, self.stations_m)
         self._up = erfa.s2c(longitude, latitude)
 
     def visible(self, satellites_m: Floats) -> Flags:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 
-from navcore.constants import EARTH_RADIUS_M
 from navcore.epoch import Station
 from navcore.formats.output import write_lines
 from navcore.formats.table import Table, length_headings, text_cell
@@ -21,18 +20,15 @@ _HEADINGS = {
     **dict.fromkeys(("lon_deg", "lon", "long", "longitude", "longitude_deg"), "lon_deg"),
     **length_headings("height_m", "height", "h", "alt", "altitude"),
 }
-_FLATTENING = 1 / 298.257223563  # WGS 84
 _RADII_M = (6.34e6, 6.40e6)  # from below the poles to above any mountain
 
 
 def station_at(name: str, lat_deg: float, lon_deg: float, height_m: float) -> Station:
     """A station from geodetic coordinates on the WGS 84 ellipsoid."""
-    latitude, longitude = math.radians(lat_deg), math.radians(lon_deg)
-    e_squared = _FLATTENING * (2 - _FLATTENING)
-    normal_m = EARTH_RADIUS_M / math.sqrt(1 - e_squared * math.sin(latitude) ** 2)
-    axis_m = (normal_m + height_m) * math.cos(latitude)
-    z_m = (normal_m * (1 - e_squared) + height_m) * math.sin(latitude)
-    return Station(name, (axis_m * math.cos(longitude), axis_m * math.sin(longitude), z_m))
+    import erfa
+
+    x_m, y_m, z_m = erfa.gd2gc(erfa.WGS84, math.radians(lon_deg), math.radians(lat_deg), height_m).tolist()
+    return Station(name, (x_m, y_m, z_m))
 
 
 def checked_station(station: Station) -> Station:

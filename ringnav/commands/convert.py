@@ -40,7 +40,6 @@ def register(app: typer.Typer) -> None:
         from ringnav import conversion
 
         # Here, unlike elsewhere, it matters that other systems' records are left out.
-        logging.basicConfig(format="ringnav: %(message)s")
         for package in ("navcore", "ringnav"):
             logging.getLogger(package).setLevel(logging.INFO)
         typer.echo(f"Wrote {conversion.convert(source, target, records, interval)} to {target}")

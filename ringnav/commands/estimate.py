@@ -1,6 +1,5 @@
 """`ringnav estimate`."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -46,7 +45,6 @@ def register(app: typer.Typer) -> None:
             truth=truth or None,
             out=out,
             force=force,
-            notify=partial(typer.echo, err=True),
             **{name: value for name, value in choices.items() if value is not None},
         )
         typer.echo(summary_text(result.summary))

@@ -6,10 +6,10 @@ from pathlib import Path
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from navcore.errors import RingnavError
+from ringnav.drawing import COLOURS, png
 from ringnav.report.accuracy import flagged_curve
 from ringnav.report.results import Results
 from ringnav.report.several import Comparison
-from ringnav.study.drawing import COLOURS, png
 
 
 def _tick(value_m: float, _: object) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
-from ringnav.study.drawing import COLOURS, PLAIN_NUMBERS, png
+from ringnav.drawing import COLOURS, PLAIN_NUMBERS, png
 from ringnav.study.published import TITLES, panel_texts
 
 PLOTS = ("tables.png", *(f"figure{number}.png" for number in TITLES))

@@ -70,7 +70,7 @@ def study_sweep(
             notify(f"Resuming: {len(journal.done)} of {len(runs)} runs are done.")
         if not scheduler:
             for settings in {replace(run.scenario.settings(), initial_sigma_m=1) for run in pending}:
-                warm_up(settings, lambda: notify("Compiling an estimator. Later runs start at once."))
+                warm_up(settings)
 
         def keep(run: _Run, figures: dict[str, Any]) -> None:
             journal.add(run.key, run.values | {"seed": run.scenario.seed}, figures)

@@ -10,13 +10,9 @@ from navcore.formats.table import text_cell
 def _cell(value: object) -> str:
     if value is None:
         return ""
-    return (
-        f"{value:.10g}"
-        if isinstance(value, float)
-        else str(value)
-        if isinstance(value, int)
-        else text_cell(str(value))
-    )
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return str(value) if isinstance(value, int) else text_cell(str(value))
 
 
 def write_tidy(path: Path, rows: Sequence[Mapping[str, object]]) -> None:

@@ -93,7 +93,9 @@ def _on_cluster(
     try:
         import distributed
     except ImportError:
-        raise RingnavError("--scheduler needs Dask: pip install 'ringnav[cluster]'") from None
+        raise RingnavError(
+            "--scheduler needs Dask: in ringnav's checkout, pip install '.[cluster]'"
+        ) from None
 
     async def knock() -> None:
         await (await distributed.comm.connect(address, timeout=_CONNECT_S)).close()

@@ -1,4 +1,3 @@
-import erfa
 import numpy as np
 import pytest
 
@@ -51,9 +50,13 @@ def test_a_list_comes_back(tmp_path):
 
 
 @pytest.mark.parametrize("row", ["Papeete;-17,58;-149,61;98,5", "Papeete;-17,580;210,390;98,500"])
-def test_geodetic_coordinates_agree_with_erfa(read, row):
+def test_geodetic_coordinates_lie_on_the_wgs_84_ellipsoids_normal(read, row):
     (station,) = read("Name;Lat (deg);Lon (deg);Height (m)\n" + row)
-    assert station.position_m == pytest.approx(erfa.gd2gc(1, *np.radians([-149.61, -17.58]), 98.5), abs=1e-6)
+    lon, lat = np.radians([-149.61, -17.58])
+    up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    axes_m = np.array([6_378_137.0, 6_378_137.0, 6_356_752.314245])
+    foot_m = axes_m**2 * up / np.linalg.norm(axes_m * up)
+    assert station.position_m == pytest.approx(foot_m + 98.5 * up, abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The look that the studies' plots share."""
+"""The look that our PNG plots share."""
 
 import io
 from collections.abc import Iterator
