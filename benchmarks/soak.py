@@ -80,8 +80,10 @@ def service() -> None:
         show("run.mcap, for each day", Path(folder, "run.mcap").stat().st_size / 1e6 / _DAYS, "MB")
     for name, sizes_mb in samples.items():
         if name.startswith("ringnav-"):
-            growth_mb = max(sizes_mb) - sizes_mb[len(sizes_mb) // 10]
-            show(f"growth of {name} after the first tenth", growth_mb, "MB", most=5)
+            # Medians, as a backlog comes and goes at `max`.
+            tenths_mb = list(map(np.median, np.array_split(sizes_mb, 10)))
+            what = f"growth of {name} from the second tenth to the last (peak {max(sizes_mb):.0f} MB)"
+            show(what, tenths_mb[-1] - tenths_mb[1], "MB", most=5)
 
 
 PARTS = (ekf, dynamic, service)
