@@ -1,6 +1,7 @@
 """Accuracy over real orbits, scored as a receiver from the transmitted bits, on every day and several seeds.
 
-A run is 8 h long, and is scored from hour 4 on. A requirement is held against the worst run.
+A run is 8 h long unless it says otherwise, and is scored from hour 4 on.
+A requirement is held against the worst run.
 """
 
 import multiprocessing
@@ -31,6 +32,13 @@ Changes = dict[str, Any]
 _SEEDS = 5
 _EUROPE = {"stations": ["TROMSO", "NEMEA", "TENERIFE"]}
 _TERMINALS = {"errors.bias_owner": "terminal", "estimator.biases": "terminal"}
+_CASES = (
+    ("ekf", "", {}, 10),
+    ("batch", "", {}, 22),
+    ("dynamic", "", {}, 3),
+    ("dynamic", ", three stations", _EUROPE, 5),
+    ("dynamic", ", terminal biases", _TERMINALS, 1.5),
+)
 _BAD_RANGES = [
     {"kind": "wrong-ranges", "share": 0.02, "size_m": [1, 1000]},
     {"kind": "lost-ranges", "share": 0.05},
@@ -74,44 +82,35 @@ def _figures(method: str, changes: Changes, day: Path, seed: int) -> Figures:
     return _trial(method, changes, day, seed).figures()
 
 
-def _an_hour_old(day: Path, seed: int) -> Figures:
-    trial = _trial("dynamic", {}, day, seed)
+def _an_hour_old(changes: Changes, day: Path, seed: int) -> Figures:
+    trial = _trial("dynamic", changes, day, seed)
     times_ns = trial.between("4h").times_ns
     return receiver_errors(trial.ephemerides, trial.simulator.truth, times_ns, delay_ns=gst.HOUR).figures()
 
 
-def with_ground() -> None:
-    cases = (
-        ("ekf", "", {}, 10),
-        ("ekf", ", from 300 m off", {"errors.first_guess_m": 300}, 10),
-        ("ekf", ", three stations", _EUROPE, None),
-        ("batch", "", {}, 22),
-        ("batch", ", three stations", _EUROPE, None),
-        ("dynamic", "", {}, 3),
-        ("dynamic", ", three stations", _EUROPE, 5),
-        ("dynamic", ", terminal biases", _TERMINALS, 1.5),
-    )
+def _with_ground(length: Changes, cases: Sequence[tuple[str, str, Changes, float | None]]) -> None:
     for method, detail, changes, most_cm in cases:
-        runs = _each_run(partial(_figures, method, changes))
+        runs = _each_run(partial(_figures, method, changes | length))
         _spread(method + detail, _column(runs, "sisre_orb_m"), "cm", most_cm)
         parts = (f"{np.mean(_column(runs, name)):.1f}" for name in ("radial_m", "along_m", "cross_m"))
         what = f"  mean R, A, C {', '.join(parts)} cm; availability in the worst run"
         show(what, min(_column(runs, "availability")), "%", least=99)
         _honesty(runs)
-    _spread("dynamic, messages an hour old", _column(_each_run(_an_hour_old), "sisre_orb_m"), "cm", 6)
+    runs = _each_run(partial(_an_hour_old, length))
+    _spread("dynamic, messages an hour old", _column(runs, "sisre_orb_m"), "cm", most=6)
+
+
+def eight_hours() -> None:
+    others = (
+        ("ekf", ", from 300 m off", {"errors.first_guess_m": 300}, 10),
+        ("ekf", ", three stations", _EUROPE, None),
+        ("batch", ", three stations", _EUROPE, None),
+    )
+    _with_ground({}, (*_CASES, *others))
 
 
 def whole_days() -> None:
-    """As `with_ground`, but to the end of each day."""
-    for method, detail, changes, most_cm in (
-        ("ekf", "", {}, 10),
-        ("batch", "", {}, 22),
-        ("dynamic", "", {}, 3),
-        ("dynamic", ", three stations", _EUROPE, 5),
-    ):
-        runs = _each_run(partial(_figures, method, changes | {"duration": "1d"}))
-        _spread(method + detail, _column(runs, "sisre_orb_m"), "cm", most_cm)
-        _honesty(runs)
+    _with_ground({"duration": "1d"}, _CASES)
 
 
 def _outage(method: str, day: Path, seed: int) -> tuple[Figures, ...]:
@@ -213,4 +212,4 @@ def faults() -> None:
         _spread("  the others' error over clean", others, "", most=1.5)
 
 
-PARTS = (with_ground, whole_days, without_ground, blackout, rounding, faults)
+PARTS = (eight_hours, whole_days, without_ground, blackout, rounding, faults)

@@ -1,6 +1,7 @@
 """Time and memory to read each format, for a day's file and for ten days', and to refuse a gzip bomb.
 
-Each file is read in a fresh process, and memory is the growth of that process's peak resident size.
+Each file is read three times in a fresh process, and the quickest counts. Memory is the growth of that
+process's peak resident size.
 """
 
 import gzip
@@ -92,7 +93,7 @@ def growth() -> None:
         for name in sorted(path.name for path in (root / "1").iterdir()):
             costs = []
             for path in (root / "1" / name, root / "10" / name):
-                seconds, used_mb, refusal = pool.apply(_read, (path,))
+                seconds, used_mb, refusal = min(pool.apply(_read, (path,)) for _ in range(3))
                 if refusal:
                     raise RingnavError(refusal)
                 size_mb = path.stat().st_size / 1e6

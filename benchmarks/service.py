@@ -101,14 +101,15 @@ def batch() -> None:
             show("  memory of all processes", _pss_mb(process), "MB", most=2000)
 
 
-def latency(speed: float = 600, rounds: int = 200) -> None:
+def latency(speed: float = 600, rounds: int = 200, scenario: object = "default") -> None:
     """At this speed the processes still sleep between epochs, and 200 rounds take 100 s, not 17 h."""
-    with _running("run", "--hours", 20, "--speed", speed) as (_, folder):
+    with _running("run", scenario, "--hours", 20, "--speed", speed) as (_, folder):
         latencies_ms = 1e3 * _latencies_s(folder, rounds)
         sent_ns = np.array([epoch["sent_unix_ns"] or np.nan for epoch in _entries(folder, "epoch")])
     what = f"epoch to last of 24 messages at {speed:g} times real time"
     show(f"{what}, median of {len(latencies_ms)}", float(np.median(latencies_ms)), "ms")
     show("  99th percentile", float(np.percentile(latencies_ms, 99)), "ms", most=250)
+    show("  slowest", latencies_ms.max(), "ms")
     late_ms = (sent_ns - sent_ns[0]) / 1e6 - np.arange(len(sent_ns)) * 30e3 / speed
     tenth = max(len(late_ms) // 10, 1)
     show(
@@ -119,8 +120,10 @@ def latency(speed: float = 600, rounds: int = 200) -> None:
 
 
 def real_time() -> None:
-    """The same with no speeding up, which takes half an hour."""
-    latency(speed=1, rounds=5)
+    """The same with no speeding up. With a message every minute, ten rounds take 12 minutes."""
+    with tempfile.NamedTemporaryFile("w", suffix=".toml") as scenario:
+        print('estimator.message_interval = "1m"', file=scenario, flush=True)
+        latency(speed=1, rounds=10, scenario=scenario.name)
 
 
 def idle() -> None:
