@@ -31,7 +31,7 @@ from navcore.vector import Vector, dot, orbit_axes, plus, put, rotate, rotate_ba
 _EMPIRICAL_SIGMA = np.array([6, 0.5, 0.7, 2, 0.7, 3, 0.7, 1.5, 0.3])
 _FLEET_SIGMA = np.array([3, 0.08, 0.05, 0.5, 0.05, 0.7, 0.05, 0.2, 0.03])
 _EMPIRICAL_WALK = 0.002  # nm/s²/√s
-_WHITE_ACCELERATION = 8e-8  # m/s/√s
+_WHITE_ACCELERATION = 1.2e-7  # m/s/√s
 # The rotation angle starts known: an error in it only turns the celestial frame. Its rate's σ is
 # 0.75 ms in the length of the day.
 _ORIENTATION_SIGMA = np.array([50.0, 50.0, 0.01, 0.25, 0.25, 1.6])
