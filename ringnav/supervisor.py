@@ -124,7 +124,11 @@ class Supervisor:
         with suppress(OSError):  # the name that ps and top show, on Linux
             Path("/proc/self/comm").write_text(f"ringnav-{name}")
         try:
-            work()
+            try:
+                work()
+            finally:
+                # The launcher stops us as soon as it hears of an error, which must not interrupt our exit.
+                signal.signal(signal.SIGINT, signal.SIG_IGN)
         except (KeyboardInterrupt, RunOver):  # the second, if it was killed with its work done
             pass
         except (RingnavError, OSError) as error:
