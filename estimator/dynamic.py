@@ -67,7 +67,10 @@ class Dynamic(KalmanEstimator):
         self._blocks[:, EMPIRICAL:] = GALILEO
 
     def _forget_tail(self) -> None:
-        """The orbits are known Earth-fixed, so an unknown pole tilts all celestial states together."""
+        """The orbits are known Earth-fixed, so an unknown pole tilts all celestial states together.
+
+        What the whole fleet's accelerations may be off by is shared too, and is added here.
+        """
         super()._forget_tail()
         view = frames.view_at(self._sky, self.time_ns)
         rotation = view[:9].reshape(3, 3)

@@ -68,7 +68,7 @@ def main() -> None:
     # BLAS reads these when numpy is first imported.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"
-    # Importing numba makes a million objects that live to the end. Searching them for cycles, again
+    # Importing numba makes a great many objects that live to the end. Searching them for cycles, again
     # and again and once more at exit, would take a quarter of a short command's time.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)

@@ -14,7 +14,7 @@ from estimator.methods import make_estimator, warm_up
 from navcore import gst
 from navcore.ephemeris import Ephemeris
 from navcore.epoch import Epoch, RunHeader, Settings
-from navcore.formats.text import FilePath
+from navcore.formats.text import FilePath, as_paths
 from navcore.message import Bias, Event, Message, Output
 from navcore.rangelog import RangeLog
 from navcore.tabulated import TabulatedOrbits
@@ -71,7 +71,7 @@ def estimate(
     )
     header, log = load_log(ranges, initial, stations, settings)
     header = whole_epochs(header, log)
-    truth_files = _files_of(truth)
+    truth_files = [] if truth is None or isinstance(truth, TabulatedOrbits) else as_paths(truth)
     orbits = None if truth is None else truth_for(header, truth_files or truth)
     files = {
         role: os.fspath(source)
@@ -116,12 +116,6 @@ def estimate(
     if folder:
         run_folder.complete(folder, summary, tally)
     return Estimate(result.messages, result.events, estimator.biases(), summary, folder)
-
-
-def _files_of(truth: Orbits | None) -> list[str]:
-    if truth is None or isinstance(truth, TabulatedOrbits):
-        return []
-    return [os.fspath(path) for path in ([truth] if isinstance(truth, str | os.PathLike) else truth)]
 
 
 def _steps(estimator: Estimator, header: RunHeader, log: RangeLog) -> Iterator[tuple[Epoch, Output]]:

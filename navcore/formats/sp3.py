@@ -1,7 +1,6 @@
 """SP3 orbit files: versions a to d in, version d out."""
 
 import math
-import os
 import re
 from array import array
 from collections.abc import Iterable, Iterator
@@ -12,7 +11,7 @@ from navcore import __version__, gst
 from navcore.errors import RingnavError
 from navcore.formats.dates import TIME_SCALES, to_gst
 from navcore.formats.output import write_lines
-from navcore.formats.text import FilePath, lines, quote, read_text
+from navcore.formats.text import FilePath, as_paths, lines, quote, read_text
 from navcore.tabulated import TabulatedOrbits
 
 SP3_START = re.compile(r"\s*#[a-d ][PV ]\d{4} ", re.IGNORECASE)
@@ -28,7 +27,7 @@ def read_sp3(paths: FilePath | Iterable[FilePath]) -> TabulatedOrbits:
 
     Where files share an epoch, the one that starts later holds.
     """
-    paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    paths = as_paths(paths)
     if not paths:
         raise RingnavError("no SP3 file is given")
     parts = sorted((parse_sp3(read_text(path), path) for path in paths), key=lambda part: part.times_ns[0])

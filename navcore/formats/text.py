@@ -7,7 +7,7 @@ import logging
 import os
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from navcore.errors import RingnavError
@@ -35,6 +35,11 @@ _ARCHIVES = {
     b"\xfd7zXZ": "packed with xz: unpack it",
     b"\x1f\x8b": "packed with gzip twice: unpack it",
 }
+
+
+def as_paths(paths: FilePath | Iterable[FilePath]) -> list[str]:
+    """One path, or several."""
+    return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
 
 
 def read_bytes(path: FilePath, limit_bytes: int = MAX_BYTES) -> bytes:
