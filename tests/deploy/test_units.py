@@ -106,19 +106,24 @@ def test_the_units_run_across_hosts_with_keys_and_outlast_a_partition(cli, tmp_p
             subprocess.run(["ip", "-n", namespace("switch"), "link", "set", "far", *state], check=True)
 
         def recorded(satellite):
-            assert all(process.poll() is None for process in processes)
+            for process in (*near, *others):
+                assert not process.poll(), process.stderr.read()
             bodies = entries(record, "ephemeris") if (record / "run.mcap").exists() else []
             return sum(body["ephemeris"]["satellite"] == satellite for body in bodies)
 
-        processes = [start("near", "estimator@", "E01"), start("near", "estimator@", "E02")]
-        processes += [start("far", "estimator@", "E10"), start("relay", "relay"), start("feed", "feed")]
+        near = [start("near", "estimator@", "E01"), start("near", "estimator@", "E02")]
+        others = [start("far", "estimator@", "E10"), start("relay", "relay"), start("feed", "feed")]
         eventually(lambda: recorded("E10"), "the first message")
         # Packets vanish and neither end is told. The partition lasts until TCP itself gives up.
         set_far_link("nomaster")
         eventually(lambda: ("lost", "E10") in events(record, "lost"), "the loss of E10")
-        eventually(lambda: recorded("E01") > recorded("E10") + 1, "messages during the partition")
+        # The near host finishes the run meanwhile. The feed and the relay wait for the far one.
+        for process in near:
+            assert process.wait(PATIENCE_S) == 0, process.stderr.read()
+        assert recorded("E01") == recorded("E02") == 12 > recorded("E10") + 1
+        assert [process.poll() for process in others] == [None] * 3
         set_far_link("master", "bridge0")
-        for process in processes:
+        for process in others:
             assert process.wait(PATIENCE_S) == 0, process.stderr.read()
 
     on_record = [payloads.read_ephemeris(body["ephemeris"]) for body in entries(record, "ephemeris")]

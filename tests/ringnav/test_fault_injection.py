@@ -79,9 +79,10 @@ def test_the_relay_and_the_feed_can_be_killed_and_no_message_is_lost_or_doubled(
 def test_processes_killed_from_outside_at_any_moment_come_back(tmp_path):
     with live(tmp_path, "run", "--hours", HOURS, "--nodes", 3, "--speed", 1200) as run:
         run.reach(5)
-        # A stopped estimator keeps the run from ending before the test has done its killing.
+        # A stopped estimator keeps the feed and the relay from ending before they are killed. It holds
+        # its peers up only until the relay restarts, so they come first.
         os.kill(run.pid("E17"), signal.SIGSTOP)
-        for name in ("E01", "relay", "feed", "E09", "relay"):
+        for name in ("E01", "E09", "relay", "feed", "relay"):
             os.kill(pid := run.pid(name), signal.SIGKILL)
             eventually(lambda name=name, pid=pid: run.pid(name) != pid, f"a new {name}")
             run.reach(min(run.health()["epochs"] + 15, HOURS * 120))
