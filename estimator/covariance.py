@@ -16,6 +16,7 @@ from scipy.linalg import blas
 from estimator.simd import BLOCK, ROWS, add_block, add_dots, dot_block
 from navcore.constants import Floats, Ints
 from navcore.jit import inline, kernel
+from navcore.scratch import scratch
 
 TAIL_TERMS = 6
 _ONE, _TWO, _THREE, _FOUR = np.arange(1, 5, dtype=np.uint64)  # unsigned indices need no test for a sign
@@ -49,7 +50,13 @@ class Covariance:
     def __init__(self, size: int) -> None:
         self.lower = np.zeros((size, size))
         self._cross = self._gain_root = np.empty((0, size))
-        self._innovation_covariance = np.empty((0, 0))
+        self._innovation_covariance = self._spare = np.empty((0, 0))
+
+    def _spare_rows(self) -> Floats:
+        """Room for a kernel's sums. P may have grown or been restored since the last call."""
+        if self._spare.shape[1] != len(self.lower):
+            self._spare = np.empty((ROWS, len(self.lower)))
+        return self._spare
 
     def full(self) -> Floats:
         return np.tril(self.lower) + np.tril(self.lower, -1).T
@@ -59,7 +66,7 @@ class Covariance:
 
     def predict(self, transition: Transition) -> None:
         if transition.dense.size:
-            _transform_blocks(self.lower, transition.dense)
+            _transform_blocks(self.lower, transition.dense, self._spare_rows())
         _shear(self.lower, transition.shears, transition.shear_factors)
         add_noise(self.lower, transition.noise_roots, transition.tail_noise)
 
@@ -77,7 +84,7 @@ class Covariance:
         """Correct `state` and P in place. `whitener` is L⁻¹, with zeros for a rejected range."""
         # BLAS reads by columns, so it is handed the transposes.
         gain_root = blas.dgemm(1.0, self._cross.T, whitener.T, 0.0, self._gain_root.T, overwrite_c=True)
-        _correct(state, self._gain_root, whitener, rows.innovation)
+        _correct(state, self._gain_root, whitener, rows.innovation, self._spare_rows()[0])
         blas.dsyrk(-1.0, gain_root, 1.0, self.lower.T, overwrite_c=True)
 
 
@@ -113,9 +120,8 @@ def _mix_columns(matrix: Floats, row: int, first: int, change: Floats, satellite
 
 
 @kernel
-def _transform_blocks(lower: Floats, change: Floats) -> None:
-    satellites = len(change)
-    gained, block = np.empty((ROWS, len(lower))), np.empty((BLOCK, BLOCK))
+def _transform_blocks(lower: Floats, change: Floats, gained: Floats) -> None:
+    satellites, block = len(change), scratch(BLOCK, BLOCK)
     for satellite in range(satellites + 1):
         start = satellite * BLOCK
         # Left of the diagonal block, each earlier satellite's Fᵀ mixes columns.
@@ -169,7 +175,7 @@ def _shear(lower: Floats, pairs: Ints, factors: Floats) -> None:
 
 @kernel
 def add_noise(lower: Floats, roots: Floats, tail_noise: Floats) -> None:
-    row = np.empty(BLOCK)
+    row = scratch(BLOCK)
     for satellite in range(len(roots)):
         for i in range(BLOCK):
             row[:] = 0.0
@@ -246,9 +252,9 @@ def _innovation_covariance(
 
 
 @kernel
-def _correct(state: Floats, gain_root: Floats, whitener: Floats, innovation: Floats) -> None:
+def _correct(state: Floats, gain_root: Floats, whitener: Floats, innovation: Floats, change: Floats) -> None:
     """state += Vᵀ L⁻¹ y, summed first: a state is large, and each addition to it rounds."""
-    change = np.zeros(len(state))
+    change[:] = 0.0
     for k in range(len(whitener)):
         white = 0.0
         for j in range(k + 1):

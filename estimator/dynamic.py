@@ -25,6 +25,7 @@ from navcore.frames import VIEW_SIZE, look, to_earth_axes
 from navcore.jit import kernel
 from navcore.orbit import LENGTH_M
 from navcore.ranging import one_way
+from navcore.scratch import scratch
 from navcore.vector import Vector, dot, orbit_axes, plus, put, rotate, rotate_back, take, times
 
 # In nm/s², about Galileo's usual values: how far one satellite may be off, and all of them together.
@@ -161,7 +162,7 @@ def _transition(middle: Vector, velocity: Vector, view: Floats, h: float, change
 def _step(
     states: Floats, orientation: Floats, table: Floats, place_s: float, step_s: float, change: Floats
 ) -> None:
-    views = np.empty((3, VIEW_SIZE))
+    views = scratch(3, VIEW_SIZE)
     _look_over_step(orientation, table, place_s, step_s, views)
     for satellite in range(len(states)):
         state = states[satellite]
@@ -198,7 +199,7 @@ def _ranges(
     tail_partials: Floats,
 ) -> None:
     """Like `navcore.ranging.broadcast_ranges`, with `dt_s` counted from the state's own time."""
-    satellites, views, moved, viewed_s = len(states), np.empty((3, VIEW_SIZE)), np.empty(STATE_SIZE), np.nan
+    satellites, views, moved, viewed_s = len(states), scratch(3, VIEW_SIZE), scratch(STATE_SIZE), np.nan
     view = views[2]
     for k in range(len(dt_s)):
         if dt_s[k] != viewed_s:

@@ -116,6 +116,7 @@ class KalmanEstimator(Estimator):
         self._rows = Rows(ranges)
         self._whitener, self._dt_s = np.empty(ranges * ranges), np.empty(ranges)
         self._z, self._rejected = np.empty(ranges), np.empty(ranges, dtype=bool)
+        self._spare = np.empty((2, ranges))
 
     def _absorb(self, epoch: Epoch) -> None:
         time_ns = self.time_ns
@@ -151,7 +152,13 @@ class KalmanEstimator(Estimator):
         whitener = self._whitener[: rows.count**2].reshape(rows.count, rows.count)
         innovation_covariance = self.covariance.innovation_covariance(rows)
         dropped = screen(
-            innovation_covariance, rows.innovation, rows.variance, whitener, self._z, self._rejected
+            innovation_covariance,
+            rows.innovation,
+            rows.variance,
+            whitener,
+            self._z,
+            self._rejected,
+            self._spare,
         )
         if dropped < 0:
             self._start_over(

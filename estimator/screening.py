@@ -12,8 +12,6 @@ to its own surprise. The filter then closes in over tens of epochs, and stays ho
 
 import math
 
-import numpy as np
-
 from navcore.constants import Flags, Floats
 from navcore.jit import kernel
 
@@ -48,10 +46,9 @@ def _inverse_cholesky(matrix: Floats, skip: Flags, out: Floats) -> bool:
 
 @kernel
 def _leave_one_out(
-    whitener: Floats, innovation: Floats, rejected: Flags, z: Floats, precision: Floats
+    whitener: Floats, innovation: Floats, rejected: Flags, z: Floats, precision: Floats, weighted: Floats
 ) -> None:
-    weighted = np.zeros(len(whitener))
-    precision[:] = 0.0
+    precision[:], weighted[:] = 0.0, 0.0
     for k in range(len(whitener)):
         row, white = whitener[k], 0.0
         for j in range(k + 1):
@@ -66,20 +63,26 @@ def _leave_one_out(
 
 @kernel
 def screen(
-    covariance: Floats, innovation: Floats, variance: Floats, whitener: Floats, z: Floats, rejected: Flags
+    covariance: Floats,
+    innovation: Floats,
+    variance: Floats,
+    whitener: Floats,
+    z: Floats,
+    rejected: Flags,
+    spare: Floats,
 ) -> int:
     """Reject the worst range until all pass the gate. Returns how many went, or −1 if S is not positive.
 
     Raises `variance`, and S with it, for ranges that could not be checked. Fills `whitener` with L⁻¹
-    of those that stay, and `z` with each range's last test value.
+    of those that stay, and `z` with each range's last test value. `spare` is two rows as long as `z`.
     """
     count, dropped = len(covariance), 0
-    precision = np.empty(count)
+    precision, weighted = spare[0], spare[1]
     rejected[:] = False
     while True:
         if not _inverse_cholesky(covariance, rejected, whitener):
             return -1
-        _leave_one_out(whitener, innovation, rejected, z, precision)
+        _leave_one_out(whitener, innovation, rejected, z, precision, weighted)
         worst, largest = -1, GATE
         for k in range(count):
             if not rejected[k] and abs(z[k]) > largest:

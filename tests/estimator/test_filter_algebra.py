@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -68,6 +70,21 @@ def test_the_default_ekf_has_390_states():
     assert len(make_estimator(simulate(hours=0.1).header).state) == 24 * 15 + 28 + 2
 
 
+@pytest.mark.parametrize("method", FILTERS)
+def test_an_epoch_without_a_message_allocates_no_array(method):
+    simulator = simulate({"estimator.method": method}, hours=0.5)
+    estimator, peaks = make_estimator(simulator.header, ["E01"]), []
+    first, *later = epochs_of(simulator)
+    estimator.step(first)  # compiling is slow while memory is traced
+    for epoch in later:
+        tracemalloc.start()
+        estimator.step(epoch)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    # Python's own objects come to a kilobyte, and one vector of the state to three.
+    assert np.median(peaks) < estimator.state.nbytes / 2
+
+
 def steps_for(method, estimator):
     """A change of each orbit and orientation state that moves a satellite by about a metre."""
     block = [1.0] * 15 if method == "ekf" else [1.0] * 3 + [0.03] * 3 + [1e6] * 9
@@ -134,7 +151,9 @@ def test_a_range_is_judged_against_the_others_and_not_by_its_own_size():
     # All share an error of 1 m, so the odd one out is the one with no innovation at all.
     covariance, innovation = 1 + 1e-4 * np.eye(5), np.array([1.0, 1.0, 0.0, 1.0, 1.0])
     whitener, z, rejected = np.empty((5, 5)), np.empty(5), np.empty(5, dtype=bool)
-    assert screen(covariance.copy(), innovation, np.full(5, 1e-4), whitener, z, rejected) == 1
+    assert (
+        screen(covariance.copy(), innovation, np.full(5, 1e-4), whitener, z, rejected, np.empty((2, 5))) == 1
+    )
     assert rejected.tolist() == [False, False, True, False, False]
     kept = np.ix_(~rejected, ~rejected)
     assert whitener[kept] == pytest.approx(np.linalg.inv(np.linalg.cholesky(covariance[kept])))
