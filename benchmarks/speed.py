@@ -177,10 +177,12 @@ def batch_fit() -> None:
 
 
 def range_model() -> None:
-    """The requirement is for one epoch's ranges. Over 2 h, as in `batch`, NumPy's calls cost little."""
+    """One epoch's ranges, as in the filters, and 2 h of them, as in `batch`."""
+    # Once it has freed so large a block, glibc keeps freed memory. Else NumPy's time is mostly page faults.
+    np.empty(30_000_000, np.uint8)
     simulator, epochs = inputs.simulated(2)
     points, satellites = _points(simulator.header), len(simulator.header.satellites)
-    for span, calls, bounds in ((epochs[:1], 200, {"least": 5, "goal": 20}), (epochs, 5, {})):
+    for span, calls in ((epochs[:1], 200), (epochs, 5)):
         elements, ranges = _arc(simulator.header, span)
         links = ranges.dt_s, ranges.receiver, ranges.transmitter
         ranges_m, partials = np.empty(len(ranges.dt_s)), np.zeros((len(ranges.dt_s), 2, orbit.SIZE))
@@ -190,7 +192,7 @@ def range_model() -> None:
         for _ in range(10):
             ours_s += [_time_s(ours) for _ in range(calls)]
             peer_s += [_time_s(peer) for _ in range(calls)]
-        _compare(ours_s, f"NumPy, for {len(ranges_m)} ranges", peer_s, **bounds)
+        _compare(ours_s, f"NumPy, for {len(ranges_m)} ranges", peer_s, least=5, goal=20)
         peer_m, peer_partials = peer()
         show("largest difference of the ranges", 1e3 * np.abs(ranges_m - peer_m).max(), "mm", most=0.1)
         show("largest difference of the partials", np.abs(partials - peer_partials).max(), most=1e-9)

@@ -16,6 +16,8 @@ import numpy as np
 from navcore import gst
 from navcore.constants import EARTH_RATE, MU, Floats
 from navcore.jit import inline, kernel
+from navcore.scratch import scratch
+from navcore.trig import SMALL_TURN, cos_sin, turn
 
 SIZE = 15
 AXIS, EX, EY, INCLINATION, NODE, LATITUDE, DELTA_N, NODE_RATE, IDOT, CUC, CUS, CRC, CRS, CIC, CIS = range(
@@ -29,9 +31,10 @@ _RATE = _RADIAN / RATE_SPAN_S
 
 # A "point" is one satellite at one instant: the Earth-fixed position, the inertial velocity along
 # the same axes, and then the intermediate values that the partials reuse.
-POINT_SIZE = 18
-_COS_PHI, _SIN_PHI, _COS_U, _SIN_U, _RADIUS, _COS_I, _SIN_I, _COS_NODE, _SIN_NODE = range(6, 15)
-_PHI_RATE, _ETA, _MOTION = range(15, POINT_SIZE)
+# Each sine follows its cosine.
+POINT_SIZE = 24
+_COS_F, _SIN_F, _COS_PHI, _SIN_PHI, _COS_U, _SIN_U, _COS_I, _SIN_I, _COS_NODE, _SIN_NODE = range(6, 16)
+_LEAD, _ETA, _MOTION, _RADIUS, _RADIUS_RATE, _PHI_RATE, _U_RATE, _I_RATE = range(16, POINT_SIZE)
 
 
 @inline
@@ -91,62 +94,61 @@ def move_toe(elements: Floats, dt_s: float) -> None:
 
 
 @inline
-def _turn(cosine: float, sine: float, step: float) -> tuple[float, float]:
-    """The cosine and sine of an angle after a further `step`, by series where that is exact."""
-    if abs(step) < 2e-3:
-        square = step * step
-        c, s = 1 - square * (0.5 - square * (1 / 24)), step * (1 - square * (1 / 6 - square * (1 / 120)))
-    else:
-        c, s = math.cos(step), math.sin(step)
-    return cosine * c - sine * s, sine * c + cosine * s
+def _mean_orbit(elements: Floats, dt_s: float, point: Floats) -> None:
+    """What follows from the time alone. An angle waits in its cosine's place, and F starts at M + ω."""
+    a, ex, ey = elements[AXIS], elements[EX] * _RADIAN, elements[EY] * _RADIAN
+    point[_MOTION], point[_ETA] = math.sqrt(MU / (a * a * a)), math.sqrt(1 - ex * ex - ey * ey)
+    point[_COS_F] = elements[LATITUDE] * _RADIAN + (point[_MOTION] + elements[DELTA_N] * _RATE) * dt_s
+    point[_COS_I] = elements[INCLINATION] * _RADIAN + elements[IDOT] * _RATE * dt_s
+    point[_COS_NODE] = elements[NODE] * _RADIAN + (elements[NODE_RATE] * _RATE - EARTH_RATE) * dt_s
+    point[_LEAD] = 0.0
 
 
 @inline
-def _solve_kepler(mean_latitude: float, ex: float, ey: float) -> tuple[float, float]:
-    """cos F and sin F for F = E + ω, from M + ω = F − ex sin F + ey cos F, by Newton's method."""
-    cos_f, sin_f = math.cos(mean_latitude), math.sin(mean_latitude)
-    lead = 0.0
-    for _ in range(20):
-        step = (ex * sin_f - ey * cos_f - lead) / (1 - ex * cos_f - ey * sin_f)
-        cos_f, sin_f = _turn(cos_f, sin_f, step)
-        lead += step
-        if abs(step) < 1e-8:
-            break
-    return cos_f, sin_f
+def _kepler_step(elements: Floats, point: Floats) -> bool:
+    """A Newton step on M + ω = F − ex sin F + ey cos F, where F = E + ω. True if another is needed."""
+    ex, ey, cos_f, sin_f = elements[EX] * _RADIAN, elements[EY] * _RADIAN, point[_COS_F], point[_SIN_F]
+    step = (ex * sin_f - ey * cos_f - point[_LEAD]) / (1 - ex * cos_f - ey * sin_f)
+    step = min(max(step, -SMALL_TURN), SMALL_TURN)
+    point[_COS_F], point[_SIN_F] = turn(cos_f, sin_f, step)
+    point[_LEAD] += step
+    return abs(step) >= 1e-8
 
 
-@kernel
-def locate(elements: Floats, dt_s: float, point: Floats) -> None:
-    """Fill `point` for the instant `dt_s` after toe."""
+@inline
+def _true_orbit(elements: Floats, point: Floats) -> None:
+    """The argument of latitude φ = ν + ω, the radius and their rates, on the Keplerian ellipse."""
     a, ex, ey = elements[AXIS], elements[EX] * _RADIAN, elements[EY] * _RADIAN
-    kepler_motion = math.sqrt(MU / (a * a * a))
-    motion = kepler_motion + elements[DELTA_N] * _RATE
-    cos_f, sin_f = _solve_kepler(elements[LATITUDE] * _RADIAN + motion * dt_s, ex, ey)
+    motion, cos_f, sin_f = point[_MOTION] + elements[DELTA_N] * _RATE, point[_COS_F], point[_SIN_F]
+    e_sin_e, r_over_a = ex * sin_f - ey * cos_f, 1 - ex * cos_f - ey * sin_f
+    a_over_r, flattening = 1 / r_over_a, e_sin_e / (1 + point[_ETA])
+    point[_COS_PHI] = (cos_f - ex + flattening * ey) * a_over_r
+    point[_SIN_PHI] = (sin_f - ey - flattening * ex) * a_over_r
+    point[_PHI_RATE] = motion * point[_ETA] * a_over_r * a_over_r
+    point[_RADIUS], point[_RADIUS_RATE] = a * r_over_a, a * e_sin_e * a_over_r * motion
 
-    # The argument of latitude φ = ν + ω.
-    eta = math.sqrt(1 - ex * ex - ey * ey)
-    e_sin_e = ex * sin_f - ey * cos_f
-    r_over_a = 1 - ex * cos_f - ey * sin_f
-    a_over_r, flattening = 1 / r_over_a, e_sin_e / (1 + eta)
-    cos_phi = (cos_f - ex + flattening * ey) * a_over_r
-    sin_phi = (sin_f - ey - flattening * ex) * a_over_r
-    phi_rate = motion * eta * a_over_r * a_over_r
 
-    # The harmonic corrections.
+@inline
+def _add_harmonics(elements: Floats, point: Floats) -> None:
+    cos_phi, sin_phi, phi_rate = point[_COS_PHI], point[_SIN_PHI], point[_PHI_RATE]
     c2, s2 = cos_phi * cos_phi - sin_phi * sin_phi, 2 * sin_phi * cos_phi
-    cos_u, sin_u = _turn(cos_phi, sin_phi, (elements[CUC] * c2 + elements[CUS] * s2) * _RADIAN)
-    r = a * r_over_a + elements[CRC] * c2 + elements[CRS] * s2
-    i = (elements[INCLINATION] + elements[CIC] * c2 + elements[CIS] * s2) * _RADIAN
-    i += elements[IDOT] * _RATE * dt_s
-    node_rate = elements[NODE_RATE] * _RATE
-    node = elements[NODE] * _RADIAN + (node_rate - EARTH_RATE) * dt_s
-    u_rate = phi_rate * (1 + 2 * (elements[CUS] * c2 - elements[CUC] * s2) * _RADIAN)
-    r_rate = a * e_sin_e * a_over_r * motion + 2 * phi_rate * (elements[CRS] * c2 - elements[CRC] * s2)
-    i_rate = elements[IDOT] * _RATE + 2 * phi_rate * (elements[CIS] * c2 - elements[CIC] * s2) * _RADIAN
+    du, di = elements[CUC] * c2 + elements[CUS] * s2, elements[CIC] * c2 + elements[CIS] * s2
+    point[_COS_U], point[_SIN_U] = turn(cos_phi, sin_phi, du * _RADIAN)
+    point[_COS_I], point[_SIN_I] = turn(point[_COS_I], point[_SIN_I], di * _RADIAN)
+    point[_RADIUS] += elements[CRC] * c2 + elements[CRS] * s2
+    point[_RADIUS_RATE] += 2 * phi_rate * (elements[CRS] * c2 - elements[CRC] * s2)
+    point[_U_RATE] = phi_rate * (1 + 2 * (elements[CUS] * c2 - elements[CUC] * s2) * _RADIAN)
+    di_rate = 2 * phi_rate * (elements[CIS] * c2 - elements[CIC] * s2)
+    point[_I_RATE] = elements[IDOT] * _RATE + di_rate * _RADIAN
 
-    # From the orbital plane, whose first axis points to the node, to the Earth's axes.
-    cos_i, sin_i, cos_node, sin_node = math.cos(i), math.sin(i), math.cos(node), math.sin(node)
-    p, q = r * cos_u, r * sin_u
+
+@inline
+def _place(elements: Floats, point: Floats) -> None:
+    """From the orbital pk, whose first axis points to the node, to the Earth's axes."""
+    cos_i, sin_i, cos_node, sin_node = point[_COS_I], point[_SIN_I], point[_COS_NODE], point[_SIN_NODE]
+    cos_u, sin_u, r = point[_COS_U], point[_SIN_U], point[_RADIUS]
+    r_rate, u_rate, i_rate = point[_RADIUS_RATE], point[_U_RATE], point[_I_RATE]
+    p, q, node_rate = r * cos_u, r * sin_u, elements[NODE_RATE] * _RATE
     p_rate, q_rate = r_rate * cos_u - q * u_rate, r_rate * sin_u + p * u_rate
     level_rate = q_rate * cos_i - q * sin_i * i_rate
     x, y = p * cos_node - q * cos_i * sin_node, p * sin_node + q * cos_i * cos_node
@@ -154,9 +156,40 @@ def locate(elements: Floats, dt_s: float, point: Floats) -> None:
     point[3] = p_rate * cos_node - level_rate * sin_node - node_rate * y
     point[4] = p_rate * sin_node + level_rate * cos_node + node_rate * x
     point[5] = q_rate * sin_i + q * cos_i * i_rate
-    point[_COS_PHI], point[_SIN_PHI], point[_COS_U], point[_SIN_U] = cos_phi, sin_phi, cos_u, sin_u
-    point[_COS_I], point[_SIN_I], point[_COS_NODE], point[_SIN_NODE] = cos_i, sin_i, cos_node, sin_node
-    point[_RADIUS], point[_PHI_RATE], point[_ETA], point[_MOTION] = r, phi_rate, eta, kepler_motion
+
+
+@inline
+def locate_columns(elements: Floats, dt_s: Floats, points: Floats) -> None:
+    """Fill each column of `points` from that column of `elements`, for its instant `dt_s` after toe.
+
+    Each loop is short and has no branch. On `scratch` arrays, it takes several columns at once.
+    """
+    columns = range(len(dt_s))
+    for k in columns:
+        _mean_orbit(elements[:, k], dt_s[k], points[:, k])
+    for angle in (_COS_F, _COS_I, _COS_NODE):
+        for k in columns:
+            points[angle, k], points[angle + 1, k] = cos_sin(points[angle, k])
+    for _ in range(50):  # F is less than 1 rad, or 32 of the largest steps, from where it starts
+        unsolved = 0
+        for k in columns:
+            unsolved += _kepler_step(elements[:, k], points[:, k])
+        if not unsolved:
+            break
+    for k in columns:
+        _true_orbit(elements[:, k], points[:, k])
+    for k in columns:
+        _add_harmonics(elements[:, k], points[:, k])
+    for k in columns:
+        _place(elements[:, k], points[:, k])
+
+
+@kernel
+def locate(elements: Floats, dt_s: float, point: Floats) -> None:
+    """Fill `point` for the instant `dt_s` after toe."""
+    times_s = scratch(1)
+    times_s[0] = dt_s
+    locate_columns(elements[:, None], times_s, point[:, None])
 
 
 @inline

@@ -13,25 +13,28 @@ import numpy as np
 
 from navcore.constants import EARTH_RATE, LIGHT_SPEED, MU, Flags, Floats, Ints
 from navcore.jit import inline, kernel
-from navcore.orbit import POINT_SIZE, gradient, locate
+from navcore.orbit import POINT_SIZE, SIZE, gradient, locate_columns
+from navcore.scratch import scratch
+from navcore.vector import put, take
 
+_GROUP = 16  # ranges that are modelled side by side
+_ENDS = 2 * _GROUP
 _SCHWARZSCHILD_RADIUS_M = 2 * MU / LIGHT_SPEED**2
 
 
 @inline
-def one_way(
+def _path(
     receiver: Floats, transmitter: Floats, from_station: bool, light_time: bool
-) -> tuple[float, float, float, float, float]:
-    """The range, the three components of ∂range/∂r_receiver, and τ.
+) -> tuple[float, float, float, float, float, float]:
+    """`one_way`, with the range as a distance and the ratio whose logarithm is Shapiro's delay.
 
-    Each end starts with its Earth-fixed position at t, then its inertial velocity along the same
-    axes. The partial by the transmitter's position at t − τ is the negative of the receiver's.
+    A logarithm here would keep a loop over paths from compiling to SIMD instructions.
     """
     x, y, z = transmitter[0], transmitter[1], transmitter[2]
     dx, dy, dz = receiver[0] - x, receiver[1] - y, receiver[2] - z
     distance = math.sqrt(dx * dx + dy * dy + dz * dz)
     if not light_time:
-        return distance, dx / distance, dy / distance, dz / distance, 0.0
+        return distance, 1.0, dx / distance, dy / distance, dz / distance, 0.0
 
     # One Newton step finds τ well enough for 0.1 µm of range.
     vx, vy, vz = transmitter[3], transmitter[4], transmitter[5]
@@ -47,9 +50,26 @@ def one_way(
     distance = math.sqrt(dx * dx + dy * dy + dz * dz)
 
     radii = radius + math.sqrt(receiver[0] ** 2 + receiver[1] ** 2 + receiver[2] ** 2)
-    shapiro = _SCHWARZSCHILD_RADIUS_M * math.log((radii + distance) / max(radii - distance, 1.0))
-    scale = 1 / (distance * closing)
-    return distance + shapiro, dx * scale, dy * scale, dz * scale, tau
+    ratio, scale = (radii + distance) / max(radii - distance, 1.0), 1 / (distance * closing)
+    return distance, ratio, dx * scale, dy * scale, dz * scale, tau
+
+
+@inline
+def _delayed(distance_m: float, ratio: float) -> float:
+    return distance_m + _SCHWARZSCHILD_RADIUS_M * math.log(ratio)
+
+
+@inline
+def one_way(
+    receiver: Floats, transmitter: Floats, from_station: bool, light_time: bool
+) -> tuple[float, float, float, float, float]:
+    """The range, the three components of ∂range/∂r_receiver, and τ.
+
+    Each end starts with its Earth-fixed position at t, then its inertial velocity along the same
+    axes. The partial by the transmitter's position at t − τ is the negative of the receiver's.
+    """
+    distance_m, ratio, dx, dy, dz, tau = _path(receiver, transmitter, from_station, light_time)
+    return _delayed(distance_m, ratio), dx, dy, dz, tau
 
 
 @kernel
@@ -68,8 +88,8 @@ def true_ranges(
 
 
 def make_points(satellite_count: int, stations_m: Floats) -> Floats:
-    """Room for the satellites' points, then the stations' own. The last column is each point's time."""
-    points = np.zeros((satellite_count + len(stations_m), POINT_SIZE + 1))
+    """A row for each end of a range, as `one_way` takes it: room for the satellites, then the stations."""
+    points = np.zeros((satellite_count + len(stations_m), 6))
     stations = points[satellite_count:]
     stations[:, :3] = np.reshape(stations_m, (-1, 3))
     stations[:, 3], stations[:, 4] = -EARTH_RATE * stations[:, 1], EARTH_RATE * stations[:, 0]
@@ -93,17 +113,43 @@ def broadcast_ranges(
     `partials[k, 0]` is by the receiver's elements and `partials[k, 1]` by the transmitter's;
     a station's is left untouched.
     """
+    # Each end of a range has a column: the receivers', and then the transmitters'.
+    orbits, located = scratch(SIZE, _ENDS), scratch(POINT_SIZE, _ENDS)
+    times_s, is_station = scratch(_ENDS), scratch(_ENDS)
+    lags_s, directions, by_orbit = scratch(_ENDS), scratch(3, _ENDS), scratch(SIZE, _ENDS)
+    distances_m, ratios = scratch(_GROUP), scratch(_GROUP)
     satellites = len(elements)
-    for end in range(satellites):
-        points[end, POINT_SIZE] = np.nan
-    for k in range(len(dt_s)):
-        to, origin, time_s = receiver[k], transmitter[k], dt_s[k]
-        for end in (to, origin):
-            if end < satellites and points[end, POINT_SIZE] != time_s:
-                locate(elements[end], time_s, points[end])
-                points[end, POINT_SIZE] = time_s
-        ranges_m[k], dx, dy, dz, tau = one_way(points[to], points[origin], origin >= satellites, light_time)
-        if to < satellites:
-            gradient(elements[to], time_s, points[to], 0.0, dx, dy, dz, partials[k, 0])
-        if origin < satellites:
-            gradient(elements[origin], time_s, points[origin], tau, -dx, -dy, -dz, partials[k, 1])
+    for first in range(0, len(dt_s), _GROUP):
+        count = min(_GROUP, len(dt_s) - first)
+        # No column is skipped: spare ones repeat the last range, and a station borrows an orbit.
+        for column in range(_ENDS):
+            k = first + min(column % _GROUP, count - 1)
+            end = receiver[k] if column < _GROUP else transmitter[k]
+            times_s[column], is_station[column] = dt_s[k], end >= satellites
+            own = elements[min(end, satellites - 1)]
+            for j in range(SIZE):
+                orbits[j, column] = own[j]
+        locate_columns(orbits, times_s, located)
+        for to in range(count):
+            for column, end in ((to, receiver[first + to]), (_GROUP + to, transmitter[first + to])):
+                if end >= satellites:
+                    for j in range(6):
+                        located[j, column] = points[end, j]
+
+        for to in range(_GROUP):
+            origin = _GROUP + to
+            path = _path(located[:, to], located[:, origin], is_station[origin] > 0, light_time)
+            distances_m[to], ratios[to], dx, dy, dz, lags_s[origin] = path
+            lags_s[to] = 0.0
+            put(directions[:, to], 0, (dx, dy, dz))
+            put(directions[:, origin], 0, (-dx, -dy, -dz))
+        for end in range(_ENDS):
+            dx, dy, dz = take(directions[:, end], 0)
+            gradient(orbits[:, end], times_s[end], located[:, end], lags_s[end], dx, dy, dz, by_orbit[:, end])
+
+        for to in range(count):
+            ranges_m[first + to] = _delayed(distances_m[to], ratios[to])
+            for side in range(2):
+                if not is_station[side * _GROUP + to]:
+                    for j in range(SIZE):
+                        partials[first + to, side, j] = by_orbit[j, side * _GROUP + to]

@@ -42,6 +42,12 @@ def test_position_and_velocity_follow_the_user_algorithm(seed, e, dt_s):
     assert ephemeris.velocity(time_ns) == pytest.approx(difference, abs=2e-5)
 
 
+@given(seeds, st.floats(0.2, 0.95))
+def test_keplers_equation_is_solved_far_from_a_circle(seed, e):
+    ephemeris = random_ephemeris(seed, e)
+    assert ephemeris.position(TOE_NS) == pytest.approx(icd_position(ephemeris, 0), abs=1e-5)
+
+
 @given(seeds, eccentricities)
 def test_moving_toe_into_the_next_week_leaves_the_orbit_alone(seed, e):
     before = random_ephemeris(seed, e, toe_ns=2301 * gst.WEEK - gst.HOUR)
@@ -93,6 +99,29 @@ def test_ranges_equal_an_iterated_light_time_solution(seed, e):
     assert simulated == pytest.approx(expected, abs=2e-5)
     plain = np.linalg.norm(receivers - transmitters[:, :3], axis=1)
     assert model(elements, 900.0, light_time=False)[0] == pytest.approx(plain, abs=1e-6)
+
+
+@pytest.mark.parametrize("count", [0, 1, 15, 16, 17, 100])
+def test_a_range_does_not_depend_on_those_modelled_with_it(count):
+    random = np.random.default_rng(count)
+    elements = np.array([elements_of(random_ephemeris(k, e)) for k, e in enumerate([0.0, 2e-4, 0.16])])
+    ends = np.array([random.permutation(4)[:2] for _ in range(count)], np.int64).reshape(-1, 2)
+    links = random.uniform(-3600, 3600, count), *ends.T.copy()
+
+    def modelled(part):
+        dt_s, receiver, transmitter = (column[part] for column in links)
+        ranges_m, partials = np.full(len(dt_s) + 1, np.nan), np.full((len(dt_s) + 1, 2, 15), np.nan)
+        points = make_points(3, STATION_M[None])
+        broadcast_ranges(elements, dt_s, receiver, transmitter, True, points, ranges_m, partials)
+        assert np.isnan([ranges_m[-1], *partials[-1].ravel()]).all()
+        return ranges_m[:-1], partials[:-1]
+
+    ranges_m, partials = modelled(slice(None))
+    assert np.array_equal(np.isnan(partials).any(axis=2), ends == 3)
+    for k in range(count):
+        alone_m, alone_partials = modelled(slice(k, k + 1))
+        assert ranges_m[k] == pytest.approx(alone_m[0], abs=1e-6)
+        assert partials[k] == pytest.approx(alone_partials[0], abs=1e-12, nan_ok=True)
 
 
 @given(seeds, eccentricities, st.booleans(), st.floats(-3600, 3600))
