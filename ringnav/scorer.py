@@ -14,6 +14,7 @@ from ringnav.orbit_errors import ageing_errors, by_satellite, receiver_errors, s
 from ringnav.subscriber import listen
 
 _EVERY_S = 0.5  # at `max`, many message intervals are scored in one go
+_MOST_MESSAGES = 1000  # but no more than these, or memory would follow the machine's pace
 
 
 def run_scorer(
@@ -36,7 +37,7 @@ def run_scorer(
             messages.append(ephemeris)
             now_ns = sent_ns(ephemeris)
             scored_ns = scored_ns or now_ns
-            if now_ns <= scored_ns or not rest.passed:
+            if now_ns <= scored_ns or not (rest.passed or len(messages) >= _MOST_MESSAGES):
                 continue
             times_ns = time_grid(scored_ns, now_ns - 1)
             errors = receiver_errors(messages, truth, times_ns, header.satellites)
