@@ -144,7 +144,7 @@ def _add_harmonics(elements: Floats, point: Floats) -> None:
 
 @inline
 def _place(elements: Floats, point: Floats) -> None:
-    """From the orbital pk, whose first axis points to the node, to the Earth's axes."""
+    """From the orbital plane, whose first axis points to the node, to the Earth's axes."""
     cos_i, sin_i, cos_node, sin_node = point[_COS_I], point[_SIN_I], point[_COS_NODE], point[_SIN_NODE]
     cos_u, sin_u, r = point[_COS_U], point[_SIN_U], point[_RADIUS]
     r_rate, u_rate, i_rate = point[_RADIUS_RATE], point[_U_RATE], point[_I_RATE]
