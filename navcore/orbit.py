@@ -17,7 +17,7 @@ from navcore import gst
 from navcore.constants import EARTH_RATE, MU, Floats
 from navcore.jit import inline, kernel
 from navcore.scratch import scratch
-from navcore.trig import SMALL_TURN, cos_sin, turn
+from navcore.trig import SMALL_TURN, cos_sin, turned
 
 SIZE = 15
 AXIS, EX, EY, INCLINATION, NODE, LATITUDE, DELTA_N, NODE_RATE, IDOT, CUC, CUS, CRC, CRS, CIC, CIS = range(
@@ -110,7 +110,7 @@ def _kepler_step(elements: Floats, point: Floats) -> bool:
     ex, ey, cos_f, sin_f = elements[EX] * _RADIAN, elements[EY] * _RADIAN, point[_COS_F], point[_SIN_F]
     step = (ex * sin_f - ey * cos_f - point[_LEAD]) / (1 - ex * cos_f - ey * sin_f)
     step = min(max(step, -SMALL_TURN), SMALL_TURN)
-    point[_COS_F], point[_SIN_F] = turn(cos_f, sin_f, step)
+    point[_COS_F], point[_SIN_F] = turned(cos_f, sin_f, step)
     point[_LEAD] += step
     return abs(step) >= 1e-8
 
@@ -133,8 +133,8 @@ def _add_harmonics(elements: Floats, point: Floats) -> None:
     cos_phi, sin_phi, phi_rate = point[_COS_PHI], point[_SIN_PHI], point[_PHI_RATE]
     c2, s2 = cos_phi * cos_phi - sin_phi * sin_phi, 2 * sin_phi * cos_phi
     du, di = elements[CUC] * c2 + elements[CUS] * s2, elements[CIC] * c2 + elements[CIS] * s2
-    point[_COS_U], point[_SIN_U] = turn(cos_phi, sin_phi, du * _RADIAN)
-    point[_COS_I], point[_SIN_I] = turn(point[_COS_I], point[_SIN_I], di * _RADIAN)
+    point[_COS_U], point[_SIN_U] = turned(cos_phi, sin_phi, du * _RADIAN)
+    point[_COS_I], point[_SIN_I] = turned(point[_COS_I], point[_SIN_I], di * _RADIAN)
     point[_RADIUS] += elements[CRC] * c2 + elements[CRS] * s2
     point[_RADIUS_RATE] += 2 * phi_rate * (elements[CRS] * c2 - elements[CRC] * s2)
     point[_U_RATE] = phi_rate * (1 + 2 * (elements[CUS] * c2 - elements[CUC] * s2) * _RADIAN)

@@ -113,7 +113,8 @@ def broadcast_ranges(
     `partials[k, 0]` is by the receiver's elements and `partials[k, 1]` by the transmitter's;
     a station's is left untouched.
     """
-    # Each end of a range has a column: the receivers', and then the transmitters'.
+    # Each end of a range has a column: the receivers', and then the transmitters'. So a satellite is
+    # located again for each of its ranges, and no later loop has to look it up.
     orbits, located = scratch(SIZE, _ENDS), scratch(POINT_SIZE, _ENDS)
     times_s, is_station = scratch(_ENDS), scratch(_ENDS)
     lags_s, directions, by_orbit = scratch(_ENDS), scratch(3, _ENDS), scratch(SIZE, _ENDS)

@@ -23,11 +23,16 @@ def _four_terms(series: tuple[float, ...], first: int, x: float) -> float:
 
 
 @inline
-def turn(cosine: float, sine: float, step: float) -> tuple[float, float]:
+def _angle_sum(cos_a: float, sin_a: float, cos_b: float, sin_b: float) -> tuple[float, float]:
+    return cos_a * cos_b - sin_a * sin_b, sin_a * cos_b + cos_a * sin_b
+
+
+@inline
+def turned(cosine: float, sine: float, step: float) -> tuple[float, float]:
     """The cosine and sine of an angle after a further `step`. Exact to rounding up to `SMALL_TURN`."""
     square = step * step
     c, s = _four_terms(_COSINE, 0, square), step * _four_terms(_SINE, 0, square)
-    return cosine * c - sine * s, sine * c + cosine * s
+    return _angle_sum(cosine, sine, c, s)
 
 
 @inline
@@ -41,4 +46,4 @@ def cos_sin(angle: float) -> tuple[float, float]:
     s = rest + rest * square * (_four_terms(_SINE, 1, square) + eighth * _four_terms(_SINE, 5, square))
     quadrant = quarters - 4 * np.rint(0.25 * quarters)  # from −2 to 2
     cos_quadrant, sin_quadrant = 1 - abs(quadrant), quadrant * (2 - abs(quadrant))
-    return c * cos_quadrant - s * sin_quadrant, s * cos_quadrant + c * sin_quadrant
+    return _angle_sum(c, s, cos_quadrant, sin_quadrant)

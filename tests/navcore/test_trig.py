@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from navcore.trig import SMALL_TURN, cos_sin, turn
+from navcore.trig import SMALL_TURN, cos_sin, turned
 
 RANDOM = np.random.default_rng(0)
 EIGHTHS = np.arange(-40, 41) * math.pi / 4  # where the quadrant changes, and where a value is zero
@@ -32,4 +32,4 @@ def test_what_is_no_angle_has_no_cosine(angle):
 def test_a_small_turn_is_exact(step):
     for angle in np.arange(-4.0, 4.0, 0.25):
         expected = math.cos(angle + step), math.sin(angle + step)
-        assert turn(math.cos(angle), math.sin(angle), step) == pytest.approx(expected, abs=3e-16, rel=0)
+        assert turned(math.cos(angle), math.sin(angle), step) == pytest.approx(expected, abs=3e-16, rel=0)
