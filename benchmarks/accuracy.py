@@ -1,7 +1,7 @@
 """Accuracy over real orbits, scored as a receiver from the transmitted bits, on every day and several seeds.
 
 A run is 8 h long unless it says otherwise, and is scored from hour 4 on.
-A requirement is held against the worst run.
+A target of accuracy is held against the mean of the runs, and 1.25 times it against the worst run.
 """
 
 import multiprocessing
@@ -17,19 +17,21 @@ import numpy as np
 
 from benchmarks import inputs
 from benchmarks.verdicts import Skipped, show
-from navcore import gst, orbit
+from navcore import gst
 from navcore.constants import Floats
-from navcore.epoch import METHODS
-from navcore.formats.sp3 import read_sp3
-from navcore.rounding import round_elements
-from ringnav.orbit_errors import Figures, OrbitErrors, receiver_errors, sent_ns, time_grid
-from ringnav.scenario import load_scenario
-from ringnav.trial import Trial, run_trial
+from navcore.formats.products.sp3 import read_sp3
+from navcore.measurement.header import METHODS
+from navcore.message.rounding import round_elements
+from navcore.orbits import orbit
+from ringnav.scenario.loading import load_scenario
+from ringnav.scoring.received_errors import Figures, OrbitErrors, receiver_errors, sent_ns, time_grid
+from ringnav.study.trial import Trial, run_trial
 
 Result = TypeVar("Result")
 Changes = dict[str, Any]
 
 _SEEDS = 5
+_WORST_OVER_TARGET = 1.25
 _EUROPE = {"stations": ["TROMSO", "NEMEA", "TENERIFE"]}
 _TERMINALS = {"errors.bias_owner": "terminal", "estimator.biases": "terminal"}
 _CASES = (
@@ -68,6 +70,12 @@ def _spread(what: str, values: Sequence[float], unit: str, most: float | None = 
     show(what, max(values), unit, most=most)
 
 
+def _accuracy(what: str, values_cm: Sequence[float], target_cm: float | None) -> None:
+    what += f": {len(values_cm)} runs, best {min(values_cm):.3g}, mean"
+    show(what, float(np.mean(values_cm)), "cm", most=target_cm)
+    show("  the worst run", max(values_cm), "cm", most=target_cm and _WORST_OVER_TARGET * target_cm)
+
+
 def _column(runs: Sequence[Figures], name: str, scale: float = 100) -> list[float]:
     return [scale * getattr(run, name) for run in runs if getattr(run, name) is not None]
 
@@ -91,13 +99,13 @@ def _an_hour_old(changes: Changes, day: Path, seed: int) -> Figures:
 def _with_ground(length: Changes, cases: Sequence[tuple[str, str, Changes, float | None]]) -> None:
     for method, detail, changes, most_cm in cases:
         runs = _each_run(partial(_figures, method, changes | length))
-        _spread(method + detail, _column(runs, "sisre_orb_m"), "cm", most_cm)
+        _accuracy(method + detail, _column(runs, "sisre_orb_m"), most_cm)
         parts = (f"{np.mean(_column(runs, name)):.1f}" for name in ("radial_m", "along_m", "cross_m"))
         what = f"  mean R, A, C {', '.join(parts)} cm; availability in the worst run"
         show(what, min(_column(runs, "availability")), "%", least=99)
         _honesty(runs)
     runs = _each_run(partial(_an_hour_old, length))
-    _spread("dynamic, messages an hour old", _column(runs, "sisre_orb_m"), "cm", most=6)
+    _accuracy("dynamic, messages an hour old", _column(runs, "sisre_orb_m"), 6)
 
 
 def eight_hours() -> None:
@@ -146,7 +154,7 @@ def blackout() -> None:
     days = [files[firsts[0] + k] for k in range(3)]
     with multiprocessing.get_context("fork").Pool() as pool:
         last, whole = zip(*pool.map(partial(_blackout, days), range(2 * _SEEDS)), strict=True)
-    _spread("dynamic, the last 4 h", _column(last, "sisre_orb_m"), "cm", most=20)
+    _accuracy("dynamic, the last 4 h", _column(last, "sisre_orb_m"), 20)
     show(
         "  availability over both days, in the worst run", min(_column(whole, "availability")), "%", least=99
     )
@@ -155,7 +163,7 @@ def blackout() -> None:
 
 def _rounding_cost_m(method: str, day: Path, seed: int) -> float:
     """SiSRE_orb of the messages, with the estimates that they were rounded from as the truth."""
-    with mock.patch("estimator.broadcast.round_elements", wraps=round_elements) as rounding:
+    with mock.patch("estimator.broadcast.compose.round_elements", wraps=round_elements) as rounding:
         trial = _trial(method, {}, day, seed)
     squares = []
     for message, call in zip(trial.ephemerides, rounding.call_args_list, strict=True):

@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.verdicts import Skipped
-from navcore.epoch import METHODS, Epoch
-from ringnav.scenario import build_simulator, load_scenario
-from sim_feed.simulator import Simulator
+from navcore.measurement.epoch import Epoch
+from navcore.measurement.header import METHODS
+from ringnav.scenario.building import build_simulator
+from ringnav.scenario.loading import load_scenario
+from sim_feed.ranges.simulator import Simulator
 
 RINGNAV = [sys.executable, "-m", "ringnav"]
 _SHARED = Path(__file__).resolve().parents[2] / "shared" / "data" / "orbits"

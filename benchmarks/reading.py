@@ -20,18 +20,19 @@ from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.detect import read_content
 from navcore.formats.navigation import parse_orbits, write_ephemerides
+from navcore.formats.products.sp3 import write_sp3
 from navcore.formats.ranges import parse_ranges, write_ranges
-from navcore.formats.sp3 import write_sp3
-from navcore.rangelog import RangeLog
-from navcore.tabulated import TabulatedOrbits
+from navcore.measurement.rangelog import RangeLog
+from navcore.orbits.tabulated import TabulatedOrbits
 
 MOST_GROWTH = 1.5  # of time or memory for each byte, from one day to ten
 
 
 def _write_files(folder: Path, days: int) -> None:
     """One simulated day of the default scenario, repeated."""
-    from navcore.rounding import round_ephemeris
-    from ringnav.scenario import build_simulator, load_scenario
+    from navcore.message.rounding import round_ephemeris
+    from ringnav.scenario.building import build_simulator
+    from ringnav.scenario.loading import load_scenario
 
     simulator = build_simulator(load_scenario(hours=24))
     header = simulator.header

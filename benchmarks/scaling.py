@@ -8,10 +8,10 @@ import numpy as np
 
 from benchmarks import inputs
 from benchmarks.verdicts import show
-from estimator.methods import make_estimator, warm_up
+from estimator.methods.selection import make_estimator, warm_up
 from navcore import gst
-from navcore.epoch import METHODS
-from ringnav.trial import Trial
+from navcore.measurement.header import METHODS
+from ringnav.study.trial import Trial
 
 _SIZES = {24: 3, 60: 6, 120: 6, 240: 12}  # satellites, and their planes
 _HOURS, _SCORED_FROM = 5, "4h"

@@ -24,7 +24,7 @@ from benchmarks import inputs
 from benchmarks.inputs import RINGNAV
 from benchmarks.verdicts import show
 from navcore import gst
-from navcore.runlog import LogReader
+from navcore.wire.runlog import LogReader
 
 _QUIET: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 

@@ -11,13 +11,14 @@ import psutil
 
 from benchmarks import inputs
 from benchmarks.verdicts import show
-from estimator.kalman import KalmanEstimator
-from estimator.methods import make_estimator
+from estimator.methods.kalman import KalmanEstimator
+from estimator.methods.selection import make_estimator
 from navcore import gst
-from navcore.fields import ORBIT_FIELDS
-from navcore.orbit import DELTA_N
-from ringnav.orbit_errors import receiver_errors, time_grid
-from ringnav.scenario import build_simulator, load_scenario
+from navcore.message.scales import ORBIT_FIELDS
+from navcore.orbits.orbit import DELTA_N
+from ringnav.scenario.building import build_simulator
+from ringnav.scenario.loading import load_scenario
+from ringnav.scoring.received_errors import receiver_errors, time_grid
 
 _DAYS = 30
 _EARLY, _LATE = slice(2, 9), slice(-7, None)  # the weeks that are compared

@@ -21,18 +21,20 @@ from benchmarks.peers.filterpy_filter import FilterpyEkf
 from benchmarks.peers.numpy_ranges import NumpyRanges
 from benchmarks.peers.scipy_fit import ScipyFit
 from benchmarks.verdicts import show
-from estimator.biases import COMMON, OWN_SIGMA_M
-from estimator.dynamic import Dynamic
-from estimator.ekf import Ekf
-from estimator.elements import positions
-from estimator.gauss_newton import GaussNewton, Ranges
-from estimator.interface import first_guess
-from estimator.methods import make_estimator
-from navcore import frames, gst, orbit
+from estimator.filtering.biases import COMMON, OWN_SIGMA_M
+from estimator.methods.dynamic import Dynamic
+from estimator.methods.ekf import Ekf
+from estimator.methods.elements import positions
+from estimator.methods.epoch_cycle import first_guess
+from estimator.methods.gauss_newton import GaussNewton, Ranges
+from estimator.methods.selection import make_estimator
+from navcore import gst
 from navcore.constants import Floats
-from navcore.epoch import Epoch, RunHeader
-from navcore.rangelog import RangeLog
-from navcore.ranging import broadcast_ranges, make_points, true_ranges
+from navcore.measurement.epoch import Epoch
+from navcore.measurement.header import RunHeader
+from navcore.measurement.range_model import broadcast_ranges, make_points, true_ranges
+from navcore.measurement.rangelog import RangeLog
+from navcore.orbits import frames, orbit
 
 _TURN = 40  # epochs
 

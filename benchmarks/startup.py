@@ -8,7 +8,7 @@ from statistics import median
 
 from benchmarks import inputs
 from benchmarks.verdicts import show
-from navcore.epoch import METHODS
+from navcore.measurement.header import METHODS
 
 
 def _wall_s(*arguments: object) -> float:

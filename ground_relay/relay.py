@@ -17,23 +17,24 @@ from pathlib import Path
 import zmq
 from aiohttp import web
 
-from ground_relay.caster import Caster
-from ground_relay.gatherer import Gatherer
-from ground_relay.intake import Intake, finished
-from ground_relay.record import Record
-from ground_relay.state import RelayState
-from ground_relay.stream import Stream
-from ground_relay.web import build_app
-from navcore import payloads
+from ground_relay.collecting.gatherer import Gatherer
+from ground_relay.collecting.intake import Intake, finished
+from ground_relay.collecting.record import Record
+from ground_relay.collecting.state import RelayState
+from ground_relay.serving.caster import Caster
+from ground_relay.serving.stream import Stream
+from ground_relay.serving.web import build_app
 from navcore.errors import RingnavError
-from navcore.follower import Follower
-from navcore.keys import FEED, RELAY, Security
-from navcore.message import Event
-from navcore.outage_command import Switched, command_outage
-from navcore.payloads import Run, RunOver
-from navcore.runlog import Entry
-from navcore.transport import Address, Deadline, Sockets, soonest, wait
-from navcore.wire import Body
+from navcore.message.status import Event
+from navcore.wire import payloads
+from navcore.wire.address import Address
+from navcore.wire.envelope import Body
+from navcore.wire.follower import Follower
+from navcore.wire.keys import FEED, RELAY, Security
+from navcore.wire.outage_command import Switched, command_outage
+from navcore.wire.payloads import Run, RunOver
+from navcore.wire.runlog import Entry
+from navcore.wire.transport import Deadline, Sockets, soonest, wait
 
 # The silence after the last epoch, at which the run ends without someone.
 _GRACE_S, _GRACE_FOR_DEVICES_S = 60.0, 3.0

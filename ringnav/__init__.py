@@ -11,11 +11,11 @@ from navcore import __version__
 from navcore.errors import RingnavError
 
 _HOMES = {
-    "Ephemeris": "navcore.ephemeris",
-    "estimate": "ringnav.offline",
-    "fit_arc": "ringnav.offline",
-    "score": "ringnav.scoring",
-    "subscribe": "ringnav.subscriber",
+    "Ephemeris": "navcore.message.ephemeris",
+    "estimate": "ringnav.offline.estimation",
+    "fit_arc": "ringnav.offline.estimation",
+    "score": "ringnav.scoring.navigation_score",
+    "subscribe": "ringnav.live.subscriber",
 }
 __all__ = ["Ephemeris", "RingnavError", "__version__", "estimate", "fit_arc", "score", "subscribe"]
 

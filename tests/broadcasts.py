@@ -6,9 +6,9 @@ import numpy as np
 from hypothesis import strategies as st
 
 from navcore import gst
-from navcore.ephemeris import PARAMETERS, Ephemeris
-from navcore.fields import ORBIT_FIELDS, sisa_metres
-from navcore.tabulated import TabulatedOrbits
+from navcore.message.ephemeris import PARAMETERS, Ephemeris
+from navcore.message.scales import ORBIT_FIELDS, sisa_metres
+from navcore.orbits.tabulated import TabulatedOrbits
 
 NOON = gst.from_calendar(2024, 2, 3, 12)
 _TYPICAL = (5440.61, 3e-4, 0.977, 1.2, -0.7, 2.1, 3e-9, -5.5e-9, 2e-10, 1e-6, 8e-6, 170.0, 21.0, 3e-8, -4e-8)

@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
-from navcore.formats.rinex import read_rinex
-from navcore.runlog import LogReader
+from navcore.formats.messages.rinex import read_rinex
+from navcore.wire.runlog import LogReader
 
 RINGNAV = [sys.executable, "-m", "ringnav"]
 PATIENCE_S = 240

@@ -3,7 +3,7 @@
 import numpy as np
 
 from navcore import gst
-from navcore.ephemeris import Ephemeris
+from navcore.message.ephemeris import Ephemeris
 
 TOE_NS = gst.from_week(2300, 432_000)
 
@@ -16,6 +16,6 @@ def random_ephemeris(seed, e=3e-4, toe_ns=TOE_NS):
 
 
 def elements_of(ephemeris):
-    from navcore.orbit import to_elements
+    from navcore.orbits.orbit import to_elements
 
     return to_elements(ephemeris.parameters, ephemeris.toe_ns)

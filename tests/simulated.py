@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from navcore.rangelog import RangeLog
-from ringnav.scenario import build_simulator, load_scenario
+from navcore.measurement.rangelog import RangeLog
+from ringnav.scenario.building import build_simulator
+from ringnav.scenario.loading import load_scenario
 
 REAL_DAY = "orbits/COD0MGXFIN_20222800000_01D_05M_ORB.SP3.gz"
 NO_NOISE = {"errors.ring_sigma_m": 0, "errors.ground_sigma_m": 0}

@@ -9,14 +9,15 @@ from types import SimpleNamespace
 
 from aiohttp import web
 
-from ground_relay.state import RelayState, Score
-from ground_relay.web import build_app
+from ground_relay.collecting.state import RelayState, Score
+from ground_relay.serving.web import build_app
 from navcore import gst
-from navcore.epoch import Station
 from navcore.errors import RingnavError
-from navcore.outage_command import Switched
-from navcore.payloads import Run
-from ringnav.scenario import build_simulator, load_scenario
+from navcore.measurement.header import Station
+from navcore.wire.outage_command import Switched
+from navcore.wire.payloads import Run
+from ringnav.scenario.building import build_simulator
+from ringnav.scenario.loading import load_scenario
 
 
 def relay_state(station="NEMEA", scores=0):

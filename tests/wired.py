@@ -2,7 +2,7 @@
 
 import msgpack
 
-from navcore import payloads, wire
+from navcore.wire import envelope, payloads
 
 START_NS = 2300 * 604_800 * 10**9
 INTERVAL_NS = 30 * 10**9
@@ -14,7 +14,7 @@ def frames(topic, **body):
 
 
 def checked(topic, body):
-    return wire.unpack(frames(topic, **body))[1]
+    return envelope.unpack(frames(topic, **body))[1]
 
 
 def ephemeris(satellite, sequence=0, **changes):

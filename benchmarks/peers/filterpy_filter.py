@@ -5,9 +5,10 @@ from typing import Any
 
 from filterpy.kalman import ExtendedKalmanFilter
 
-from estimator.ekf import Ekf
-from estimator.reference import FilterpyCovariance
-from navcore.epoch import Epoch, RunHeader
+from estimator.filtering.filterpy_reference import FilterpyCovariance
+from estimator.methods.ekf import Ekf
+from navcore.measurement.epoch import Epoch
+from navcore.measurement.header import RunHeader
 
 
 class _TimedFilter(ExtendedKalmanFilter):

@@ -1,13 +1,13 @@
 """The range model and its analytic partials in vectorised NumPy, with no loop over ranges.
 
-The equations are those of `navcore.orbit` and `navcore.ranging`. A satellite is located once for each
-instant, however many ranges it has then.
+The equations are those of `navcore.orbits.orbit` and `navcore.measurement.range_model`. A satellite is
+located once for each instant, however many ranges it has then.
 """
 
 import numpy as np
 
 from navcore.constants import EARTH_RATE, LIGHT_SPEED, MU, Floats, Ints
-from navcore.orbit import LENGTH_M, RATE_SPAN_S
+from navcore.orbits.orbit import LENGTH_M, RATE_SPAN_S
 
 _RADIAN, _RATE = 1 / LENGTH_M, 1 / LENGTH_M / RATE_SPAN_S
 _TO_SI = np.array([1, *[_RADIAN] * 5, *[_RATE] * 3, _RADIAN, _RADIAN, 1, 1, _RADIAN, _RADIAN])
@@ -89,7 +89,7 @@ class NumpyRanges:
     def __init__(
         self, satellites: int, stations: Floats, dt_s: Floats, receiver: Ints, transmitter: Ints
     ) -> None:
-        """`stations` are their rows of `navcore.ranging.make_points`."""
+        """`stations` are their rows of `navcore.measurement.range_model.make_points`."""
         ends, times_s = np.append(receiver, transmitter), np.tile(dt_s, 2)
         self._flying = np.flatnonzero(ends < satellites)
         self._satellite, self._dt_s = ends[self._flying], times_s[self._flying]
@@ -100,7 +100,7 @@ class NumpyRanges:
         self._from_station = transmitter >= satellites
 
     def __call__(self, elements: Floats) -> tuple[Floats, Floats]:
-        """The ranges, and their partials (ranges, 2, 15) as `navcore.ranging.broadcast_ranges` has them."""
+        """The ranges, and their partials (ranges, 2, 15) as `broadcast_ranges` has them."""
         si, count = (elements * _TO_SI).T, len(self._from_station)
         points = _locate(si.take(self._located[0], axis=1), self._located[1]).take(self._point, axis=1)
         self._states[:, self._flying] = points[:6]

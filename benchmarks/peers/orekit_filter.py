@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.verdicts import Skipped
 from navcore import gst
 from navcore.constants import MU, Floats
-from navcore.epoch import Epoch
+from navcore.measurement.epoch import Epoch
 
 try:
     import orekit_jpype

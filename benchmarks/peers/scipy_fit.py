@@ -1,14 +1,14 @@
-"""The cost function of `estimator.gauss_newton`, with our range model and Jacobian, for SciPy to minimise."""
+"""The cost function of our Gauss-Newton fit, with our range model and Jacobian, for SciPy to minimise."""
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import least_squares
 
-from estimator.biases import COMMON, COMMON_SIGMA_M, OWN_SIGMA_M
-from estimator.gauss_newton import Ranges
+from estimator.filtering.biases import COMMON, COMMON_SIGMA_M, OWN_SIGMA_M
+from estimator.methods.gauss_newton import Ranges
 from navcore.constants import Floats
-from navcore.orbit import SIZE
-from navcore.ranging import broadcast_ranges
+from navcore.measurement.range_model import broadcast_ranges
+from navcore.orbits.orbit import SIZE
 
 
 def _whitener(ranges: Ranges) -> sparse.csr_array:

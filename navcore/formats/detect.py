@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from enum import Enum
 
 from navcore.errors import RingnavError
-from navcore.formats.page_dump import PAGE_LINE
-from navcore.formats.rinex import RINEX_START
-from navcore.formats.rtcm import is_rtcm
-from navcore.formats.sp3 import SP3_START
-from navcore.formats.tdm import TDM_START
-from navcore.formats.text import FilePath, decode, read_bytes
+from navcore.formats.files.text import FilePath, decode, read_bytes
+from navcore.formats.messages.page_dump import PAGE_LINE
+from navcore.formats.messages.rinex import RINEX_START
+from navcore.formats.messages.rtcm import is_rtcm
+from navcore.formats.products.sp3 import SP3_START
+from navcore.formats.tracking.tdm import TDM_START
 
 _HEAD = 20_000  # characters
 _XML_TDM = re.compile(r"\s*<(\?xml|tdm\b|ndm\b)", re.IGNORECASE)

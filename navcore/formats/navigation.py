@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from itertools import chain
 
-from navcore.ephemeris import Ephemeris
 from navcore.errors import RingnavError
-from navcore.formats import rinex
 from navcore.formats.detect import Content, Kind, read_content
-from navcore.formats.output import extension, write_chunks, write_lines
-from navcore.formats.page_dump import page_dump_lines, parse_page_dump
-from navcore.formats.rtcm import encode_1045, parse_rtcm
-from navcore.formats.sp3 import parse_sp3
-from navcore.formats.text import FilePath, quote
-from navcore.tabulated import TabulatedOrbits
+from navcore.formats.files.output import extension, write_chunks, write_lines
+from navcore.formats.files.text import FilePath, quote
+from navcore.formats.messages import rinex
+from navcore.formats.messages.page_dump import page_dump_lines, parse_page_dump
+from navcore.formats.messages.rtcm import encode_1045, parse_rtcm
+from navcore.formats.products.sp3 import parse_sp3
+from navcore.message.ephemeris import Ephemeris
+from navcore.orbits.tabulated import TabulatedOrbits
 
 MESSAGE_EXTENSIONS = (".rnx", ".rtcm3", ".fnav")
 # The bits of RINEX's data-source word that name the signal.

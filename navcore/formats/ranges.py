@@ -2,11 +2,11 @@
 
 from navcore.errors import RingnavError
 from navcore.formats.detect import Content, Kind, read_content
-from navcore.formats.output import extension, write_lines
-from navcore.formats.range_csv import parse_range_csv, range_csv_lines
-from navcore.formats.tdm import parse_tdm, tdm_lines
-from navcore.formats.text import FilePath
-from navcore.rangelog import RangeLog
+from navcore.formats.files.output import extension, write_lines
+from navcore.formats.files.text import FilePath
+from navcore.formats.tracking.range_csv import parse_range_csv, range_csv_lines
+from navcore.formats.tracking.tdm import parse_tdm, tdm_lines
+from navcore.measurement.rangelog import RangeLog
 
 RANGE_WRITERS = {".csv": range_csv_lines, ".tdm": tdm_lines}
 

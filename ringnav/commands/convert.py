@@ -37,7 +37,7 @@ def register(app: typer.Typer) -> None:
         ] = "5m",
     ) -> None:
         """Convert between ephemeris formats, or between range formats. IN is recognised by its content."""
-        from ringnav import conversion
+        from ringnav.offline import conversion
 
         # Here, unlike elsewhere, it matters that other systems' records are left out.
         for package in ("navcore", "ringnav"):

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ringnav.commands import options
+from ringnav.commands.groups import with_groups
 
 
 def register(app: typer.Typer) -> None:
@@ -13,39 +14,23 @@ def register(app: typer.Typer) -> None:
         short_help="Turn a range log into navigation messages.",
         epilog=options.example("estimate ranges.csv --initial nav.rnx --stations stations.csv --out run1"),
     )
+    @with_groups
     def estimate(
         ranges: Annotated[Path, typer.Argument(metavar="RANGES", help="A range log: CSV or CCSDS TDM.")],
         initial: Annotated[Path, options.INITIAL],
         out: Annotated[Path, options.OUT],
+        choices: options.Estimation,
         stations: options.Stations = None,
-        method: options.Method = None,
-        range_model: options.RangeModel = None,
-        backend: options.Backend = None,
-        biases: options.Biases = None,
-        window: options.Window = None,
         truth: options.Truth = None,
         force: options.Force = False,
     ) -> None:
         """Turn a range log into navigation messages, in one process and as causally as a live run."""
-        from ringnav import offline
-        from ringnav.closing_table import summary_text
-        from ringnav.run_folder import REPORT
+        from ringnav.offline import estimation
+        from ringnav.results.run_folder import REPORT
+        from ringnav.results.terminal_text import summary_text
 
-        choices = {
-            "method": method,
-            "range_model": range_model,
-            "backend": backend,
-            "biases": biases,
-            "window": window,
-        }
-        result = offline.estimate(
-            ranges,
-            initial,
-            stations,
-            truth=truth or None,
-            out=out,
-            force=force,
-            **{name: value for name, value in choices.items() if value is not None},
+        result = estimation.estimate(
+            ranges, initial, stations, truth=truth or None, out=out, force=force, **choices.given()
         )
         typer.echo(summary_text(result.summary))
         typer.echo(f"\nResults are in {out}; open {out / REPORT}")

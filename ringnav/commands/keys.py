@@ -20,7 +20,7 @@ def register(app: typer.Typer) -> None:
         ] = None,
     ) -> None:
         """Make CURVE keys for the feed, the relay, an operator and each NAME. Existing keys are kept."""
-        from navcore.keys import FEED, OPERATOR, RELAY, create_keys
+        from navcore.wire.keys import FEED, OPERATOR, RELAY, create_keys
 
         made = create_keys(folder, [FEED, RELAY, OPERATOR, *(names or ())])
         typer.echo(

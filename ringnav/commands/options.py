@@ -1,7 +1,8 @@
 """Options that several commands share. A default of None leaves the choice to the scenario or the log."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,24 +14,6 @@ TRUTH = typer.Option(metavar="SP3...", help="Precise orbits to score the message
 Initial = Annotated[Path | None, INITIAL]
 Out = Annotated[Path | None, OUT]
 Truth = Annotated[list[Path] | None, TRUTH]
-Method = Annotated[
-    str | None, typer.Option(metavar="ekf|batch|dynamic", help="The estimator. [default: ekf]")
-]
-RangeModel = Annotated[
-    str | None,
-    typer.Option(metavar="light-time|instantaneous", help="What a range means. [default: light-time]"),
-]
-Backend = Annotated[
-    str | None,
-    typer.Option(metavar="structured|filterpy", help="Who does a filter's algebra. [default: structured]"),
-]
-Biases = Annotated[
-    str | None,
-    typer.Option(metavar="link|terminal", help="What a filter's biases belong to. [default: link]"),
-]
-Window = Annotated[
-    str | None, typer.Option(metavar="DURATION", help="The sliding window of batch. [default: 2h]")
-]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite the results of an earlier run.")]
 Stations = Annotated[Path | None, typer.Option(metavar="CSV", help="The stations that the ranges name.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
@@ -39,3 +22,32 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a tabl
 def example(arguments: str) -> str:
     """The end of a command's help. The mark before it keeps it on one line, so that it can be pasted."""
     return f"\b\nExample: ringnav {arguments}"
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """How to estimate. The names are the keywords of `ringnav.estimate`."""
+
+    method: Annotated[
+        str | None, typer.Option(metavar="ekf|batch|dynamic", help="The estimator. [default: ekf]")
+    ] = None
+    range_model: Annotated[
+        str | None,
+        typer.Option(metavar="light-time|instantaneous", help="What a range means. [default: light-time]"),
+    ] = None
+    backend: Annotated[
+        str | None,
+        typer.Option(
+            metavar="structured|filterpy", help="Who does a filter's algebra. [default: structured]"
+        ),
+    ] = None
+    biases: Annotated[
+        str | None,
+        typer.Option(metavar="link|terminal", help="What a filter's biases belong to. [default: link]"),
+    ] = None
+    window: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="The sliding window of batch. [default: 2h]")
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}

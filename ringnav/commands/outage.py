@@ -31,8 +31,8 @@ def register(app: typer.Typer) -> None:
         """Take ground stations away from a run that is going, or give them back."""
         from navcore import gst
         from navcore.errors import RingnavError
-        from navcore.outage_command import command_outage
-        from ringnav.network import find_feed, security_from
+        from navcore.wire.outage_command import command_outage
+        from ringnav.live.network import find_feed, security_from
 
         if action not in ("start", "stop"):
             raise RingnavError(f"an outage can start or stop, not {action!r}")

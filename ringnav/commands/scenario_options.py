@@ -1,9 +1,15 @@
-"""The options that choose a scenario and change it, for `ringnav.scenario.load_scenario`."""
+"""The options that choose a scenario and change it."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from ringnav.commands.options import Estimation
+
+if TYPE_CHECKING:
+    from ringnav.scenario.model import Scenario
 
 ScenarioName = Annotated[
     str | None,
@@ -27,3 +33,25 @@ Outages = Annotated[
         help="Take all stations away, or the named ones. May be repeated.",
     ),
 ]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    scenario: ScenarioName = None
+    orbits: Orbits = None
+    hours: Hours = None
+    outages: Outages = None
+    seed: Seed = None
+
+    def load(self, estimation: Estimation) -> "Scenario":
+        from ringnav.scenario.choices import scenario_changes
+        from ringnav.scenario.loading import load_scenario
+
+        return load_scenario(
+            self.scenario,
+            orbits=self.orbits,
+            hours=self.hours,
+            seed=self.seed,
+            outages=self.outages,
+            changes=scenario_changes(estimation.given()),
+        )

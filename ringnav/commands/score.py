@@ -45,10 +45,10 @@ def register(app: typer.Typer) -> None:
         as_json: options.Json = False,
     ) -> None:
         """Score navigation messages against precise orbits, as a receiver would meet them."""
-        from ringnav import scoring
-        from ringnav.closing_table import score_text
+        from ringnav.results.terminal_text import score_text
+        from ringnav.scoring import navigation_score
 
-        result = scoring.score(
+        result = navigation_score.score(
             navigation,
             truth,
             skip=skip,

@@ -1,15 +1,19 @@
 """Options of the commands that start or reach processes."""
 
 import math
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from navcore.errors import RingnavError
+from ringnav.commands.options import Force, Out
 
 if TYPE_CHECKING:
-    from ringnav.launcher import Outcome
+    from navcore.wire.keys import Security
+    from ringnav.live.launcher import Outcome, Setup
+    from ringnav.live.network import Network
 
 FEED_ADDRESS, RELAY_ADDRESS = "127.0.0.1:7700", "127.0.0.1:7702"
 
@@ -44,6 +48,51 @@ State = Annotated[
 ]
 
 
+@dataclass(frozen=True)
+class Securing:
+    keys: Keys = None
+    insecure: Insecure = False
+
+    def security(self) -> "Security":
+        from ringnav.live.network import security_from
+
+        return security_from(self.keys, self.insecure)
+
+
+@dataclass(frozen=True)
+class Serving(Securing):
+    """Where a relay serves its users."""
+
+    web: Web = None
+    rtcm: Rtcm = None
+    ntrip: Ntrip = None
+    ntrip_password: NtripPassword = None
+
+    def network(self, feed: str | None, relay: str | None) -> "Network":
+        from ringnav.live.network import Network
+
+        addresses = {"feed": feed, "relay": relay, "web": self.web, "rtcm": self.rtcm, "ntrip": self.ntrip}
+        return Network.parse(self.security(), self.ntrip_password, **addresses)
+
+
+@dataclass(frozen=True)
+class Launching(Serving):
+    """All the processes of a run, on this host."""
+
+    speed: Speed = "max"
+    nodes: Nodes = None
+    out: Out = None
+    force: Force = False
+    feed: FeedBind = None
+    relay: RelayBind = None
+
+    def setup(self) -> "Setup":
+        from ringnav.live.launcher import Setup
+
+        network = self.network(self.feed, self.relay)
+        return Setup(self.out, self.force, parse_speed(self.speed), self.nodes, network)
+
+
 def parse_speed(text: str) -> float | None:
     if text.strip().lower() == "max":
         return None
@@ -58,9 +107,8 @@ def parse_speed(text: str) -> float | None:
 
 def print_results(outcome: "Outcome", summary: dict[str, Any], *more: str) -> None:
     """Exits as a shell expects after Ctrl-C."""
-    from ringnav.closing_table import summary_text
-    from ringnav.live_summary import service_text
-    from ringnav.run_folder import REPORT
+    from ringnav.results.run_folder import REPORT
+    from ringnav.results.terminal_text import service_text, summary_text
 
     for part in (summary_text(summary), service_text(summary["service"]), *more):
         typer.echo(f"\n{part}")

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from ringnav.commands import options, scenario_options, service_options
+from ringnav.commands.groups import with_groups
 from ringnav.commands.service_options import FEED_ADDRESS, RELAY_ADDRESS
 
 _Bind = Annotated[str, typer.Option(metavar="[HOST:]PORT", help="Listen on this port and the next.")]
@@ -23,35 +24,29 @@ def register(app: typer.Typer) -> None:
         short_help="Be the feed, which publishes a scenario's ranges.",
         epilog=options.example("feed regional --speed 60 --state feed-state"),
     )
+    @with_groups
     def feed(
-        scenario: scenario_options.ScenarioName = None,
-        orbits: scenario_options.Orbits = None,
-        hours: scenario_options.Hours = None,
+        simulation: scenario_options.Simulation,
+        estimation: options.Estimation,
+        securing: service_options.Securing,
         speed: service_options.Speed = "1",
-        method: options.Method = None,
-        outages: scenario_options.Outages = None,
-        seed: scenario_options.Seed = None,
         bind: _Bind = FEED_ADDRESS,
         wait: Annotated[
             str, typer.Option(metavar="DURATION", help="Start after this even if some have not joined.")
         ] = "2m",
         state: service_options.State = None,
-        keys: service_options.Keys = None,
-        insecure: service_options.Insecure = False,
     ) -> None:
         """Publish a scenario's epochs, once the relay and an estimator for each satellite have joined."""
         from navcore import gst
-        from navcore.transport import Address
-        from ringnav.network import listen_as_feed, security_from, urls
-        from ringnav.scenario import build_simulator, load_scenario
-        from sim_feed.publisher import FeedOptions, run_feed
+        from navcore.wire.address import Address
+        from ringnav.live.network import listen_as_feed, urls
+        from ringnav.scenario.building import build_simulator
+        from sim_feed.publishing.publisher import FeedOptions, run_feed
 
-        security, pace = security_from(keys, insecure), service_options.parse_speed(speed)
+        security, pace = securing.security(), service_options.parse_speed(speed)
         wait_s = gst.parse_duration(wait) / gst.SECOND
         listeners = listen_as_feed(Address.parse(bind), security)
-        chosen = load_scenario(
-            scenario, orbits=orbits, hours=hours, method=method, seed=seed, outages=outages
-        )
+        chosen = simulation.load(estimation)
         simulator = build_simulator(chosen)
         for note in simulator.notes:
             _say(note)
@@ -63,22 +58,21 @@ def register(app: typer.Typer) -> None:
         )
 
     @app.command(epilog=options.example("estimator E05 --feed 127.0.0.1:7700 --state estimator-state"))
+    @with_groups
     def estimator(
         satellites: Annotated[
             list[str],
             typer.Argument(metavar="SATELLITE...", help="Those to speak for. The first names the process."),
         ],
+        securing: service_options.Securing,
         feed: service_options.Feed = FEED_ADDRESS,
         relay: Annotated[str, typer.Option(metavar="HOST:PORT", help="The relay's address.")] = RELAY_ADDRESS,
         state: service_options.State = None,
-        keys: service_options.Keys = None,
-        insecure: service_options.Insecure = False,
     ) -> None:
         """Be a satellite's onboard process. The feed's run header gives the method and the first guess."""
-        from estimator.onboard import OnboardOptions, run_onboard
+        from estimator.onboard.loop import OnboardOptions, run_onboard
         from navcore.errors import RingnavError
-        from navcore.transport import Address
-        from ringnav.network import security_from
+        from navcore.wire.address import Address
 
         names = tuple(
             dict.fromkeys(name for entry in satellites for name in entry.upper().replace(",", " ").split())
@@ -87,43 +81,30 @@ def register(app: typer.Typer) -> None:
             raise RingnavError("name a satellite to speak for, such as E05")
         logging.getLogger("estimator").setLevel(logging.INFO)
         run_onboard(
-            OnboardOptions(
-                names, Address.parse(feed), Address.parse(relay), security_from(keys, insecure), state
-            )
+            OnboardOptions(names, Address.parse(feed), Address.parse(relay), securing.security(), state)
         )
 
     @app.command(
         short_help="Be the relay, which records and serves the messages.",
         epilog=options.example("relay --feed 127.0.0.1:7700 --web 8080 --out record"),
     )
+    @with_groups
     def relay(
         out: Annotated[
             Path,
             typer.Option(metavar="DIR", help="For the log and the RINEX file. A restart goes on in them."),
         ],
+        serving: service_options.Serving,
         feed: service_options.Feed = FEED_ADDRESS,
         bind: _Bind = RELAY_ADDRESS,
-        web: service_options.Web = None,
-        rtcm: service_options.Rtcm = None,
-        ntrip: service_options.Ntrip = None,
-        ntrip_password: service_options.NtripPassword = None,
-        keys: service_options.Keys = None,
-        insecure: service_options.Insecure = False,
     ) -> None:
         """Gather, cross-check, record and serve the estimators' messages."""
         from ground_relay.relay import RelayOptions, run_relay
-        from ringnav.network import Network, security_from, urls, write_endpoints
-        from ringnav.run_folder import ENDPOINTS, EPHEMERIS, LOG
+        from ringnav.live.network import urls
+        from ringnav.results.endpoints import write_endpoints
+        from ringnav.results.run_folder import ENDPOINTS, EPHEMERIS, LOG
 
-        network = Network.parse(
-            security_from(keys, insecure),
-            ntrip_password,
-            feed=feed,
-            relay=bind,
-            web=web,
-            rtcm=rtcm,
-            ntrip=ntrip,
-        )
+        network = serving.network(feed, bind)
         listeners = network.listen_as_relay()
         addresses = urls(listeners)
         out.mkdir(parents=True, exist_ok=True)

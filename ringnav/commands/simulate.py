@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ringnav.commands import options, scenario_options
+from ringnav.commands.groups import with_groups
 
 
 def register(app: typer.Typer) -> None:
@@ -13,12 +14,10 @@ def register(app: typer.Typer) -> None:
         short_help="Write a scenario's ranges and truth as files.",
         epilog=options.example("simulate regional --hours 6 --outage 4h+1h --out ranges"),
     )
+    @with_groups
     def simulate(
-        scenario: scenario_options.ScenarioName = None,
-        orbits: scenario_options.Orbits = None,
-        hours: scenario_options.Hours = None,
-        outages: scenario_options.Outages = None,
-        seed: scenario_options.Seed = None,
+        simulation: scenario_options.Simulation,
+        estimation: options.Estimation,
         range_format: Annotated[
             str, typer.Option("--format", metavar="csv|tdm", help="How to write the ranges.")
         ] = "csv",
@@ -26,10 +25,10 @@ def register(app: typer.Typer) -> None:
         force: options.Force = False,
     ) -> None:
         """Write a scenario's ranges, stations, first guess and truth: all that estimate and score need."""
-        from ringnav.range_files import next_steps, write_simulation
-        from ringnav.scenario import build_simulator, load_scenario
+        from ringnav.offline.simulation_files import next_steps, write_simulation
+        from ringnav.scenario.building import build_simulator
 
-        chosen = load_scenario(scenario, orbits=orbits, hours=hours, seed=seed, outages=outages)
+        chosen = simulation.load(estimation)
         simulator = build_simulator(chosen)
         written = write_simulation(chosen, simulator, range_format.lower(), out, force)
         for note in simulator.notes:

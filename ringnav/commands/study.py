@@ -37,7 +37,7 @@ def register(app: typer.Typer) -> None:
         force: options.Force = False,
     ) -> None:
         """Recompute Tables 2 to 4 and Figures 1 to 4 of Testa et al. (2023), and print ours beside theirs."""
-        from ringnav.run_folder import REPORT
+        from ringnav.results.run_folder import REPORT
         from ringnav.study.paper import comparison_text, study_paper
 
         result, folder = study_paper(orbits or [], hours, seed or 0, out, force, workers)

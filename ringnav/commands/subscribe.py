@@ -35,7 +35,7 @@ def register(app: typer.Typer) -> None:
         from itertools import islice
 
         from navcore import gst
-        from ringnav import message_lines, subscriber
+        from ringnav.live import message_lines, subscriber
 
         timeout_s = gst.parse_duration(wait) / gst.SECOND
         stream = subscriber.subscribe(

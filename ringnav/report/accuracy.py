@@ -9,12 +9,19 @@ import numpy as np
 
 from navcore import gst
 from navcore.constants import Floats
-from ringnav.orbit_errors import MAX_AGE_NS, STEP_NS, ageing_errors, receiver_errors, sent_ns, sisre
 from ringnav.report.document import Html, chart, folded, note, section, side_by_side
-from ringnav.report.results import Results
+from ringnav.report.finished_run import Results
+from ringnav.report.headline import figures_table, span_text
 from ringnav.report.series import COMPONENTS, UPLOAD, Bins, Trace, colour, length_axis, line, numbers
-from ringnav.report.verdict import figures_table, span_text
-from ringnav.summary import Scored
+from ringnav.results.summary import Scored
+from ringnav.scoring.received_errors import (
+    MAX_AGE_NS,
+    STEP_NS,
+    ageing_errors,
+    receiver_errors,
+    sent_ns,
+    sisre,
+)
 
 SPARED = "Where no message is healthy, dots show the error that a receiver was spared."
 _MAP_CELLS = 8000

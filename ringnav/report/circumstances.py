@@ -5,13 +5,13 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from ground_relay.view import event_rows
+from ground_relay.serving.view import event_rows
 from navcore import gst
-from ringnav.closing_table import length_text
 from ringnav.report.document import Html, folded, join, note, section, table, tag
-from ringnav.report.results import Results
+from ringnav.report.finished_run import Results
+from ringnav.report.headline import figures_table, span_text, time_text
 from ringnav.report.series import UPLOAD
-from ringnav.report.verdict import figures_table, span_text, time_text
+from ringnav.results.terminal_text import length_text
 
 _MOST_EVENT_ROWS = 500
 

@@ -6,9 +6,9 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from ground_relay.page import FILES, plotly_script
+from ground_relay.serving.page import FILES, plotly_script
 from navcore import __version__
-from navcore.formats.output import write_chunks
+from navcore.formats.files.output import write_chunks
 
 GENERATOR = '<meta name="generator" content="ringnav'
 _HERE = Path(__file__).parent

@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from navcore.errors import RingnavError
-from ringnav import run_folder
 from ringnav.report import paper
 from ringnav.report.document import GENERATOR
-from ringnav.report.results import read_results
+from ringnav.report.finished_run import read_results
 from ringnav.report.several import write_comparison
 from ringnav.report.single import write_report
+from ringnav.results import run_folder
 
 COMPARISON = Path("comparison.html")
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from navcore import gst
-from ringnav import run_folder
-from ringnav.closing_table import COLUMNS
 from ringnav.report.document import Html, chart, note, section, side_by_side, table, tag, tiles, write_page
+from ringnav.report.headline import span_text, time_text
 from ringnav.report.series import COMPONENTS, Trace, colour, length_axis, line, numbers
-from ringnav.report.verdict import span_text, time_text
-from ringnav.study.published import ERROR_FREE, TITLES, panel_texts
+from ringnav.results import run_folder
+from ringnav.results.paper_tables import ERROR_FREE, TITLES, panel_texts
+from ringnav.results.terminal_text import COLUMNS
 
 RESULT, FORMAT, VERSION = "paper.json", "ringnav paper study", 1
 _LINES = {

@@ -6,9 +6,9 @@ from pathlib import Path
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from navcore.errors import RingnavError
-from ringnav.drawing import COLOURS, png
 from ringnav.report.accuracy import flagged_curve
-from ringnav.report.results import Results
+from ringnav.report.drawing import COLOURS, png
+from ringnav.report.finished_run import Results
 from ringnav.report.several import Comparison
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from navcore.constants import Floats
-from ringnav.closing_table import length_text
-from ringnav.orbit_errors import sent_ns
 from ringnav.report.document import Html, chart, folded, note, section, side_by_side, table
-from ringnav.report.results import Results
+from ringnav.report.finished_run import Results
+from ringnav.report.headline import span_text
 from ringnav.report.series import Bins, colour, length_axis, line, numbers
-from ringnav.report.verdict import span_text
+from ringnav.results.terminal_text import length_text
+from ringnav.scoring.received_errors import sent_ns
 
 
 def self_checks(results: Results) -> list[Html]:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from navcore.constants import Floats
-from ringnav.closing_table import COLUMNS, length_text, percent_text
 from ringnav.report.accuracy import SPARED, error_curves, flagged_curve
 from ringnav.report.document import Html, chart, note, section, side_by_side, table, tag, write_page
-from ringnav.report.results import Results
+from ringnav.report.finished_run import Results
+from ringnav.report.headline import FIGURE_HEADS, figure_cells, time_text
 from ringnav.report.self_checks import promised_curves, residual_curves
 from ringnav.report.series import (
     COMPONENTS,
@@ -26,7 +26,7 @@ from ringnav.report.series import (
     shading,
     time_unit,
 )
-from ringnav.report.verdict import FIGURE_HEADS, figure_cells, time_text
+from ringnav.results.terminal_text import COLUMNS, length_text, percent_text
 
 Curve = tuple[str, Floats, Floats]
 _COMPARABLE_AVAILABILITY = 0.01

@@ -5,9 +5,9 @@ from pathlib import Path
 from ringnav.report.accuracy import accuracy
 from ringnav.report.circumstances import incidents, repetition
 from ringnav.report.document import write_page
-from ringnav.report.results import Results
+from ringnav.report.finished_run import Results
+from ringnav.report.headline import span_text, time_text, verdict
 from ringnav.report.self_checks import self_checks
-from ringnav.report.verdict import span_text, time_text, verdict
 
 
 def write_report(path: Path, results: Results) -> None:

@@ -7,18 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from estimator.batch import fit_arc
+from estimator.methods.batch import fit_arc
 from navcore import gst
 from navcore.constants import Floats, Ints
-from navcore.ephemeris import Ephemeris
-from navcore.epoch import Settings
-from navcore.fit import fit_ephemeris
-from navcore.tabulated import TabulatedOrbits
-from ringnav.orbit_errors import STEP_NS, ageing_errors
-from ringnav.sites import PAPER_SITES
-from ringnav.study.published import ERROR_FREE, NOISE, NOISE_AND_BIAS, Row
-from sim_feed.plan import Plan
-from sim_feed.simulator import Simulator
+from navcore.measurement.header import Settings
+from navcore.message.ephemeris import Ephemeris
+from navcore.message.fitting import fit_ephemeris
+from navcore.orbits.tabulated import TabulatedOrbits
+from ringnav.results.paper_tables import ERROR_FREE, NOISE, NOISE_AND_BIAS, Row
+from ringnav.scenario.sites import PAPER_SITES
+from ringnav.scoring.received_errors import STEP_NS, ageing_errors
+from sim_feed.plan.tables import Plan
+from sim_feed.ranges.simulator import Simulator
 
 _FIRST_GUESS_M = 300.0
 _MODEL_SIGMA_M = {1: 0.01, 2: 0.05, 3: 0.10}

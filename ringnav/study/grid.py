@@ -11,9 +11,10 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from navcore.errors import RingnavError
-from ringnav.scenario import Scenario, load_scenario
-from ringnav.toml_files import read_toml, validate
-from sim_feed.sections import AnyCase, Offset, Section
+from ringnav.scenario.loading import load_scenario
+from ringnav.scenario.model import Scenario
+from ringnav.scenario.toml_files import read_toml, validate
+from sim_feed.plan.sections import AnyCase, Offset, Section
 
 VERSION = 1
 MOST_RUNS = 100_000

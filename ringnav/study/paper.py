@@ -13,19 +13,20 @@ from typing import Any
 
 import numpy as np
 
-from estimator.methods import warm_up
+from estimator.methods.selection import warm_up
 from navcore import __version__, gst
 from navcore.constants import Floats
-from navcore.epoch import Settings
 from navcore.errors import RingnavError
-from navcore.formats.output import write_lines
-from navcore.formats.sp3 import read_sp3
-from navcore.tabulated import TabulatedOrbits
-from ringnav import run_folder
-from ringnav.orbit_errors import STEP_NS, sisre
+from navcore.formats.files.output import write_lines
+from navcore.formats.products.sp3 import read_sp3
+from navcore.measurement.header import Settings
+from navcore.orbits.tabulated import TabulatedOrbits
+from ringnav.report.closing import sparing_the_results
 from ringnav.report.paper import FORMAT, RESULT, VERSION, cm_text, write_paper_report
-from ringnav.scenario import load_orbits, load_scenario
-from ringnav.study import published
+from ringnav.results import paper_tables, run_folder
+from ringnav.scenario.loading import load_scenario
+from ringnav.scenario.true_orbits import load_orbits
+from ringnav.scoring.received_errors import STEP_NS, sisre
 from ringnav.study.arcs import TrueArc, cut_arcs, fit_to_orbits, fit_to_ranges
 from ringnav.study.paper_plots import PLOTS, draw_plots
 from ringnav.study.tidy import write_tidy
@@ -35,13 +36,13 @@ TABLES, CURVES = "tables.csv", "curves.csv"
 COMPONENTS = ("radial", "along", "cross", "total")
 
 _COLUMNS = ("radial_m", "along_m", "cross_m", "sisre_orb_m")
-_LONGEST_ARC_H = max(row.arc_h for row in published.ROWS)
+_LONGEST_ARC_H = max(row.arc_h for row in paper_tables.ROWS)
 _FIT_MINUTES = {"2a": range(10, 121, 10), "2b": range(120, 361, 30)}
 
 
 @dataclass(frozen=True)
 class _Job:
-    row: published.Row
+    row: paper_tables.Row
     arc: TrueArc
     seed: int
 
@@ -57,18 +58,18 @@ def study_paper(
     end_ns = min(start_ns + scenario.duration_ns, int(truth.times_ns[-1]))
 
     jobs: list[_Job] = []
-    for arc_h in sorted({row.arc_h for row in published.ROWS}, reverse=True):
+    for arc_h in sorted({row.arc_h for row in paper_tables.ROWS}, reverse=True):
         arcs = cut_arcs(truth, start_ns, end_ns, arc_h * gst.HOUR)
         if not arcs:
             raise RingnavError(f"the tables need at least {_LONGEST_ARC_H} h of orbits without a gap")
         # Each arc has its own links and errors, which the rows share, so rows differ only by their subject.
         seeds = np.random.default_rng([seed, arc_h]).integers(2**62, size=len(arcs)).tolist()
-        rows = [row for row in published.ROWS if row.arc_h == arc_h]
+        rows = [row for row in paper_tables.ROWS if row.arc_h == arc_h]
         jobs += (_Job(row, arc, arc_seed) for row in rows for arc, arc_seed in zip(arcs, seeds, strict=True))
     folder = run_folder.prepare(out, force, also=(RESULT, TABLES, CURVES, *PLOTS))
 
     warm_up(Settings("batch"))
-    fits: dict[tuple[published.Row, int], _Fit] = {}
+    fits: dict[tuple[paper_tables.Row, int], _Fit] = {}
     run_jobs(
         _fit, jobs, lambda job, fit: fits.update({(job.row, job.seed): fit}), label="Arcs", workers=workers
     )
@@ -80,15 +81,15 @@ def study_paper(
         "format": FORMAT,
         "version": VERSION,
         "ringnav": __version__,
-        "paper": published.SOURCE,
+        "paper": paper_tables.SOURCE,
         "orbits": [path.name for path in orbits],
         "start": gst.isoformat(start_ns),
         "end": gst.isoformat(end_ns),
         "satellites": list(truth.satellites),
         "seed": seed,
-        "tables": [_table_row(row, by_row[row]) for row in published.ROWS],
+        "tables": [_table_row(row, by_row[row]) for row in paper_tables.ROWS],
         "curves": _orbit_curves(truth, start_ns, end_ns) | _range_curves(by_row),
-        "paper_points": [point._asdict() for point in published.POINTS],
+        "paper_points": [point._asdict() for point in paper_tables.POINTS],
     }
     _write(folder, result)
     return result, folder
@@ -126,7 +127,7 @@ def table_figures(rmse_m: Floats) -> Floats:
     return np.append(means_m, sisre(means_m**2))
 
 
-def _table_row(row: published.Row, fits: Sequence[_Fit]) -> dict[str, Any]:
+def _table_row(row: paper_tables.Row, fits: Sequence[_Fit]) -> dict[str, Any]:
     entry: dict[str, Any] = {key: getattr(row, key) for key in ("table", "stations", "errors", "arc_h")}
     good = [fit for fit in fits if not fit.reason]
     entry |= {"arcs": len(good), "failed_arcs": len(fits) - len(good)}
@@ -179,12 +180,12 @@ def _orbit_curves(truth: TabulatedOrbits, start_ns: int, end_ns: int) -> dict[st
     return curves
 
 
-def _range_curves(by_row: dict[published.Row, list[_Fit]]) -> dict[str, Any]:
+def _range_curves(by_row: dict[paper_tables.Row, list[_Fit]]) -> dict[str, Any]:
     """Figures 3 and 4."""
     curves: dict[str, Any] = {}
     for row, fits in by_row.items():
         sizes_m = [fit.sizes_m for fit in fits if not fit.reason]
-        if (row.errors, row.arc_h) == (published.NOISE_AND_BIAS, 2):
+        if (row.errors, row.arc_h) == (paper_tables.NOISE_AND_BIAS, 2):
             # The figure has the number of the table.
             curves |= _inside_and_beyond(row.table, sizes_m, row.arc_h * gst.HOUR)
     return curves
@@ -200,7 +201,7 @@ def _write(folder: Path, result: dict[str, Any]) -> None:
     ]
     write_tidy(folder / CURVES, points)
     draw_plots(folder, result)
-    with run_folder.sparing_the_results(folder):
+    with sparing_the_results(folder):
         write_paper_report(folder / run_folder.REPORT, result)
 
 

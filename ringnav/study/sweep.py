@@ -11,19 +11,19 @@ from typing import Any, get_args
 import numpy as np
 from scipy.special import stdtrit
 
-from estimator.methods import warm_up
+from estimator.methods.selection import warm_up
 from navcore import __version__
 from navcore.errors import RingnavError
-from navcore.formats.text import read_bytes
-from ringnav import run_folder
-from ringnav.scenario import Scenario
-from ringnav.scoring import default_skip_ns
+from navcore.formats.files.text import read_bytes
+from ringnav.results import run_folder
+from ringnav.scenario.model import Scenario
+from ringnav.scoring.navigation_score import default_skip_ns
 from ringnav.study.grid import Cell, Metric, Study, describe, load_study
 from ringnav.study.journal import Journal
 from ringnav.study.sweep_plot import draw_sweep
 from ringnav.study.tidy import write_tidy
+from ringnav.study.trial import run_trial
 from ringnav.study.workers import run_jobs
-from ringnav.trial import run_trial
 
 RUNS, MEANS, PLOT, JOURNAL = "runs.csv", "means.csv", "sweep.png", "journal.jsonl"
 METRICS: tuple[str, ...] = get_args(Metric)

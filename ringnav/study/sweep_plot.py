@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from ringnav.drawing import COLOURS, PLAIN_NUMBERS, png
+from ringnav.report.drawing import COLOURS, PLAIN_NUMBERS, png
 from ringnav.study.grid import Study, describe
 
 _MOST_PANELS = 24

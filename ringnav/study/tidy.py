@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from navcore.formats.output import write_lines
-from navcore.formats.table import text_cell
+from navcore.formats.files.output import write_lines
+from navcore.formats.files.table import text_cell
 
 
 def _cell(value: object) -> str:

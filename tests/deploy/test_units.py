@@ -12,11 +12,11 @@ from pathlib import Path
 import pytest
 import typer.main
 
-from navcore import payloads
-from navcore.jit import cache_root
+from navcore.numerics.jit import cache_root
+from navcore.wire import payloads
 from ringnav.cli import build_app
-from ringnav.scenario import load_scenario
-from ringnav.trial import run_trial
+from ringnav.scenario.loading import load_scenario
+from ringnav.study.trial import run_trial
 from tests.live import PATIENCE_S, RINGNAV, entries, events, eventually, messages_in, scenario_file, started
 
 CHECKOUT = Path(__file__).parents[2]

@@ -23,7 +23,8 @@ import typer
 from typer.core import TyperCommand
 
 from ringnav import cli
-from ringnav.scenario import build_simulator, load_scenario
+from ringnav.scenario.building import build_simulator
+from ringnav.scenario.loading import load_scenario
 from ringnav.study.grid import load_study
 from tests.docs.pages import PAGES, ROOT, all_blocks, blocks
 from tests.live import PATIENCE_S

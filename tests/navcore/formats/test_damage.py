@@ -8,14 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from navcore import gst
-from navcore.epoch import Station
 from navcore.errors import RingnavError
 from navcore.formats.detect import Kind, read_content
 from navcore.formats.navigation import parse_orbits, read_ephemerides, write_ephemerides
+from navcore.formats.products.sp3 import read_sp3, write_sp3
 from navcore.formats.ranges import parse_ranges, read_ranges, write_ranges
-from navcore.formats.sp3 import read_sp3, write_sp3
-from navcore.formats.stations import read_stations, write_stations
-from navcore.rangelog import RangeLog
+from navcore.formats.tracking.stations import read_stations, write_stations
+from navcore.measurement.header import Station
+from navcore.measurement.rangelog import RangeLog
 from tests.broadcasts import NOON, broadcast, orbits_of
 
 MESSAGES = [broadcast("E01"), broadcast("E02", iodnav=8)]
@@ -37,6 +37,10 @@ FORMATS = {
     "a.tdm": (write_ranges, LOG, lambda path: read_ranges(path).range_m.tolist()),
     "stations.csv": (write_stations, [Station(n, (6378137.5, 10.25, -3.75)) for n in "AB"], read_stations),
 }
+REAL_FILES = (
+    *("orbits/*", "sp3-forms/*", "nav/*", "fnav/*", "rtcm/*"),
+    *("ranges/*.csv.gz", "ranges/*.rnx", "tdm/*.txt", "gravity/*"),
+)
 PIECES = [
     b"",
     b"\n",
@@ -107,7 +111,7 @@ def test_a_damaged_file_is_read_or_refused_in_one_line(sample, damages):
 
 def test_every_real_file_is_recognised_by_content_and_read_or_refused(data, tmp_path):
     refused = {}
-    for path in sorted(path for path in data.glob("*/*") if path.name != "stations.csv"):
+    for path in sorted(path for pattern in REAL_FILES for path in data.glob(pattern)):
         packed = path.read_bytes()
         (nameless := tmp_path / "file").write_bytes(packed if path.suffix == ".gz" else gzip.compress(packed))
         content = read_content(nameless)

@@ -1,0 +1,37 @@
+"""What a method believes when a message is due, and the SISA and health that follow from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from navcore.constants import Floats
+
+_LARGEST_ERROR_M = 6.0
+_LIMB_SINE = 0.216  # the user at the Earth's limb sees this much of a horizontal error, and all the radial
+_MARGIN = 1.7  # the two add at worst, and errors that all satellites share come in runs
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What a method believes at the moment of transmission."""
+
+    positions_m: Floats  # Earth-fixed, of every satellite
+    sigma_m: Floats  # radial and horizontal, of every satellite, when the next message is due
+    doubts: list[str]  # for each satellite, a reason not to trust its σ, or ""
+    span_s: float  # how long after transmission the message is to hold
+    elements: Callable[[list[int], float], Floats]  # of some satellites, for a toe so many seconds from now
+
+    @cached_property
+    def sisa_m(self) -> list[float]:
+        """The σ of the worst user's range error."""
+        return (_MARGIN * np.hypot(self.sigma_m[:, 0], _LIMB_SINE * self.sigma_m[:, 1])).tolist()
+
+    def reasons(self) -> list[str]:
+        """Why each satellite's message is unhealthy, or ""."""
+        too_large = f"the range error may pass {_LARGEST_ERROR_M:.0f} m"
+        return [
+            doubt or ("" if 3 * sisa_m <= _LARGEST_ERROR_M else too_large)
+            for doubt, sisa_m in zip(self.doubts, self.sisa_m, strict=True)
+        ]

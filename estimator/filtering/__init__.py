@@ -1,0 +1,1 @@
+"""A Kalman filter's parts, whatever its orbit model: algebra, biases, screening and integrity."""

@@ -1,0 +1,1 @@
+"""`ekf`, `batch` and `dynamic`, and the cycle from an epoch to its messages that they share."""

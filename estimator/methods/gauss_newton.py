@@ -1,0 +1,246 @@
+"""The paper's least-squares fit of all 15 × N parameters to an arc of ranges (its equations 3 to 6).
+
+    Δp = (Jᵀ Q⁻¹ J + D)⁻¹ (Jᵀ Q⁻¹ Δρ + D (p₀ − p))
+
+A row of J touches two satellites, so the normal matrix is summed block by block. Two more unknowns
+are the common biases. Each link's own bias is not an unknown but a part of Q, which correlates that
+link's ranges. D is a weak pull to the first guess, which holds what the ranges cannot see.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.linalg import lapack
+
+from estimator.filtering.biases import COMMON, COMMON_SIGMA_M
+from estimator.filtering.covariance import block_variance
+from estimator.filtering.screening import GATE
+from estimator.filtering.simd import add_block, dot_block
+from navcore.constants import Flags, Floats, Ints
+from navcore.measurement.range_model import broadcast_ranges
+from navcore.numerics.jit import inline, kernel
+from navcore.orbits.orbit import SIZE
+
+_MOST_ITERATIONS = 80
+_LINEAR_STEP_M = 100.0  # what such a step leaves undone is under a millimetre
+_MOST_REVISIONS = 4  # ranges at the very gate could go in and out for ever
+_CLOSING_IN = 2.5
+_MAD_TO_SIGMA = 1.4826
+
+
+class NoFit(Exception):
+    """Why a fit failed."""
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """An arc's ranges in order of time, with the σ to weigh each by."""
+
+    dt_s: Floats  # after toe
+    receiver: Ints
+    transmitter: Ints
+    link: Ints
+    range_m: Floats
+    sigma_m: Floats
+
+    def since(self, first: int) -> Self:
+        return type(self)(*(column[first:] for column in vars(self).values()))
+
+
+class GaussNewton:
+    def __init__(
+        self, points: Floats, satellites: int, light_time: bool, damping_m: float, link_sigma_m: float
+    ) -> None:
+        """`link_sigma_m` is the σ of a link's own bias. At zero, no bias is estimated at all."""
+        self._points, self._satellites, self._light_time = points, satellites, light_time
+        self._link_variance = link_sigma_m**2
+        common_m = COMMON_SIGMA_M if link_sigma_m else 1e-9
+        self._damping = np.array([damping_m] * (satellites * SIZE) + [common_m] * COMMON) ** -2.0
+        self._normal = np.zeros((len(self._damping), len(self._damping)))
+        self._partials = np.zeros((0, 2, SIZE))
+        self.residual_m = np.zeros(0)
+        self.iterations = 0
+
+    def _linearise(self, unknowns: Floats, ranges: Ranges) -> None:
+        if len(ranges.dt_s) > len(self._partials):
+            self._partials = np.zeros((len(ranges.dt_s), 2, SIZE))
+        elements, modelled_m = unknowns[:-COMMON].reshape(-1, SIZE), np.empty(len(ranges.dt_s))
+        ends = ranges.receiver, ranges.transmitter
+        broadcast_ranges(
+            elements, ranges.dt_s, *ends, self._light_time, self._points, modelled_m, self._partials
+        )
+        self._to_ground = np.maximum(*ends) >= self._satellites
+        self.residual_m = ranges.range_m - modelled_m - np.where(self._to_ground, unknowns[-1], unknowns[-2])
+
+    def expected(self, unknowns: Floats, covariance: Floats, ranges: Ranges) -> Flags:
+        """Which new ranges agree with an earlier fit, whose covariance is given by its lower triangle."""
+        self._linearise(unknowns, ranges)
+        variance = _predicted_variance(covariance, ranges.receiver, ranges.transmitter, self._partials)
+        return self.residual_m**2 <= GATE**2 * (variance + ranges.sigma_m**2 + self._link_variance)
+
+    def normalised(self, ranges: Ranges) -> Floats:
+        return self.residual_m / np.sqrt(ranges.sigma_m**2 + self._link_variance)
+
+    def _passing(self, ranges: Ranges, misses: Floats) -> Flags:
+        """The gate widens where most ranges of a satellite or of the ground miss: then the fit is wrong."""
+        if misses.max(initial=0.0) <= GATE:
+            return misses <= GATE
+        ends = np.minimum([ranges.receiver, ranges.transmitter], self._satellites)
+        scales = np.ones(self._satellites + 1)
+        missing, every = (np.bincount(e.ravel(), minlength=len(scales)) for e in (ends[:, misses > 1], ends))
+        for end in np.flatnonzero(2 * missing > every):
+            scales[end] = _MAD_TO_SIGMA * np.median(misses[(ends == end).any(axis=0)])
+        return misses <= GATE * scales[ends].max(axis=0)
+
+    def _step(self, unknowns: Floats, ranges: Ranges, sigma_m: Floats, used: Flags, tolerance: float) -> bool:
+        """One iteration. True if it was so small that another would change nothing."""
+        gradient = self._damping * (self._anchor - unknowns)
+        _accumulate(
+            ranges.receiver,
+            ranges.transmitter,
+            ranges.link,
+            sigma_m,
+            used,
+            self._partials,
+            self.residual_m,
+            self._link_variance,
+            len(self._points),
+            self._damping,
+            self._normal,
+            gradient,
+        )
+        # LAPACK reads by columns, so our lower triangle is its upper one.
+        if lapack.dpotrf(self._normal.T, overwrite_a=True, clean=False)[1]:
+            raise NoFit("the normal equations are singular")
+        step = lapack.dpotrs(self._normal.T, gradient)[0]
+        unknowns += step
+        self._linearise(unknowns, ranges)
+        self.iterations += 1
+        if self.iterations > _MOST_ITERATIONS or not np.isfinite(self.residual_m).all():
+            raise NoFit("the fit did not converge")
+        return np.abs(step).max() < _LINEAR_STEP_M or step @ gradient < tolerance
+
+    def fit(
+        self, unknowns: Floats, ranges: Ranges, used: Flags, tolerance: float, reject: bool = True
+    ) -> None:
+        """Iterate on `unknowns` in place, until a step is linear or gains less χ² than `tolerance`.
+
+        `used` is the first choice of ranges, and is revised in place.
+        """
+        self.iterations, self._anchor = 0, np.append(unknowns[:-COMMON], np.zeros(COMMON))
+        self._linearise(unknowns, ranges)
+        first_guess, revisions = unknowns.copy(), _MOST_REVISIONS if reject else 0
+        while True:
+            converged = self._step(unknowns, ranges, ranges.sigma_m, used, tolerance)
+            if revisions:
+                if wrong := np.abs(self.normalised(ranges))[used].max(initial=0.0) > GATE:
+                    unknowns[:] = first_guess
+                    self._close_in(unknowns, ranges, used)
+                passing = self._passing(ranges, np.abs(self.normalised(ranges)))
+                if wrong or not np.array_equal(passing, used):
+                    used[:], revisions = passing, revisions - 1
+                    continue
+            if converged:
+                return
+
+    def _close_in(self, unknowns: Floats, ranges: Ranges, used: Flags) -> None:
+        """A fit that wrong ranges cannot drag, so that they stand out from the good ones.
+
+        Every σ starts as wide as the largest miss, and narrows by steps. A range that stays far out
+        loses its weight smoothly, before it is heavy enough to be swallowed by a weak geometry.
+        """
+        self._linearise(unknowns, ranges)
+        sigma_m, misses = np.sqrt(ranges.sigma_m**2 + self._link_variance), np.abs(self.normalised(ranges))
+        scale = max(misses[used].max(), _CLOSING_IN * GATE)
+        while scale > GATE:
+            widened_m = sigma_m * scale / (_CLOSING_IN * GATE) * (1 + (_CLOSING_IN * misses / scale) ** 2)
+            self._step(unknowns, ranges, widened_m, used, 0.0)
+            misses = np.abs(self.normalised(ranges))
+            scale = min(scale / _CLOSING_IN, misses[used].max())
+
+    def covariance(self) -> Floats:
+        """The lower triangle of the unknowns' covariance, after a `fit` that succeeded."""
+        return np.tril(lapack.dpotri(self._normal.T)[0].T)
+
+
+@inline
+def _add_outer(
+    normal: Floats, top: int, left: int, weight: float, row: Floats, down: int, across: int
+) -> None:
+    """Add to one block the outer product of the 15 values of `row` from `down` and the 15 from `across`."""
+    for i in range(SIZE):
+        add_block(normal, (top * SIZE + i) * len(normal) + left * SIZE, row, across, weight * row[down + i])
+
+
+@kernel
+def _accumulate(
+    receiver: Ints,
+    transmitter: Ints,
+    link: Ints,
+    sigma_m: Floats,
+    used: Flags,
+    partials: Floats,
+    residual_m: Floats,
+    link_variance: float,
+    ends: int,
+    damping: Floats,
+    normal: Floats,
+    gradient: Floats,
+) -> None:
+    """Sum the lower triangle of the normal matrix, and add to its right-hand side.
+
+    Taking from each row what its link's earlier rows say of their bias makes the rows independent.
+    """
+    satellites = (len(gradient) - COMMON) // SIZE
+    normal[:] = 0.0
+    for j in range(len(damping)):
+        normal[j, j] = damping[j]
+    # A row is the partials of both ends, that of the common bias, and the residual.
+    width = 2 * SIZE + 2
+    row, explained = np.empty(width), np.empty((ends, ends, width))
+    open_link, bias_variance = np.full((ends, ends), -1), np.empty((ends, ends))
+    for k in range(len(link)):
+        if not used[k]:
+            continue
+        to, origin = receiver[k], transmitter[k]
+        known = explained[to, origin]
+        if open_link[to, origin] != link[k]:
+            open_link[to, origin], bias_variance[to, origin], known[:] = link[k], link_variance, 0.0
+        for j in range(SIZE):
+            row[j], row[SIZE + j] = partials[k, 0, j] - known[j], partials[k, 1, j] - known[SIZE + j]
+        row[-2], row[-1] = 1 - known[-2], residual_m[k] - known[-1]
+        weight = 1 / (sigma_m[k] ** 2 + bias_variance[to, origin])
+        gain = bias_variance[to, origin] * weight
+        bias_variance[to, origin] *= 1 - gain
+        for j in range(width):
+            known[j] += gain * row[j]
+
+        common = satellites * SIZE + (max(to, origin) >= satellites)
+        normal[common, common] += weight * row[-2] ** 2
+        gradient[common] += weight * row[-2] * row[-1]
+        for side, end in enumerate((to, origin)):
+            if end < satellites:
+                _add_outer(normal, end, end, weight, row, side * SIZE, side * SIZE)
+                add_block(normal, common * len(normal) + end * SIZE, row, side * SIZE, weight * row[-2])
+                add_block(gradient, end * SIZE, row, side * SIZE, weight * row[-1])
+        if origin < to < satellites:
+            _add_outer(normal, to, origin, weight, row, 0, SIZE)
+        elif to < origin < satellites:
+            _add_outer(normal, origin, to, weight, row, SIZE, 0)
+
+
+@kernel
+def _predicted_variance(lower: Floats, receiver: Ints, transmitter: Ints, partials: Floats) -> Floats:
+    satellites, variance = (len(lower) - COMMON) // SIZE, np.zeros(len(receiver))
+    for k in range(len(receiver)):
+        ends = receiver[k], transmitter[k]
+        for side, end in enumerate(ends):
+            if end < satellites:
+                variance[k] += block_variance(lower, end, partials[k, side])
+        if max(ends) < satellites:
+            later = int(ends[1] > ends[0])
+            for i in range(SIZE):
+                first = (max(ends) * SIZE + i) * len(lower) + min(ends) * SIZE
+                variance[k] += 2 * partials[k, later, i] * dot_block(lower, first, partials[k, 1 - later], 0)
+    return np.abs(variance)

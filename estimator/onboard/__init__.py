@@ -1,0 +1,1 @@
+"""The process that runs an estimator: its sockets and its checkpoint."""

@@ -1,0 +1,1 @@
+"""From the estimators' reports to the record."""

@@ -1,0 +1,163 @@
+"""From the estimators' reports, in whatever order and however often they come, to the record's entries.
+
+A report waits until its round closes, so that it can be compared with its peers'. A round closes when
+all have reported, when most have and the rest are not connected, or after a silence.
+"""
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from ground_relay.collecting.crosscheck import DIVERGED, UNCHECKED, WITHHOLDING, Round
+from ground_relay.collecting.state import RelayState
+from navcore import gst
+from navcore.message.ephemeris import Ephemeris
+from navcore.message.scales import NO_SISA, ORBIT_FIELDS, sisa_index, sisa_metres
+from navcore.message.status import Event
+from navcore.wire import payloads
+from navcore.wire.envelope import Body, Dropped
+from navcore.wire.payloads import Run
+from navcore.wire.runlog import Entry
+from navcore.wire.transport import Deadline
+
+_SILENCE_PACED_S, _SILENCE_AT_MAX_S = 1.0, 10.0
+_ROUNDS_KEPT = 600  # for a replica that comes late, as after a partition
+
+
+def as_broadcast(ephemeris: Ephemeris, time_ns: int) -> Ephemeris:
+    """`ephemeris` on F/NAV's bits. Raises ValueError if a receiver could not use it at `time_ns`."""
+    if ephemeris.transmit_ns != time_ns:
+        raise ValueError("transmit_ns is not the time of its epoch")
+    if ephemeris.toe_ns % gst.MINUTE or not 0 < time_ns - ephemeris.toe_ns < gst.DAY:
+        raise ValueError("toe is not a whole minute within the day before transmission")
+    rounded = {}
+    for name, bits in ORBIT_FIELDS.items():
+        count = getattr(ephemeris, name) / bits.unit
+        if not bits.lowest - 0.5 < count < bits.highest + 0.5:
+            raise ValueError(f"{name} does not fit its field")
+        rounded[name] = round(count) * bits.unit
+    index = sisa_index(ephemeris.sisa_m)
+    return replace(ephemeris, **rounded, sisa_m=None if index == NO_SISA else sisa_metres(index))
+
+
+class Gatherer:
+    def __init__(self, run: Run, state: RelayState, dropped: Counter[str]) -> None:
+        self._run, self._state, self._dropped = run, state, dropped
+        self._voters = set(run.header.satellites) - set(run.external)
+        self._silence_s = _SILENCE_PACED_S if run.speed else _SILENCE_AT_MAX_S
+        self._waiting: list[Body] = []
+        self._heard: dict[str, int] = {}  # for each node, the epoch after its last report
+        self._rounds: dict[int, Round] = {}
+        self._open: list[int] = []
+        self._closed_through = -1
+        self._silence = Deadline()
+
+    @property
+    def timeout_s(self) -> float | None:
+        return self._silence.left_s
+
+    def recall(self, verdict: Body) -> None:
+        """Take note of a verdict on record, which after a restart is all that is left of its round."""
+        if verdict["replica"]:
+            self._round(verdict["sequence"]).add(verdict["node"], verdict["replica"])
+            self._closed_through = max(self._closed_through, verdict["sequence"])
+
+    def add(self, report: Body) -> None:
+        name, sequence = report["node"], report["sequence"]
+        if report["run"] != self._run.id:
+            raise Dropped("other-run")
+        if (node := self._state.nodes.get(name)) is None:
+            raise Dropped("unknown-sender")
+        external = name in self._run.external
+        subjects = {message["ephemeris"]["satellite"] for message in report["messages"]}
+        if (
+            sequence >= self._run.header.epoch_count
+            or len(subjects & set(node.satellites)) < len(report["messages"])
+            or (subjects and not self._run.messages_due(sequence))
+            or (subjects and not (external or report["replica"]))
+        ):
+            raise Dropped("malformed")
+        heard = self._heard.get(name, node.recorded)
+        if sequence < heard:
+            raise Dropped("duplicate" if sequence == heard - 1 else "late")
+        if report["previous"] is not None and report["previous"] >= heard:
+            raise Dropped("early")
+        self._heard[name] = sequence + 1
+        report["heard_unix_ns"] = time.time_ns()
+        if external:
+            report["replica"] = None
+        elif report["replica"]:
+            if not self._round(sequence).add(name, report["replica"]):
+                report["replica"]["constellation_m"] = None  # the log needs each state's only once
+            if sequence > self._closed_through and sequence not in self._open:
+                self._open = sorted([*self._open, sequence])
+            if self._open and sequence <= self._open[0]:
+                self._silence = Deadline(self._silence_s)
+        self._waiting.append(report)
+
+    def release(self, everything: bool = False) -> Iterator[tuple[int, list[Entry]]]:
+        """The time and the entries of each report that need wait no longer, in the order of the epochs."""
+        while self._open and (everything or self._silence.passed or self._complete(self._open[0])):
+            self._closed_through = self._open.pop(0)
+            self._silence = Deadline(self._silence_s if self._open else None)
+        horizon = self._open[0] if self._open else self._run.header.epoch_count
+        waiting, self._waiting, ready = self._waiting, [], list[Body]()
+        for report in waiting:
+            free = report["sequence"] < horizon or report["node"] in self._run.external
+            (ready if free else self._waiting).append(report)
+        for report in sorted(ready, key=lambda report: (report["sequence"], report["node"])):
+            yield self._run.time_ns(report["sequence"]), self._entries(report)
+
+    def _round(self, sequence: int) -> Round:
+        if sequence not in self._rounds and len(self._rounds) >= _ROUNDS_KEPT + len(self._open):
+            del self._rounds[min(self._rounds)]
+        return self._rounds.setdefault(sequence, Round())
+
+    def _complete(self, sequence: int) -> bool:
+        nodes, ballots = self._state.nodes, self._rounds[sequence].ballots
+        missing = self._voters.difference(*(nodes[name].satellites for name in ballots))
+        return 2 * len(missing) < len(self._voters) and not any(map(self._state.alive, missing))
+
+    def _entries(self, report: Body) -> list[Entry]:
+        name, time_ns = report["node"], self._run.time_ns(report["sequence"])
+        satellites, round_ = self._state.nodes[name].satellites, self._rounds.get(report["sequence"])
+        verdict = ""
+        if report["replica"]:
+            verdict = round_.verdict(name) if round_ and name in round_.ballots else UNCHECKED
+        kept = ("node", "sequence", "heard_unix_ns", "replica", "biases", "dropped")
+        entries: list[Entry] = [
+            ("verdict", {key: report[key] for key in kept} | {"satellites": satellites, "verdict": verdict})
+        ]
+        if verdict in WITHHOLDING:
+            cause = (
+                "disagrees with most replicas"
+                if verdict == DIVERGED
+                else "has no majority of replicas with it"
+            )
+            text = f"{name} {cause}, so its messages are withheld"
+            entries.append(("event", payloads.record_body(Event(time_ns, verdict, name, text))))
+            return entries + [("withheld", self._broadcast(m["ephemeris"])) for m in report["messages"]]
+        entries += [("event", event) for event in report["events"] or ()]
+        return entries + list(self._messages(report["messages"], time_ns))
+
+    def _messages(self, messages: Sequence[Body], time_ns: int) -> Iterator[Entry]:
+        for message in messages:
+            satellite = message["ephemeris"]["satellite"]
+            latest = self._state.latest.get(satellite)
+            if latest and latest.transmit_ns is not None and latest.transmit_ns >= time_ns:
+                self._dropped["duplicate"] += 1  # from a second process for the same satellite
+                continue
+            try:
+                ephemeris = as_broadcast(payloads.read_ephemeris(message["ephemeris"]), time_ns)
+            except ValueError as error:
+                event = Event(time_ns, "unusable", satellite, f"the message is withheld: {error}")
+                yield "event", payloads.record_body(event)
+                yield "withheld", self._broadcast(message["ephemeris"])
+                continue
+            yield "ephemeris", self._broadcast(payloads.ephemeris_body(ephemeris))
+            if message["status"]:
+                yield "status", {"satellite": satellite, "time_ns": time_ns, "status": message["status"]}
+
+    def _broadcast(self, ephemeris: Body) -> Body:
+        return {"run": self._run.id, "ephemeris": ephemeris}

@@ -1,0 +1,105 @@
+"""The relay's end of the estimators' lines: who is there, what they send, and their receipts."""
+
+import socket
+from collections.abc import Iterator
+
+import zmq
+
+from ground_relay.collecting.gatherer import Gatherer
+from ground_relay.collecting.state import Node, RelayState
+from navcore.message.status import Event
+from navcore.wire import payloads
+from navcore.wire.envelope import Dropped
+from navcore.wire.keys import OPERATOR
+from navcore.wire.payloads import Run
+from navcore.wire.runlog import Entry
+from navcore.wire.transport import Request, Sockets, connection_events, send
+
+
+def finished(name: str, node: Node, run: Run) -> bool:
+    """Whether the node's last report is on record. A device need report only when messages are due."""
+    count = run.header.epoch_count
+    if name not in run.external:
+        return node.recorded >= count
+    return not any(map(run.messages_due, range(max(node.recorded, run.lead_in), count)))
+
+
+class Intake:
+    def __init__(self, sockets: Sockets, listener: socket.socket, state: RelayState) -> None:
+        self._sockets, self._state = sockets, state
+        self._router = sockets.serve(zmq.ROUTER, listener, watch=zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
+        self._monitor = self._router.get_monitor_socket()
+        self._lines: dict[str, Request] = {}  # each node's last greeting
+        self._closed: set[int] = set()
+        self._owed: set[str] = set()
+        self._lost: set[str] = set()
+        self.sources = [self._router, self._monitor]
+
+    def hear(self, run: Run, gatherer: Gatherer) -> Iterator[Entry]:
+        """Pass reports to `gatherer`, and yield what goes straight on record."""
+        requests = list(self._sockets.requests(self._router, ("hello", "report", "score")))
+        # After the requests, so that we know the fate of every connection that they came by.
+        for event, connection in connection_events(self._monitor):
+            if event == zmq.EVENT_ACCEPTED:
+                self._closed.discard(connection)
+            else:
+                self._closed.add(connection)
+                yield from self._hang_up(connection, run)
+        for request in requests:
+            try:
+                yield from self._take(request, run, gatherer)
+            except Dropped as drop:
+                self._sockets.dropped[drop.reason] += 1
+
+    def owe_receipt(self, name: str) -> None:
+        self._owed.add(name)
+
+    def send_receipts(self, run: Run) -> None:
+        for name in self._owed & self._lines.keys():
+            node = self._state.nodes[name]
+            receipt = {"run": run.id, "next": node.recorded, "diverged": node.diverged}
+            send(self._router, "receipt", receipt, self._lines[name].peer)
+        self._owed.clear()
+
+    def _take(self, request: Request, run: Run, gatherer: Gatherer) -> Iterator[Entry]:
+        body = request.body
+        if request.key_name not in (None, OPERATOR if request.kind == "score" else body["node"]):
+            raise Dropped("wrong-key")
+        if request.kind == "score":
+            scores = self._state.scores
+            if body["run"] == run.id and (not scores or scores[-1].time_ns < body["time_ns"]):
+                yield "score", body
+        elif request.kind == "hello":
+            yield from self._greet(request, body["satellites"], run)
+            for event in map(payloads.read_event, body["notes"] or ()):
+                if event not in self._state.notes:
+                    yield "event", payloads.record_body(event)
+        else:
+            gatherer.add(body)
+            if body["node"] in run.external:  # a device may do without a greeting
+                yield from self._greet(request, [body["node"]], run)
+
+    def _greet(self, request: Request, satellites: list[str], run: Run) -> Iterator[Entry]:
+        name = request.body["node"]
+        allowed = {name} if name in run.external else set(run.header.satellites) - set(run.external)
+        if name not in satellites or not allowed.issuperset(satellites):
+            raise Dropped("unknown-sender")
+        node = self._state.nodes.setdefault(name, Node(satellites))
+        node.satellites, node.connected = satellites, request.connection not in self._closed
+        self._lines[name] = request
+        self._owed.add(name)
+        if node.connected and name in self._lost:
+            self._lost.remove(name)
+            yield self._event("back", name, f"{name} is connected again")
+
+    def _hang_up(self, connection: int, run: Run) -> Iterator[Entry]:
+        for name in [name for name, line in self._lines.items() if line.connection == connection]:
+            del self._lines[name]
+            node = self._state.nodes[name]
+            node.connected = False
+            if name not in run.external and not finished(name, node, run):
+                self._lost.add(name)
+                yield self._event("lost", name, f"the connection to {name} is lost")
+
+    def _event(self, kind: str, subject: str, text: str) -> Entry:
+        return "event", payloads.record_body(Event(self._state.time_ns, kind, subject, text))

@@ -1,0 +1,134 @@
+"""What the relay knows, as a plain object for its web pages to read.
+
+Apart from who is connected, all of it comes from the record's entries through `apply`. So it is the
+same after a restart, and can be had from a log.
+"""
+
+from collections import Counter, deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ground_relay.collecting.crosscheck import WITHHOLDING
+from navcore.measurement.epoch import Epoch
+from navcore.message.ephemeris import Ephemeris
+from navcore.message.status import Bias, Event, Status
+from navcore.wire import payloads
+from navcore.wire.envelope import Body
+from navcore.wire.epochs import read_epoch
+from navcore.wire.payloads import Run
+
+NOTE_KINDS = ("restored", "checkpoint-damaged")
+"""What processes say of themselves, and repeat in case the relay was away."""
+
+_EVENTS_KEPT = 500
+_SCORES_KEPT = 10_000
+
+
+class Score(NamedTuple):
+    """SiSRE_orb over all satellites at one time, from a launcher that knows the truth."""
+
+    time_ns: int
+    sisre_orb_m: float | None
+    upload_m: float | None  # of the last upload, left to age
+
+
+class LiveOutage(NamedTuple):
+    label: str  # what is out
+    start_ns: int
+    end_ns: int | None  # None while it lasts
+
+
+@dataclass
+class Node:
+    """An estimator's process, or an external device."""
+
+    satellites: list[str]
+    connected: bool = False
+    recorded: int = 0  # the epoch after its last report on record
+    diverged: int | None = None  # the last epoch at which it was withheld
+    verdict: str = ""  # the last, from `ground_relay.collecting.crosscheck`
+    digest: str = ""
+    dropped: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass
+class RelayState:
+    run: Run | None = None
+    about: Body = field(default_factory=dict)  # from the launcher: scenario, planned outages and faults
+    epoch: Epoch | None = None  # the latest, whose ranges are the present links
+    stations_off: list[str] = field(default_factory=list)  # by command
+    live_outages: list[LiveOutage] = field(default_factory=list)
+    latest: dict[str, Ephemeris] = field(default_factory=dict)
+    status: dict[str, Status] = field(default_factory=dict)
+    nodes: dict[str, Node] = field(default_factory=dict)
+    events: deque[Event] = field(default_factory=lambda: deque(maxlen=_EVENTS_KEPT))
+    notes: deque[Event] = field(default_factory=lambda: deque(maxlen=_EVENTS_KEPT))  # those of NOTE_KINDS
+    scores: deque[Score] = field(default_factory=lambda: deque(maxlen=_SCORES_KEPT))
+    biases: list[Bias] = field(default_factory=list)  # at the end of the run
+    entries: Counter[str] = field(default_factory=Counter)  # by topic
+    event_counts: Counter[str] = field(default_factory=Counter)
+    verdicts: Counter[str] = field(default_factory=Counter)
+    dropped: Counter[str] = field(default_factory=Counter)  # by the relay and the feed
+    feed_connected: bool = False
+    ended: bool = False
+
+    @property
+    def time_ns(self) -> int:
+        if self.epoch is not None:
+            return self.epoch.time_ns
+        return self.run.header.start_ns if self.run else 0
+
+    def alive(self, satellite: str) -> bool:
+        return any(node.connected and satellite in node.satellites for node in self.nodes.values())
+
+    def all_dropped(self) -> Counter[str]:
+        """Bad messages by reason, over all processes."""
+        return sum((Counter(node.dropped) for node in self.nodes.values()), Counter(self.dropped))
+
+    def apply(self, topic: str, body: Body) -> None:
+        self.entries[topic] += 1
+        if topic == "header":
+            self.run = payloads.read_run(body)
+            self.nodes = {satellite: Node([satellite]) for satellite in self.run.external}
+        elif topic == "about":
+            self.about = body
+        elif topic == "epoch" and self.run:
+            self.epoch = read_epoch(body, self.run)
+            self._switch(body["stations_off"])
+        elif topic == "ephemeris":
+            self.latest[body["ephemeris"]["satellite"]] = payloads.read_ephemeris(body["ephemeris"])
+        elif topic == "status":
+            self.status[body["satellite"]] = payloads.read_status(body["status"])
+        elif topic == "event":
+            self.events.append(payloads.read_event(body))
+            self.event_counts[body["kind"]] += 1
+            if body["kind"] in NOTE_KINDS:
+                self.notes.append(self.events[-1])
+        elif topic == "score":
+            self.scores.append(Score(*(body[name] for name in Score._fields)))
+        elif topic == "verdict":
+            self._judge(body)
+        elif topic == "end":
+            self.dropped, self.ended = Counter(body["dropped"]), body["complete"]
+
+    def _switch(self, stations_off: list[str]) -> None:
+        if stations_off == self.stations_off:
+            return
+        if self.stations_off:
+            self.live_outages[-1] = self.live_outages[-1]._replace(end_ns=self.time_ns)
+        if stations_off:
+            every = self.run and len(stations_off) == len(self.run.header.stations)
+            label = "all stations" if every else ", ".join(stations_off)
+            self.live_outages.append(LiveOutage(label, self.time_ns, None))
+        self.stations_off = stations_off
+
+    def _judge(self, body: Body) -> None:
+        node = self.nodes.setdefault(body["node"], Node(body["satellites"]))
+        node.recorded, node.dropped = body["sequence"] + 1, body["dropped"] or {}
+        if body["replica"]:
+            node.verdict, node.digest = body["verdict"], body["replica"]["digest"]
+            self.verdicts[node.verdict] += 1
+        if body["verdict"] in WITHHOLDING:
+            node.diverged = body["sequence"]
+        elif body["biases"]:
+            self.biases = [Bias(bias["owner"], bias["value_m"], bias["sigma_m"]) for bias in body["biases"]]

@@ -1,0 +1,1 @@
+"""From the record to its users: the stream, the caster and the web."""

@@ -1,0 +1,62 @@
+"""The live page's routes. The page asks for each update, so the relay keeps nothing for a browser."""
+
+from collections.abc import Awaitable, Callable, Sequence
+
+from aiohttp import web
+
+from ground_relay.collecting.state import RelayState
+from ground_relay.serving.access import Access
+from ground_relay.serving.page import FILES, plotly_script
+from ground_relay.serving.view import view
+from navcore.errors import RingnavError
+from navcore.wire.outage_command import Switched
+
+Switch = Callable[[str, Sequence[str]], Awaitable[Switched]]
+"""Starts ("start") or ends ("stop") an outage of some stations. Raises RingnavError if the feed will not."""
+
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_USAGE = 'send {"action": "start" or "stop", "stations": [names, or none for all]}'
+
+
+class LivePage:
+    def __init__(self, state: RelayState, switch: Switch, access: Access) -> None:
+        self._state, self._switch, self._access = state, switch, access
+        self._switched: Switched | None = None
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get("/", self._file),
+            web.get("/page/{name:[a-z.]+}", self._file),
+            web.get("/page-view", self._view),
+            web.post("/outage", self._outage),
+        ]
+
+    async def _file(self, request: web.Request) -> web.StreamResponse:
+        name = request.match_info.get("name", "index.html")
+        path = plotly_script() if name == "plotly.js" else FILES / name
+        if path.suffix not in _TYPES or path.name not in (entry.name for entry in path.parent.iterdir()):
+            raise web.HTTPNotFound
+        return web.FileResponse(path, headers={"Content-Type": f"{_TYPES[path.suffix]}; charset=utf-8"})
+
+    async def _view(self, request: web.Request) -> web.Response:
+        return web.json_response(
+            view(self._state, self._switched) | {"switches": self._access.switches(request)}
+        )
+
+    async def _outage(self, request: web.Request) -> web.Response:
+        self._access.check_switching(request)
+        try:
+            body = await request.json()
+            action, stations = body["action"], body.get("stations", [])
+            # A misspelt "stations" must not come to mean all of them.
+            sound = body.keys() <= {"action", "stations"} and isinstance(stations, list)
+            sound = sound and action in ("start", "stop") and all(name.encode() for name in stations)
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            sound = False
+        if not sound:
+            raise web.HTTPBadRequest(text=_USAGE)
+        try:
+            self._switched = await self._switch(action, stations)
+        except RingnavError as error:
+            raise web.HTTPConflict(text=str(error)) from None
+        return web.json_response({"stations_off": self._switched.stations_off})

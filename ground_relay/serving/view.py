@@ -1,0 +1,194 @@
+"""What the live page shows, as JSON. Its size does not grow with the length of the run."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+from ground_relay.collecting.crosscheck import WITHHOLDING
+from ground_relay.collecting.state import RelayState, Score
+from navcore import gst
+from navcore.constants import EARTH_RADIUS_M, EARTH_RATE, MU
+from navcore.measurement.header import RunHeader
+from navcore.message.ephemeris import Ephemeris
+from navcore.message.status import Event
+
+if TYPE_CHECKING:  # a report lists events too, and needs no ZeroMQ
+    from navcore.wire.outage_command import Switched
+
+_MOST_SCORES = 600
+_MOST_EVENTS, _MOST_REJECTIONS = 60, 5
+_MOST_OUTAGES = 100
+
+
+def message_ages_s(state: RelayState) -> dict[str, float]:
+    """In the run's time. A message can come a moment before its epoch does."""
+    return {
+        satellite: max(0, state.time_ns - (message.transmit_ns or 0)) / gst.SECOND
+        for satellite, message in state.latest.items()
+    }
+
+
+def view(state: RelayState, switched: "Switched | None" = None) -> dict[str, Any]:
+    """`switched` is the feed's last answer to a switch, which holds from an epoch that may be yet to come."""
+    if state.run is None:
+        return {"run": None}
+    header, epoch = state.run.header, state.epoch
+    ends = zip(epoch.receiver.tolist(), epoch.transmitter.tolist(), strict=True) if epoch else ()
+    links = Counter((min(pair), max(pair)) for pair in ends)
+    ground_ranges = sum(count for (_, end), count in links.items() if end >= len(header.initial))
+    pending = switched and (epoch is None or switched.time_ns > state.time_ns)
+    return {
+        "run": state.run.id,
+        "scenario": state.about.get("scenario", {}).get("name"),
+        "method": header.settings.method,
+        "speed": state.run.speed,
+        "time": gst.isoformat(state.time_ns),
+        "elapsed_s": (state.time_ns - header.start_ns) / gst.SECOND,
+        "length_s": header.epoch_count * header.interval_ns / gst.SECOND,
+        "feed_connected": state.feed_connected,
+        "ring_ranges": links.total() - ground_ranges,
+        "ground_ranges": ground_ranges,
+        "rejected_ranges": state.event_counts["rejected"],
+        "links": sorted(links),  # of indices into the satellites, then the stations
+        "satellites": _satellites(state, header),
+        "stations": _stations(state, header, switched.stations_off if switched and pending else None),
+        "scores": _scores(list(state.scores), header.start_ns),
+        "outages": _outages(state, header),
+        "events": _events(state),
+    }
+
+
+def _known(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _satellites(state: RelayState, header: RunHeader) -> list[dict[str, Any]]:
+    ages_s, rows = message_ages_s(state), []
+    nodes = state.nodes.values()
+    alive = {name for node in nodes if node.connected for name in node.satellites}
+    withheld = {name for node in nodes if node.verdict in WITHHOLDING for name in node.satellites}
+    for upload in header.initial:
+        name = upload.satellite
+        message, status = state.latest.get(name), state.status.get(name)
+        ranged = status if status and status.used else None
+        rows.append(
+            {
+                "name": name,
+                "alive": name in alive,
+                "withheld": name in withheld,
+                "healthy": message and message.healthy,
+                "reason": status and status.reason,
+                "sisa_m": message and _known(message.sisa_m),
+                "age_s": ages_s.get(name),
+                "iodnav": message and message.iodnav,
+                "residual_rms_m": ranged and _known(ranged.residual_rms_m),
+                "normalised_rms": ranged and _known(ranged.normalised_rms),
+                "used": status and status.used,
+                "rejected": status and status.rejected,
+                "orbit": sketch(message if message and message.healthy else upload, state.time_ns),
+            }
+        )
+    return rows
+
+
+def sketch(ephemeris: Ephemeris, time_ns: int) -> dict[str, float] | None:
+    """A circle and a place on it, Earth-fixed: enough for a picture, and it spares the relay numba."""
+    e, radius_m = ephemeris, ephemeris.sqrt_a**2
+    if radius_m < EARTH_RADIUS_M:
+        return None
+    dt_s = (time_ns - e.toe_ns) / gst.SECOND
+    anomaly = e.m0 + (math.sqrt(MU / radius_m**3) + e.delta_n) * dt_s
+    return {
+        "radius_m": radius_m * (1 - e.e * math.cos(anomaly)),
+        "inclination": e.i0,
+        "node": e.omega0 + e.omega_dot * dt_s - EARTH_RATE * (dt_s + gst.week_and_seconds(e.toe_ns)[1]),
+        "latitude": e.omega + anomaly + 2 * e.e * math.sin(anomaly),
+    }
+
+
+def _stations(state: RelayState, header: RunHeader, soon_off: list[str] | None) -> list[dict[str, Any]]:
+    planned = {
+        name
+        for outage in state.about.get("outages", ())
+        if outage["kind"] == "ground" and outage["start_ns"] <= state.time_ns < outage["end_ns"]
+        for name in outage["subjects"]
+    }
+    return [
+        {
+            "name": station.name,
+            "position_m": station.position_m,
+            "off": station.name in state.stations_off,
+            "switch_off": station.name in (state.stations_off if soon_off is None else soon_off),
+            "planned_out": station.name in planned,
+        }
+        for station in header.stations
+    ]
+
+
+def _rms(values: Iterable[float | None]) -> float | None:
+    squares = [value * value for value in values if value is not None]
+    return _known(math.sqrt(sum(squares) / len(squares))) if squares else None
+
+
+def _scores(scores: Sequence[Score], start_ns: int) -> dict[str, Any]:
+    """Many scores are pooled, by their RMS. `latest` never is."""
+    step = max(1, math.ceil(len(scores) / _MOST_SCORES))
+    groups = [scores[k : k + step] for k in range(0, len(scores), step)]
+    return {
+        "elapsed_s": [(group[-1].time_ns - start_ns) / gst.SECOND for group in groups],
+        "sisre_orb_m": [_rms(score.sisre_orb_m for score in group) for group in groups],
+        "upload_m": [_rms(score.upload_m for score in group) for group in groups],
+        "latest": [_known(value) for value in scores[-1][1:]] if scores else [None, None],
+    }
+
+
+def _outages(state: RelayState, header: RunHeader) -> list[dict[str, Any]]:
+    spans = [(o["label"], o["start_ns"], o["end_ns"]) for o in state.about.get("outages", ())]
+    spans += ((o.label, o.start_ns, o.end_ns or state.time_ns) for o in state.live_outages)
+    return [
+        {
+            "label": label,
+            "from_s": (start_ns - header.start_ns) / gst.SECOND,
+            "to_s": (min(end_ns, state.time_ns) - header.start_ns) / gst.SECOND,
+        }
+        for label, start_ns, end_ns in spans
+        if start_ns <= state.time_ns
+    ][-_MOST_OUTAGES:]
+
+
+def _events(state: RelayState) -> list[dict[str, Any]]:
+    """Newest first. Rejected ranges can come by the hundred, and must not crowd out the rest."""
+    rejections = [event for event in state.events if event.kind == "rejected"][-_MOST_REJECTIONS:]
+    others = [event for event in state.events if event.kind != "rejected"]
+    planned = [
+        Event(outage[key], kind, "", f"the planned outage of {outage['label']} {verb}")
+        for outage in state.about.get("outages", ())
+        for key, kind, verb in (("start_ns", "outage-start", "begins"), ("end_ns", "outage-stop", "ends"))
+        if outage[key] <= state.time_ns
+    ]
+    return event_rows(others + rejections + planned)[::-1][:_MOST_EVENTS]
+
+
+def event_rows(events: Iterable[Event]) -> list[dict[str, Any]]:
+    """Oldest first, with one row for those of one kind and second, and the text of the first of them."""
+
+    def moment(event: Event) -> tuple[int, str]:
+        return event.time_ns - event.time_ns % gst.SECOND, event.kind
+
+    rows = []
+    for (time_ns, kind), group in groupby(sorted(events, key=moment), moment):
+        alike = sorted(group, key=lambda event: event.subject)
+        subjects = list(dict.fromkeys(event.subject for event in alike if event.subject))
+        who = ", ".join(subjects) if len(subjects) <= 4 else f"{subjects[0]} and {len(subjects) - 1} more"
+        first, *others = dict.fromkeys(_for_each(e) if len(subjects) > 1 else e.text for e in alike)
+        text = first + "; …" * bool(others)
+        rows.append({"time": gst.isoformat(time_ns), "kind": kind, "who": who, "text": text})
+    return rows
+
+
+def _for_each(event: Event) -> str:
+    """The text for a row that has named its subjects already."""
+    own = event.subject and event.text.startswith(f"{event.subject} ")
+    return "each" + event.text.removeprefix(event.subject) if own else event.text

@@ -1,0 +1,1 @@
+"""What every format shares: unpacking, encodings, tables, dates and safe writing."""

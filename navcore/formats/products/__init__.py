@@ -1,0 +1,1 @@
+"""The precise products of the IGS and the IERS."""

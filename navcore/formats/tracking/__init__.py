@@ -1,0 +1,1 @@
+"""Files of ranges, and of the stations that they name."""

@@ -1,0 +1,1 @@
+"""Ranges: what they mean, and how they reach an estimator."""

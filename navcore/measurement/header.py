@@ -1,0 +1,71 @@
+"""The run header: all that an estimator is told before its first range."""
+
+from dataclasses import dataclass, field
+
+from navcore.errors import RingnavError
+from navcore.message.ephemeris import Ephemeris
+
+METHODS = ("ekf", "batch", "dynamic")
+_CHOICES = {
+    "method": METHODS,
+    "backend": ("structured", "filterpy"),
+    "range_model": ("light-time", "instantaneous"),
+    "biases": ("link", "terminal"),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Station:
+    name: str
+    position_m: tuple[float, float, float]  # Earth-fixed
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """How to estimate. Replicas agree only if they share these."""
+
+    method: str = "ekf"
+    backend: str = "structured"  # who does a filter's linear algebra
+    range_model: str = "light-time"
+    biases: str = "link"  # what a filter's bias states belong to
+    message_interval_s: int = 300
+    window_s: int = 7200  # of `batch`
+    initial_sigma_m: float = 300.0  # how far off the first guess may be at its toe
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in choices:
+                raise RingnavError(f"{name} {value!r} is not one of {', '.join(choices)}")
+        if not 0 < self.message_interval_s <= 3600 or self.message_interval_s % 60:
+            raise RingnavError(
+                f"the message interval must be 1 to 60 whole minutes, not {self.message_interval_s} s"
+            )
+        if not 600 <= self.window_s <= 43_200:
+            raise RingnavError(f"the batch window must be 10m to 12h, not {self.window_s} s")
+        if not 0 < self.initial_sigma_m <= 1e5:
+            raise RingnavError(
+                f"initial_sigma_m must be above 0 and at most 100 km, not {self.initial_sigma_m}"
+            )
+        if self.method == "batch" and (self.backend, self.biases) != ("structured", "link"):
+            raise RingnavError("the filterpy back end and terminal biases are for ekf and dynamic, not batch")
+
+
+@dataclass(frozen=True, slots=True)
+class RunHeader:
+    """All that an estimator knows before its first range."""
+
+    start_ns: int  # the time of epoch 0
+    interval_ns: int  # between epochs
+    epoch_count: int
+    initial: tuple[Ephemeris, ...]  # the last ground upload, one for each satellite
+    stations: tuple[Station, ...]
+    settings: Settings = field(default_factory=Settings)
+
+    @property
+    def satellites(self) -> tuple[str, ...]:
+        return tuple(ephemeris.satellite for ephemeris in self.initial)
+
+    @property
+    def ends(self) -> tuple[str, ...]:
+        """What the indices in an `Epoch` stand for: the satellites, then the stations."""
+        return self.satellites + tuple(station.name for station in self.stations)

@@ -1,0 +1,1 @@
+"""What kernels are built from: their compilation and cache, stack arrays, vectors and trigonometry."""

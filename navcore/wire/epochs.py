@@ -1,0 +1,53 @@
+"""Between an `Epoch` and the map that carries it on the wire and in the log."""
+
+import numpy as np
+
+from navcore.measurement.epoch import Epoch
+from navcore.wire.envelope import Body, Dropped
+from navcore.wire.payloads import Run
+
+_INTEGER_COLUMNS = ("received_ns", "receiver", "transmitter", "link")
+_REAL_COLUMNS = ("range_m", "sigma_m")
+
+
+def epoch_body(run_id: str, epoch: Epoch, stations_off: list[str], sent_unix_ns: int | None) -> Body:
+    return {
+        "run": run_id,
+        "sequence": int(epoch.sequence),
+        "time_ns": int(epoch.time_ns),
+        "sent_unix_ns": sent_unix_ns,
+        "stations_off": stations_off,
+        **{name: getattr(epoch, name).tolist() for name in (*_INTEGER_COLUMNS, *_REAL_COLUMNS)},
+    }
+
+
+def _columns(body: Body, names: tuple[str, ...], kinds: str, dtype: type) -> np.ndarray:
+    try:
+        table = np.array([body[name] for name in names])
+    except ValueError:
+        raise Dropped("malformed", "columns of unequal length") from None
+    if table.shape != (len(names), len(body["range_m"])) or (table.size and table.dtype.kind not in kinds):
+        raise Dropped("malformed", " or ".join(names))
+    return table.astype(dtype, copy=False)
+
+
+def read_epoch(body: Body, run: Run) -> Epoch:
+    header, sequence, time_ns = run.header, body["sequence"], body["time_ns"]
+    if body["run"] != run.id:
+        raise Dropped("other-run")
+    if sequence >= header.epoch_count or time_ns != run.time_ns(sequence):
+        raise Dropped("malformed", "sequence")
+    integers = _columns(body, _INTEGER_COLUMNS, "i", np.int64)
+    reals = _columns(body, _REAL_COLUMNS, "fi", np.float64)
+    received_ns, receiver, transmitter, link = integers
+    if reals.size:
+        if not np.isfinite(reals).all():
+            raise Dropped("non-finite")
+        # The kernels index with these and check no bounds.
+        latest_ns, *last_ends, _ = integers.max(axis=1).tolist()
+        ends = len(header.initial) + len(header.stations)
+        if integers.min() < 0 or max(last_ends) >= ends or (receiver == transmitter).any():
+            raise Dropped("malformed", "receiver, transmitter or link")
+        if latest_ns > time_ns or reals[1].min() < 0:
+            raise Dropped("malformed", "received_ns or sigma_m")
+    return Epoch(sequence, time_ns, received_ns, receiver, transmitter, reals[0], reals[1], link)

@@ -1,0 +1,210 @@
+"""ZeroMQ sockets, with the rule that nothing leaves loopback in the clear unasked."""
+
+import socket
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple, Self
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from navcore.errors import RingnavError
+from navcore.wire import envelope
+from navcore.wire.address import Address
+from navcore.wire.envelope import Body, Dropped
+from navcore.wire.keys import Doorkeeper, Security
+
+_BATCH = 256  # messages taken from one socket before the others get their turn
+_LINGER_MS = 1000
+
+
+def check_exposure(address: Address, security: Security) -> None:
+    if not (address.loopback or security.folder or security.insecure):
+        raise RingnavError(
+            f"{address.url()} is beyond loopback: give --keys (see `ringnav keys`), or --insecure"
+        )
+
+
+def listen(address: Address) -> socket.socket:
+    """A listening socket. Whoever holds it keeps the port while the process that serves it restarts."""
+    listener = socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET)
+    try:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+        listener.listen(1024)
+    except (OSError, OverflowError) as error:
+        listener.close()
+        cause = getattr(error, "strerror", None) or "there is no such port"
+        raise RingnavError(f"cannot listen on {address.url()}: {cause}") from None
+    listener.setblocking(False)
+    return listener
+
+
+class Request(NamedTuple):
+    """A message that reached a ROUTER."""
+
+    peer: bytes
+    key_name: str | None  # None where the socket has no keys
+    connection: int  # the descriptor that `connection_events` names when the peer goes
+    kind: str
+    body: Body
+
+
+class Sockets:
+    """One process's ZeroMQ context. A context does not survive a fork, so each process makes its own."""
+
+    def __init__(self, name: str, security: Security) -> None:
+        self.name, self.security = name, security
+        self.dropped: Counter[str] = Counter()
+        self._context = zmq.Context()
+        self._open: list[zmq.Socket] = []
+        self._doorkeeper: Doorkeeper | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for opened in self._open:
+            opened.close()
+        if self._doorkeeper:
+            self._doorkeeper.stop()
+        self._context.term()
+
+    def _socket(self, kind: int, address: Address, options: dict[str, int]) -> zmq.Socket:
+        check_exposure(address, self.security)
+        made = self._context.socket(kind)
+        self._open.append(made)
+        made.ipv6 = ":" in address.host
+        # Past this ZeroMQ hangs up. Below it `wire.unpack` refuses, and the message can be counted.
+        made.maxmsgsize = 4 * envelope.MOST_BYTES
+        # The kernel finds a dead peer or a partition, so an idle process need not wake for heartbeats.
+        made.tcp_keepalive, made.tcp_keepalive_idle, made.tcp_keepalive_intvl = 1, 5, 2
+        made.tcp_keepalive_cnt, made.tcp_maxrt = 3, 15_000
+        if self.security.folder:
+            made.curve_secretkey = self.security.key(self.name, secret=True)
+        for option, value in options.items():
+            setattr(made, option, value)
+        return made
+
+    def serve(self, kind: int, listener: socket.socket, watch: int = 0, **options: int) -> zmq.Socket:
+        """A socket on `listener`. Its `get_monitor_socket` tells of the events in `watch`, from the first."""
+        address = Address(*listener.getsockname()[:2])
+        server = self._socket(kind, address, {"linger": _LINGER_MS, **options})
+        if self.security.folder:
+            if self._doorkeeper is None:
+                self._doorkeeper = Doorkeeper(self._context, self.security)
+                self._doorkeeper.start()
+            server.curve_server = True
+        if watch:
+            self.monitor(server, watch)
+        server.use_fd = listener.dup().detach()
+        server.bind(address.url())
+        return server
+
+    def client(self, kind: int, address: Address, server: str, **options: int) -> zmq.Socket:
+        """A socket for `address`, not yet connected, that will talk only to the holder of `server`'s key."""
+        defaults = {"linger": 0, "reconnect_ivl_max": 1000, "connect_timeout": 3000}
+        client = self._socket(kind, address, defaults | options)
+        if self.security.folder:
+            client.curve_publickey = zmq.curve_public(self.security.key(self.name, secret=True))
+            client.curve_serverkey = self.security.key(server)
+        return client
+
+    def monitor(self, watched: zmq.Socket, events: int) -> zmq.Socket:
+        self._open.append(watched.get_monitor_socket(events))
+        return self._open[-1]
+
+    def receive(self, source: zmq.Socket, kinds: Sequence[str]) -> Iterator[tuple[str, Body]]:
+        """The good messages that wait at `source`. The others are counted."""
+        for _ in range(_BATCH):
+            try:
+                yield envelope.unpack(source.recv_multipart(zmq.DONTWAIT), kinds)
+            except zmq.Again:
+                return
+            except Dropped as drop:
+                self.dropped[drop.reason] += 1
+
+    def requests(self, router: zmq.Socket, kinds: Sequence[str]) -> Iterator[Request]:
+        """Like `receive`, for a ROUTER."""
+        for _ in range(_BATCH):
+            try:
+                peer, *frames = router.recv_multipart(zmq.DONTWAIT, copy=False)
+                kind, body = envelope.unpack([frame.bytes for frame in frames], kinds)
+            except zmq.Again:
+                return
+            except Dropped as drop:
+                self.dropped[drop.reason] += 1
+                continue
+            key_name = str(frames[0].get("User-Id")) if self.security.folder else None
+            yield Request(peer.bytes, key_name, int(frames[0].get(zmq.SRCFD)), kind, body)
+
+
+def send(target: zmq.Socket, topic: str, body: Body, peer: bytes | None = None) -> None:
+    """Send without ever blocking. What a full queue loses is asked for again, or sent again."""
+    frames = envelope.pack(topic, body)
+    with suppress(zmq.Again):
+        target.send_multipart(frames if peer is None else [peer, *frames], zmq.DONTWAIT)
+
+
+def subscriptions(xpub: zmq.Socket) -> Iterator[bytes]:
+    """The topics that subscribers have just asked for."""
+    for _ in range(_BATCH):
+        if not xpub.poll(0):
+            return
+        if (notice := xpub.recv()).startswith(b"\x01"):
+            yield notice[1:]
+
+
+def connection_events(monitor: zmq.Socket) -> Iterator[tuple[int, int]]:
+    """Each waiting event of a monitor, with its value."""
+    while monitor.poll(0):
+        event = recv_monitor_message(monitor)
+        yield event["event"], event["value"]
+
+
+class Line:
+    """A socket to a server that tells when it has connected anew, as what was under way is then lost."""
+
+    def __init__(self, sockets: Sockets, kind: int, address: Address, server: str, **options: int) -> None:
+        self._refusal = f"the {server} at {address.url()} refuses the key {sockets.name!r}"
+        self.socket = sockets.client(kind, address, server, **options)
+        events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+        self.monitor = sockets.monitor(self.socket, events)
+        self.connected = False
+        self.socket.connect(address.url())
+
+    def reconnected(self) -> bool:
+        anew = False
+        for event, _ in connection_events(self.monitor):
+            if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+                raise RingnavError(self._refusal)
+            self.connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
+            anew |= self.connected
+        return anew
+
+
+def wait(sources: Sequence[zmq.Socket], timeout_s: float | None) -> set[zmq.Socket]:
+    """Sleep until one of `sources` has a message, and return those that have."""
+    timeout_ms = -1 if timeout_s is None else min(max(0, int(timeout_s * 1000 + 0.999)), 3_600_000)
+    return {source for source, _ in zmq.zmq_poll([(source, zmq.POLLIN) for source in sources], timeout_ms)}
+
+
+def soonest(*timeouts_s: float | None) -> float | None:
+    return min((timeout_s for timeout_s in timeouts_s if timeout_s is not None), default=None)
+
+
+class Deadline:
+    """A moment on the monotonic clock, or never."""
+
+    def __init__(self, after_s: float | None = None) -> None:
+        self._at = None if after_s is None else time.monotonic() + after_s
+
+    @property
+    def left_s(self) -> float | None:
+        return None if self._at is None else max(0.0, self._at - time.monotonic())
+
+    @property
+    def passed(self) -> bool:
+        return self.left_s == 0

@@ -1,0 +1,1 @@
+"""A run as real processes: starting, supervising and following them."""

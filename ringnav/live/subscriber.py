@@ -1,0 +1,123 @@
+"""`subscribe`: the ephemeris stream of a run that is going."""
+
+import logging
+import os
+import secrets
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import zmq
+
+from navcore.errors import RingnavError
+from navcore.message.ephemeris import Ephemeris
+from navcore.wire import payloads
+from navcore.wire.address import Address
+from navcore.wire.envelope import Body
+from navcore.wire.keys import OPERATOR, RELAY, Security
+from navcore.wire.runlog import LogReader
+from navcore.wire.transport import Deadline, Line, Sockets, soonest, wait
+from ringnav.live.network import find_run, is_address, security_from
+from ringnav.results import run_folder
+from ringnav.results.endpoints import read_endpoints
+
+Source = str | os.PathLike[str] | None
+_BACKLOG_MESSAGES = 20_000
+_LOOK_AGAIN_S = 0.1
+
+
+def subscribe(
+    source: Source = None,
+    satellites: str | Iterable[str] | None = None,
+    *,
+    timeout_s: float = 30.0,
+    keys: str | os.PathLike[str] | None = None,
+    name: str = OPERATOR,
+    insecure: bool = False,
+) -> Iterator[Ephemeris]:
+    """The latest ephemeris of each satellite at once, then each new one, until the run ends.
+
+    `source` is a run folder or the stream's address; by default, the one run that is going here or under
+    runs/. `timeout_s` is how long to wait for the run to begin and its relay to answer. Where the relay
+    has keys, `keys` is the folder that holds its public key and the secret key called `name`.
+    """
+    security = security_from(None if keys is None else Path(keys), insecure)
+    named = [satellites] if isinstance(satellites, str) else satellites or ()
+    wanted = {part.strip().upper() for entry in named for part in entry.split(",") if part.strip()}
+    source = find_run() if source is None else source
+    if is_address(source):
+        return listen(Address.parse(str(source)), wanted, name, security, Deadline(timeout_s))
+    return _follow_folder(Path(source), wanted, name, security, Deadline(timeout_s))
+
+
+def _follow_folder(
+    folder: Path, wanted: set[str], name: str, security: Security, deadline: Deadline
+) -> Iterator[Ephemeris]:
+    if folder.is_file():
+        raise RingnavError(f"{folder} is a file: name a run's folder or the address of its stream")
+    sent: dict[str, int] = {}
+    # A run may have been started a moment ago, and a file's coming cannot be slept on portably.
+    while not (endpoints := read_endpoints(folder)) and not (folder / run_folder.LOG).exists():
+        if deadline.passed:
+            raise RingnavError(f"no run is going in {folder}")
+        time.sleep(_LOOK_AGAIN_S)
+    if endpoints:
+        for ephemeris in listen(endpoints["stream"], wanted, name, security, deadline, folder):
+            sent[ephemeris.satellite] = ephemeris.toe_ns
+            yield ephemeris
+    if not sent:
+        logging.getLogger(__name__).warning("the run in %s is over: these were its last messages", folder)
+        reader = LogReader(folder / run_folder.LOG)
+        _check_names(wanted, reader.run().header.satellites)
+        latest = {b["ephemeris"]["satellite"]: b["ephemeris"] for topic, b in reader if topic == "ephemeris"}
+        yield from (payloads.read_ephemeris(latest[s]) for s in sorted(latest) if s in (wanted or latest))
+
+
+def _check_names(wanted: set[str], satellites: Iterable[str]) -> None:
+    if unknown := sorted(wanted.difference(satellites)):
+        raise RingnavError(f"the run has no satellite {unknown[0]!r}; it has {' '.join(satellites)}")
+
+
+def listen(
+    address: Address,
+    wanted: set[str],
+    name: str,
+    security: Security,
+    deadline: Deadline,
+    folder: Path | None = None,
+) -> Iterator[Ephemeris]:
+    """The stream at `address`, across restarts of its relay. It ends too when the run in `folder` is gone."""
+    with Sockets(name, security) as sockets:
+        line = Line(sockets, zmq.SUB, address, RELAY, rcvhwm=_BACKLOG_MESSAGES)
+        # `latest` comes last here, and in the sorted order in which ZeroMQ subscribes again on reconnecting.
+        # So nothing falls between its answer and the live messages.
+        topics = [f"ephemeris.{satellite}" for satellite in wanted] or ["ephemeris."]
+        for topic in (*topics, "end", f"latest.{secrets.token_hex(8)}"):
+            line.socket.subscribe(topic)
+        newest: dict[tuple[str, str], int] = {}
+        while True:
+            look_again_s = 5 * _LOOK_AGAIN_S if folder and not line.connected else None
+            ready = wait([line.socket, line.monitor], soonest(deadline.left_s, look_again_s))
+            line.reconnected()
+            for kind, body in sockets.receive(line.socket, ("ephemeris", "latest", "end")):
+                deadline = Deadline()
+                if kind == "end":
+                    return
+                if kind == "latest" and body["satellites"]:
+                    _check_names(wanted, body["satellites"])
+                yield from _new(body["messages"] if kind == "latest" else [body], wanted, newest)
+            if folder and not (ready or line.connected or read_endpoints(folder)):
+                return
+            if deadline.passed:
+                raise RingnavError(
+                    f"no stream answers at {address.url()}: no relay is running, or its keys differ"
+                )
+
+
+def _new(messages: list[Body], wanted: set[str], newest: dict[tuple[str, str], int]) -> Iterator[Ephemeris]:
+    for message in messages:
+        ephemeris = payloads.read_ephemeris(message["ephemeris"])
+        key = message["run"], ephemeris.satellite
+        if (not wanted or ephemeris.satellite in wanted) and ephemeris.toe_ns > newest.get(key, -1):
+            newest[key] = ephemeris.toe_ns
+            yield ephemeris

@@ -1,0 +1,1 @@
+"""Work on files, in one process and with no sockets."""

@@ -1,0 +1,161 @@
+"""`estimate` and `fit_arc`: an estimator over a whole log, in this process and with no sockets."""
+
+import os
+from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from threadpoolctl import threadpool_limits
+
+from estimator.methods.epoch_cycle import Estimator
+from estimator.methods.selection import make_estimator, warm_up
+from navcore import gst
+from navcore.formats.files.text import FilePath, as_paths
+from navcore.measurement.epoch import Epoch
+from navcore.measurement.header import RunHeader, Settings
+from navcore.measurement.rangelog import RangeLog
+from navcore.message.ephemeris import Ephemeris
+from navcore.message.status import Bias, Event, Message, Output
+from navcore.orbits.tabulated import TabulatedOrbits
+from ringnav.offline.inputs import Initial, Ranges, Stations, load_log, whole_epochs
+from ringnav.offline.record import OfflineRecord
+from ringnav.report.closing import complete
+from ringnav.results import run_folder
+from ringnav.results.summary import Tally, build_summary
+from ringnav.scoring.navigation_score import Orbits, truth_for
+
+if TYPE_CHECKING:
+    from estimator.methods.batch import Arc
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """The result of `estimate`."""
+
+    messages: list[Message]  # each with its `ephemeris` and `status`, in the order of transmission
+    events: list[Event]
+    biases: list[Bias]  # as they stood at the end
+    summary: dict[str, Any]  # the content of summary.json
+    folder: Path | None
+
+    @property
+    def ephemerides(self) -> list[Ephemeris]:
+        return [message.ephemeris for message in self.messages]
+
+    def __repr__(self) -> str:
+        return f"<Estimate: {len(self.messages)} messages, {self.summary['start']} to {self.summary['end']}>"
+
+
+def estimate(
+    ranges: Ranges,
+    initial: Initial,
+    stations: Stations = None,
+    *,
+    method: str = "ekf",
+    range_model: str = "light-time",
+    backend: str = "structured",
+    biases: str = "link",
+    window: str = "2h",
+    truth: Orbits | None = None,
+    out: FilePath | None = None,
+    force: bool = False,
+) -> Estimate:
+    """Turn ranges into navigation messages, as causally as a live run does.
+
+    `ranges` is a CSV or TDM file, or columns by name as in the CSV. `initial` is a navigation or SP3
+    file, or ephemerides. `stations` is a CSV file, or Earth-fixed metres by name. `truth` is used only
+    to score the messages afterwards. With `out`, that run folder is written.
+    """
+    settings = Settings(
+        method, backend, range_model, biases, window_s=gst.parse_duration(window) // gst.SECOND
+    )
+    header, log = load_log(ranges, initial, stations, settings)
+    header = whole_epochs(header, log)
+    truth_files = [] if truth is None or isinstance(truth, TabulatedOrbits) else as_paths(truth)
+    orbits = None if truth is None else truth_for(header, truth_files or truth)
+    files = {
+        role: os.fspath(source)
+        for role, source in (("ranges", ranges), ("initial", initial), ("stations", stations))
+        if isinstance(source, str | os.PathLike)
+    }
+    folder = None if out is None else run_folder.prepare(out, force, inputs=files.values())
+    files = run_folder.storable(files)
+    if folder and orbits is not None:
+        from sim_feed.truth.store import save_truth  # it brings pydantic
+
+        save_truth(folder / run_folder.TRUTH, orbits)
+    warm_up(settings)
+
+    tally, result = Tally(), Output()
+    # BLAS adds in another order on several threads, and is slower on matrices as small as ours.
+    with threadpool_limits(1), OfflineRecord(folder, header, files) if folder else nullcontext() as record:
+        estimator = make_estimator(header)
+        for epoch, output in _steps(estimator, header, log):
+            result.messages += output.messages
+            result.events += output.events
+            if record:
+                record.add(epoch, output)
+        if record:
+            record.finish(estimator)
+
+    for message in result.messages:
+        tally.add_message(message)
+    for event in result.events:
+        tally.add_event(event)
+    summary = build_summary(
+        "estimate",
+        header,
+        tally,
+        truth=orbits,
+        satellites=[satellite for satellite in header.satellites if satellite in log.names],
+        biases=estimator.biases(),
+        inputs=files,
+        truth_files=run_folder.storable(truth_files),
+        ranges=len(log),
+    )
+    if folder:
+        complete(folder, summary, tally)
+    return Estimate(result.messages, result.events, estimator.biases(), summary, folder)
+
+
+def _steps(estimator: Estimator, header: RunHeader, log: RangeLog) -> Iterator[tuple[Epoch, Output]]:
+    """A first guess may hold satellites that take no part, so each speaks only from its first range on."""
+    ends, silent = header.ends, set(header.satellites)
+    for epoch in log.epochs(header):
+        output = estimator.step(epoch)
+        if silent:
+            silent.difference_update(
+                ends[end] for end in (*epoch.receiver.tolist(), *epoch.transmitter.tolist())
+            )
+            output = Output(
+                [message for message in output.messages if message.ephemeris.satellite not in silent],
+                [event for event in output.events if event.subject not in silent],
+            )
+        yield epoch, output
+
+
+def fit_arc(
+    ranges: Ranges,
+    initial: Initial,
+    stations: Stations = None,
+    *,
+    range_model: str = "light-time",
+    model_sigma_m: float = 0.05,
+    unit_weights: bool = False,
+) -> "Arc":
+    """The paper's Gauss-Newton fit of one ephemeris for each ranged satellite to all of `ranges`.
+
+    The inputs are those of `estimate`. `model_sigma_m` is added in quadrature to each range's σ, for
+    what 15 parameters miss of a real orbit. The result has `ephemerides`, which are not rounded to
+    bits, `iterations`, `residual_rms_m`, and a `reason` that is empty if the fit is good.
+    """
+    from estimator.methods import batch
+
+    header, log = load_log(ranges, initial, stations, Settings("batch", range_model=range_model))
+    header = replace(header, initial=tuple(e for e in header.initial if e.satellite in log.names))
+    with threadpool_limits(1):
+        return batch.fit_arc(
+            header, log.epochs(header), model_sigma_m=model_sigma_m, unit_weights=unit_weights
+        )

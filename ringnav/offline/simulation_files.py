@@ -1,0 +1,85 @@
+"""A simulation as files that `estimate`, `score` and other orbit software read."""
+
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from navcore import gst
+from navcore.errors import RingnavError
+from navcore.formats.messages.rinex import RinexWriter
+from navcore.formats.products.sp3 import write_sp3
+from navcore.formats.ranges import write_ranges
+from navcore.formats.tracking.stations import write_stations
+from navcore.measurement.rangelog import RangeLog
+from navcore.orbits.tabulated import TabulatedOrbits
+from ringnav.results import run_folder
+from ringnav.scenario.model import Scenario
+from sim_feed.ranges.simulator import Simulator
+from sim_feed.truth.manoeuvres import ManoeuvredOrbits
+
+STATIONS = "stations.csv"
+INITIAL = "initial.rnx"
+TRUTH = "truth.sp3"
+_RANGES = {"csv": "ranges.csv", "tdm": "ranges.tdm"}
+
+
+@dataclass(frozen=True)
+class RangeFiles:
+    ranges: Path  # the other files lie beside it
+    range_count: int
+    truth: tuple[Path, ...]  # ours, or the scenario's own files where nothing was added to them
+
+
+def write_simulation(
+    scenario: Scenario, simulator: Simulator, range_format: str, out: Path | None, force: bool
+) -> RangeFiles:
+    if range_format not in _RANGES:
+        raise RingnavError(f"--format {range_format!r} is not one of {', '.join(_RANGES)}")
+    header, truth_files = simulator.header, scenario.constellation.orbits
+    log = RangeLog.from_epochs(header, map(simulator.epoch, range(header.epoch_count)))
+    if not len(log):
+        raise RingnavError(f"scenario {scenario.name} gives no range at all")
+    folder = run_folder.prepare(
+        out, force, also=(*_RANGES.values(), STATIONS, INITIAL, TRUTH), inputs=truth_files
+    )
+    write_ranges(folder / _RANGES[range_format], log)
+    write_stations(folder / STATIONS, header.stations)
+    with RinexWriter(folder / INITIAL) as rinex:
+        rinex.write(*header.initial)
+    if not truth_files or isinstance(simulator.truth, ManoeuvredOrbits):
+        truth_files = (folder / TRUTH,)
+        write_sp3(folder / TRUTH, _tabulated_truth(simulator))
+    return RangeFiles(folder / _RANGES[range_format], len(log), truth_files)
+
+
+def _tabulated_truth(simulator: Simulator) -> TabulatedOrbits:
+    """The truth as a plain table. A row is blank at each manoeuvre, so nobody interpolates across it."""
+    truth, header = simulator.truth, simulator.header
+    if not isinstance(truth, ManoeuvredOrbits):
+        return truth
+    end_ns = header.start_ns + header.epoch_count * header.interval_ns
+    times_ns = np.arange(header.start_ns, end_ns + 15 * gst.MINUTE, gst.MINUTE)
+    positions_m = np.stack([truth.states(name, times_ns)[:, :3] for name in truth.satellites], axis=1)
+    for departure in truth.departures:
+        row = np.searchsorted(times_ns, departure.times_ns[0])
+        positions_m[row, truth.satellites.index(departure.satellites[0])] = np.nan
+    return TabulatedOrbits(truth.satellites, times_ns, positions_m)
+
+
+def next_steps(scenario: Scenario, simulator: Simulator, files: RangeFiles) -> str:
+    """What was written, and the commands that take it further."""
+    header, folder = simulator.header, files.ranges.parent
+    estimate = ["ringnav", "estimate", files.ranges, "--initial", folder / INITIAL]
+    estimate += ["--stations", folder / STATIONS, "--out", folder / "estimate"]
+    if scenario.links.range_model != "light-time":
+        estimate += ["--range-model", scenario.links.range_model]
+    score = ["ringnav", "score", folder / "estimate" / run_folder.EPHEMERIS, "--truth", *files.truth]
+    return "\n".join(
+        [
+            f"{files.range_count:,} ranges among {len(header.initial)} satellites and {len(header.stations)} "
+            f"stations, from {gst.isoformat(header.start_ns)} GST, are in {folder}. Next:",
+            *(f"  {shlex.join(map(str, command))}" for command in (estimate, score)),
+        ]
+    )

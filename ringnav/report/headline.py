@@ -1,0 +1,143 @@
+"""What a run came to, in a sentence, a few figures and a list of findings."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from navcore import gst
+from ringnav.report.document import Html, note, section, table, tag, tiles
+from ringnav.report.finished_run import Results
+from ringnav.report.series import COMPONENTS, UPLOAD
+from ringnav.results.replay_text import replay_text
+from ringnav.results.terminal_text import length_text, percent_text, service_text
+
+Entry = Mapping[str, Any]
+# On a phone, only the first two are in sight.
+FIGURE_HEADS = ("SiSRE_orb", "availability", *COMPONENTS)
+_MARKS = {"good": "✓", "warn": "!", "bad": "✕"}
+_AVAILABLE, _WITHIN_SISA = 0.99, 0.99
+_MOST_UNHEALTHY = 0.1  # of all messages; the first few are in every run
+_MOST_NORMALISED = 1.5
+_MOST_OUTAGES = 5
+
+
+def span_text(duration_ns: int) -> str:
+    minutes = round(duration_ns / gst.MINUTE)
+    parts = zip((minutes // 1440, minutes // 60 % 24, minutes % 60), ("d", "h", "min"), strict=True)
+    text = " ".join(f"{count} {unit}" for count, unit in parts if count)
+    return text if duration_ns >= gst.MINUTE else f"{duration_ns / gst.SECOND:g} s"
+
+
+def time_text(isoformat: str) -> str:
+    return isoformat.replace("T", " ")
+
+
+def figure_cells(figures: Entry) -> list[str]:
+    components = (length_text(figures[key]) for key in ("radial_m", "along_m", "cross_m"))
+    return [length_text(figures["sisre_orb_m"]), percent_text(figures["availability"]), *components]
+
+
+def figures_table(rows: Iterable[tuple[str, Entry]]) -> Html:
+    return table(["", *FIGURE_HEADS], ([label, *figure_cells(entry)] for label, entry in rows))
+
+
+def verdict(results: Results) -> Html:
+    summary = results.summary
+    findings = tag(
+        "ul",
+        *(tag("li", tag("b", _MARKS[tone], css=tone), text) for tone, text in _findings(summary)),
+        css="findings",
+    )
+    if "scored_from" not in summary:
+        return section("Verdict", *_without_truth(summary), findings)
+    lead = "No message in the scored span was usable, so there is no orbit error to give."
+    if summary["sisre_orb_m"] is not None:
+        lead = (
+            f"A receiver had the orbits to {length_text(summary['sisre_orb_m'])} SiSRE_orb,"
+            f" {percent_text(summary['availability'])} of the time. Left to age, the last upload would have"
+            f" given {length_text(summary['ageing_upload']['sisre_orb_m'])}."
+        )
+    return section(
+        "Verdict",
+        tag("p", lead, css="lead"),
+        tiles(
+            (length_text(summary["sisre_orb_m"]), "SiSRE_orb"),
+            (percent_text(summary["availability"]), "availability"),
+            (length_text(summary["worst_user_m"]), "worst user, RMS"),
+            (length_text(summary["median_sisa_m"]), "median SISA"),
+            (percent_text(summary["within_3_sisa"]), "within 3 SISA"),
+        ),
+        findings,
+        figures_table([(results.method, summary), (UPLOAD, summary["ageing_upload"])]),
+        note(
+            f"RMS over all satellites from {time_text(summary['scored_from'])} to"
+            f" {time_text(summary['scored_to'])} GST, of the newest healthy message, decoded from its bits."
+            " SiSRE_orb = √((0.98 R)² + (A² + C²)/61)."
+        ),
+    )
+
+
+def _without_truth(summary: Entry) -> list[Html]:
+    healthy, normalised = (
+        summary["messages"] - summary["unhealthy_messages"],
+        summary["normalised_residual_rms"],
+    )
+    lead = f"{healthy} of {summary['messages']} messages were healthy"
+    if summary["residual_rms_m"] is not None:
+        lead += f", and their ranges fit to {length_text(summary['residual_rms_m'])} RMS"
+    return [
+        tag("p", f"{lead}. With no truth to hold them against, the orbits' error is unknown.", css="lead"),
+        tiles(
+            (percent_text(healthy / summary["messages"] if summary["messages"] else None), "healthy"),
+            (length_text(summary["residual_rms_m"]), "residuals, RMS"),
+            ("-" if normalised is None else f"{normalised:.2f}", "normalised, RMS"),
+            (str(summary["rejected_ranges"]), "ranges rejected"),
+        ),
+    ]
+
+
+def _findings(summary: Entry) -> Iterator[tuple[str, str]]:
+    if not summary["complete"]:
+        yield "warn", f"The run was stopped early, after {summary['epochs']} epochs."
+    messages, unhealthy, availability = (
+        summary[k] for k in ("messages", "unhealthy_messages", "availability")
+    )
+    if unhealthy >= _MOST_UNHEALTHY * messages if availability is None else availability < _AVAILABLE:
+        reason = next(iter(summary["unhealthy_reasons"]), None)
+        text = f"{unhealthy} of {messages} messages were unhealthy. The commonest reason: {reason}."
+        yield (
+            "warn" if availability is None and unhealthy < messages else "bad",
+            text if reason else "Messages were missing.",
+        )
+    if (within := summary["within_3_sisa"]) is not None:
+        tone, word = ("good", "held") if within >= _WITHIN_SISA else ("bad", "promised too much")
+        yield tone, f"SISA {word}: {percent_text(within)} of messages kept the worst user within 3 SISA."
+    if (normalised := summary["normalised_residual_rms"]) is not None:
+        tone, word = ("good", "no larger") if normalised <= _MOST_NORMALISED else ("warn", "larger")
+        word = "about as large as" if 1 < normalised <= _MOST_NORMALISED else f"{word} than"
+        yield tone, f"Residuals are {word} the error model expects: {normalised:.2f} normalised."
+    if rejected := summary["rejected_by_satellite"]:
+        most = max(rejected, key=rejected.__getitem__)
+        yield (
+            "warn",
+            f"Ranges rejected: {summary['rejected_ranges']}, with the most ({rejected[most]}) at {most}.",
+        )
+    for outage in summary["outages"][:_MOST_OUTAGES]:
+        if (during := outage.get("during")) and during["availability"] is not None:
+            length = span_text(gst.instant(outage["end"]) - gst.instant(outage["start"]))
+            before_m = outage["before"]["sisre_orb_m"]
+            text = f"{length_text(during['sisre_orb_m'])} SiSRE_orb"
+            text += f" ({length_text(before_m)} in the hour before)" if before_m else ""
+            text += f", available {percent_text(during['availability'])} of the time"
+            text = text if during["availability"] else "no usable message"
+            held = during["availability"] >= _AVAILABLE and during["sisre_orb_m"] <= 3 * (before_m or 1)
+            yield "good" if held else "warn", f"Outage of {outage['label']} for {length}: {text}."
+    if service := summary.get("service"):
+        first, *more = service_text(service).splitlines()
+        yield "bad" if service["lost_epochs"] else "warn" if service["diverged"] else "good", f"{first}."
+        yield from (("warn", f"{text}.") for text in more)
+    if replay := summary.get("replay"):
+        tone = "good" if replay["passed"] else "bad"
+        yield from ((tone, text) for text in replay_text(replay).splitlines())
+    built_in = "scenario" in summary and not summary["scenario"]["constellation"]["orbits"]
+    if built_in and summary["settings"]["method"] == "dynamic" and "scored_from" in summary:
+        yield "warn", "The built-in truth flatters dynamic, which has its force model. Try --orbits."

@@ -1,0 +1,1 @@
+"""What a run leaves: its folder, its summary, and their text for a terminal."""

@@ -1,0 +1,1 @@
+"""Replay, and the verdict on a device in the loop."""

@@ -1,0 +1,1 @@
+"""Scenarios: their tables, their files, and the simulator that they describe."""

@@ -1,0 +1,93 @@
+"""A scenario from a TOML file and the command line."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from navcore import gst
+from navcore.errors import RingnavError
+from navcore.formats.tracking.stations import read_stations
+from ringnav.scenario.model import LONGEST_NS, Scenario
+from ringnav.scenario.toml_files import read_toml, validate, with_changes
+from sim_feed.plan.sections import as_list
+
+VERSION = 1
+SHIPPED = Path(__file__).with_name("shipped")
+
+
+def load_scenario(
+    source: str | Path | None = None,
+    *,
+    orbits: Sequence[str | Path] | None = None,
+    hours: float | None = None,
+    method: str | None = None,
+    seed: int | None = None,
+    outages: Sequence[str] | None = None,
+    changes: Mapping[str, Any] | None = None,
+    folder: Path = Path(),
+) -> Scenario:
+    """A scenario from a file or by its shipped name, with what the command line changes.
+
+    `outages` read START+LENGTH[:STATION,…], and add to the file's. `changes` sets any value by its
+    dotted key, as {"errors.bias_owner": "terminal"}. A value of None changes nothing.
+    Paths in `orbits` and `changes` start from `folder`.
+    """
+    path = _find(source or "default")
+    place = path.stem if path.parent == SHIPPED else str(path)
+    tables = {"name": path.stem if path.parent == SHIPPED else path.name} | read_toml(path, VERSION)
+    if hours is not None and not 0 < hours * gst.HOUR <= LONGEST_NS:
+        raise RingnavError(f"--hours must be above 0 and at most {LONGEST_NS // gst.HOUR}, not {hours:g}")
+    given = {
+        "constellation.orbits": [str(orbit) for orbit in orbits] if orbits else None,
+        "duration": hours and gst.format_duration(round(hours * gst.HOUR)),
+        "estimator.method": method,
+        "seed": seed,
+        **(changes or {}),
+    }
+    changed = _with_files(with_changes({}, {k: v for k, v in given.items() if v is not None}), folder)
+    tables = _merged(_with_files(tables, path.parent), changed)
+    scenario = validate(Scenario, tables, place)
+    if not outages:
+        return scenario
+    added = [_parse_outage(text, scenario.duration_ns) for text in outages]
+    return validate(Scenario, tables | {"outages": [*tables.get("outages", ()), *added]}, place)
+
+
+def _find(source: str | Path) -> Path:
+    path, shipped = Path(source), {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
+    if path.exists() and not path.is_dir():
+        return path
+    if str(source).lower() in shipped:
+        return shipped[str(source).lower()]
+    raise RingnavError(f"{source}: no such scenario file, or shipped scenario ({', '.join(shipped)})")
+
+
+def _merged(tables: dict[str, Any], changed: dict[str, Any]) -> dict[str, Any]:
+    both = {key for key in changed if isinstance(changed[key], dict) and isinstance(tables.get(key), dict)}
+    return tables | changed | {key: _merged(tables[key], changed[key]) for key in both}
+
+
+def _with_files(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Make paths absolute from `folder` and read a station file, so that the scenario stands alone."""
+    changes: dict[str, Any] = {}
+    constellation = tables.get("constellation")
+    orbits = as_list(constellation.get("orbits")) if isinstance(constellation, dict) else None
+    if isinstance(orbits, list):
+        changes["constellation.orbits"] = [str((folder / str(name)).absolute()) for name in orbits]
+    if isinstance(tables.get("stations"), str):
+        changes["stations"] = read_stations(folder / tables["stations"])
+    return with_changes(tables, changes)
+
+
+def _parse_outage(text: str, duration_ns: int) -> dict[str, Any]:
+    span, colon, names = text.partition(":")
+    start, plus, length = span.partition("+")
+    stations = [name.strip() for name in names.split(",") if name.strip()]
+    try:
+        if not plus or (colon and not stations) or not gst.parse_duration(length):
+            raise RingnavError("write START+LENGTH[:STATION,…], as 4h+2h or 4h+2h:PAPEETE")
+        if gst.parse_duration(start) >= duration_ns:
+            raise RingnavError(f"the run ends before that, at {gst.format_duration(duration_ns)}")
+    except RingnavError as error:
+        raise RingnavError(f"--outage {text!r}: {error}") from None
+    return {"start": start, "length": length, "stations": stations}

@@ -1,0 +1,85 @@
+"""The scenario: all that is needed to repeat a run."""
+
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+
+from navcore import gst
+from navcore.errors import RingnavError
+from navcore.formats.files.dates import parse_times
+from navcore.measurement.header import Settings
+from ringnav.scenario.sites import PAPER_SITES, Sites
+from sim_feed.plan.constellation import Constellation
+from sim_feed.plan.faults import ProcessFault
+from sim_feed.plan.sections import AnyCase, Length, Section
+from sim_feed.plan.tables import Plan
+
+LONGEST_NS = 366 * gst.DAY
+_DEFAULTS = Settings()
+
+
+def _instant(value: object) -> int:
+    if not isinstance(value, str | date):
+        raise ValueError(f"{value!r} is not a date such as 2025-01-01T00:00:00")
+    try:
+        return int(parse_times([str(value).strip()], lambda _: "")[0])
+    except RingnavError as error:
+        raise ValueError(str(error).removeprefix(": ")) from None
+
+
+_Instant = Annotated[int, BeforeValidator(_instant), PlainSerializer(gst.isoformat)]
+
+
+class Estimation(Section):
+    """`navcore.measurement.epoch.Settings` as a scenario spells them."""
+
+    method: Annotated[str, AnyCase] = _DEFAULTS.method
+    backend: Annotated[str, AnyCase] = _DEFAULTS.backend
+    biases: Annotated[str, AnyCase] = _DEFAULTS.biases
+    message_interval_ns: Length = Field(_DEFAULTS.message_interval_s * gst.SECOND, alias="message_interval")
+    window_ns: Length = Field(_DEFAULTS.window_s * gst.SECOND, alias="window")
+    initial_sigma_m: float | None = None  # None is the larger of 1 m and the first guess's error
+
+
+class Scenario(Plan):
+    """`model_dump(mode="json")` gives the tables of a scenario file, and `model_validate` takes them back."""
+
+    version: Literal[1] = 1
+    name: str = "default"
+    start_ns: _Instant | None = Field(None, alias="start")  # None is the first epoch of the orbits
+    constellation: Constellation = Constellation()
+    stations: Sites = PAPER_SITES
+    estimator: Estimation = Estimation.model_validate({})
+
+    @property
+    def process_faults(self) -> tuple[ProcessFault, ...]:
+        return tuple(fault for fault in self.faults if isinstance(fault, ProcessFault))
+
+    def settings(self) -> Settings:
+        chosen = self.estimator
+        sigma_m = chosen.initial_sigma_m
+        return Settings(
+            method=chosen.method,
+            backend=chosen.backend,
+            range_model=self.links.range_model,
+            biases=chosen.biases,
+            message_interval_s=chosen.message_interval_ns // gst.SECOND,
+            window_s=chosen.window_ns // gst.SECOND,
+            initial_sigma_m=max(1.0, self.errors.first_guess_m) if sigma_m is None else sigma_m,
+        )
+
+    @model_validator(mode="after")
+    def _check_timing(self) -> Self:
+        try:
+            message_interval_s = self.settings().message_interval_s
+        except RingnavError as error:
+            raise ValueError(f"estimator: {error}") from None
+        if self.interval_ns < gst.SECOND or self.estimator.message_interval_ns % self.interval_ns:
+            raise ValueError(
+                f"interval: must be 1s or more and divide the message interval of {message_interval_s} s, "
+                f"which {gst.format_duration(self.interval_ns)} does not"
+            )
+        if self.duration_ns > LONGEST_NS:
+            raise ValueError(f"duration: at most {gst.format_duration(LONGEST_NS)}")
+        return self

@@ -1,0 +1,30 @@
+"""A scenario's true orbits: read from files, or integrated."""
+
+from navcore import gst
+from navcore.errors import RingnavError
+from navcore.formats.products.sp3 import read_sp3
+from navcore.orbits.tabulated import TabulatedOrbits
+from ringnav.scenario.model import Scenario
+from sim_feed.truth.constellation import ECCENTRIC, count_epochs, select_satellites, walker_orbits
+
+_WALKER_START_NS = gst.from_calendar(2025, 1, 1)
+
+
+def load_orbits(scenario: Scenario) -> tuple[TabulatedOrbits, int]:
+    """The undisturbed truth of the scenario's satellites, and the time of the run's first epoch."""
+    constellation, start_ns = scenario.constellation, scenario.start_ns
+    orbits = read_sp3(list(constellation.orbits)) if constellation.orbits else None
+    if start_ns is None:
+        start_ns = _WALKER_START_NS if orbits is None else int(orbits.times_ns[0])
+    # Messages leave on a grid of GST, so epochs lie on one too.
+    start_ns += -start_ns % scenario.interval_ns
+    end_ns = start_ns + scenario.duration_ns
+    leave_out = () if orbits is None or constellation.eccentric else ECCENTRIC
+    if orbits is None:
+        orbits = walker_orbits(constellation.walker, start_ns, end_ns)
+    try:
+        count_epochs(orbits, start_ns, scenario.duration_ns, scenario.interval_ns)
+        return select_satellites(orbits, start_ns, end_ns, constellation.satellites, leave_out), start_ns
+    except RingnavError as error:
+        place = ", ".join(path.name for path in constellation.orbits) or scenario.name
+        raise RingnavError(f"{place}: {error}") from None

@@ -1,0 +1,1 @@
+"""Messages against the truth, as a receiver meets them."""

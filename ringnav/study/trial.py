@@ -1,0 +1,70 @@
+"""A scenario run and scored in this process, with no sockets: what studies and tests build on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from estimator.methods.selection import make_estimator
+from navcore import gst
+from navcore.message.ephemeris import Ephemeris
+from navcore.message.status import Bias, Event, Message, Output
+from ringnav.results.summary import OutageSpan, Tally, build_summary
+from ringnav.scenario.building import build_simulator
+from ringnav.scenario.model import Scenario
+from ringnav.scoring.received_errors import Figures, OrbitErrors, receiver_errors, time_grid
+from sim_feed.ranges.simulator import Simulator
+
+
+@dataclass(frozen=True, repr=False)
+class Trial:
+    simulator: Simulator
+    messages: list[Message]
+    events: list[Event]
+    biases: list[Bias]  # as they stood at the end
+
+    @property
+    def ephemerides(self) -> list[Ephemeris]:
+        return [message.ephemeris for message in self.messages]
+
+    @cached_property
+    def errors(self) -> OrbitErrors:
+        """What a receiver has over the whole run."""
+        header = self.simulator.header
+        times_ns = time_grid(header.start_ns, header.start_ns + (header.epoch_count - 1) * header.interval_ns)
+        return receiver_errors(self.ephemerides, self.simulator.truth, times_ns, header.satellites)
+
+    def between(self, first: str, last: str | None = None) -> OrbitErrors:
+        """`errors` between two times after the start, such as "4h"; by default to the end."""
+        start_ns = self.simulator.header.start_ns
+        last_ns = start_ns + gst.parse_duration(last) if last else int(self.errors.times_ns[-1])
+        return self.errors.between(start_ns + gst.parse_duration(first), last_ns)
+
+    def figures(self, first: str = "4h", last: str | None = None) -> Figures:
+        return self.between(first, last).figures()
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What summary.json would hold."""
+        tally, simulator = Tally(), self.simulator
+        for message in self.messages:
+            tally.add_message(message)
+        for event in self.events:
+            tally.add_event(event)
+        outages = [OutageSpan(outage.text, outage.start_ns, outage.end_ns) for outage in simulator.outages]
+        return build_summary(
+            "trial", simulator.header, tally, truth=simulator.truth, outages=outages, biases=self.biases
+        )
+
+
+def run_trial(scenario: Scenario) -> Trial:
+    """The messages that `ringnav run` would give. Faults of processes have nothing to act on here."""
+    simulator, gathered = build_simulator(scenario), Output()
+    with threadpool_limits(1):
+        estimator = make_estimator(simulator.header)
+        for sequence in range(simulator.header.epoch_count):
+            output = estimator.step(simulator.epoch(sequence))
+            gathered.messages += output.messages
+            gathered.events += output.events
+    return Trial(simulator, gathered.messages, gathered.events, estimator.biases())

@@ -1,0 +1,130 @@
+"""A scenario's faults. The simulator injects those of ranges and orbits, the launcher those of processes."""
+
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import BeforeValidator, Field, TypeAdapter, field_validator, model_validator
+
+from sim_feed.plan.sections import AnyCase, Length, Offset, Satellite, Section, lower_case, plain_key, suggest
+
+_Share = Annotated[float, Field(ge=0, le=1)]
+_Size = Annotated[float, Field(ge=-1e6, le=1e6)]
+_Speed = Annotated[float, Field(ge=-100, le=100)]
+
+
+class _Instant(Section):
+    start_ns: Offset = Field(alias="start")
+
+
+class _Lasting(Section):
+    start_ns: Offset = Field(0, alias="start")
+    length_ns: Length | None = Field(None, alias="length")  # None is "to the end"
+
+
+class WrongRanges(_Lasting):
+    """The error's size is log-uniform, and its sign either."""
+
+    kind: Annotated[Literal["wrong-ranges"], AnyCase]
+    share: _Share = 0.02
+    size_m: tuple[_Size, _Size] = (1.0, 1000.0)
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        if not 0 < self.size_m[0] <= self.size_m[1]:
+            raise ValueError("size_m is [least, greatest], both above zero")
+        return self
+
+
+class LostRanges(_Lasting):
+    kind: Annotated[Literal["lost-ranges"], AnyCase]
+    share: _Share = 0.05
+
+
+class Silence(_Lasting):
+    kind: Annotated[Literal["silence"], AnyCase]
+
+
+class Dropout(_Lasting):
+    """No range to or from the satellite, in the ring or from the ground."""
+
+    kind: Annotated[Literal["dropout"], AnyCase]
+    satellite: Satellite
+
+
+class BiasJump(_Instant):
+    """A step on a station's ranges, or on those that a satellite receives in the ring."""
+
+    kind: Annotated[Literal["bias-jump"], AnyCase]
+    terminal: str
+    size_m: _Size = 1.0
+    length_ns: Length | None = Field(None, alias="length")  # None is "until the link then open ends"
+
+
+class Manoeuvre(_Instant):
+    kind: Annotated[Literal["manoeuvre"], AnyCase]
+    satellite: Satellite
+    delta_v_m_s: tuple[_Speed, _Speed, _Speed] = (0.0, 0.01, 0.0)  # radial, along-track, cross-track
+
+
+class OrbitJump(_Instant):
+    """A step in position that leaves the inertial velocity as it was."""
+
+    kind: Annotated[Literal["orbit-jump"], AnyCase]
+    satellite: Satellite
+    offset_m: tuple[_Size, _Size, _Size] = (0.0, 1.0, 0.0)  # radial, along-track, cross-track
+
+
+class Kill(_Instant):
+    kind: Annotated[Literal["kill"], AnyCase]
+    process: str  # "feed", "relay", or a satellite for the estimator that speaks for it
+    damage_checkpoint: bool = False
+
+    @field_validator("process")
+    @classmethod
+    def _check_process(cls, name: str) -> str:
+        if lower_case(name) in ("feed", "relay"):
+            return str(lower_case(name))
+        try:
+            return TypeAdapter(Satellite).validate_python(name)
+        except ValueError:
+            raise ValueError(f"{name!r} is not feed, relay or a satellite such as E05") from None
+
+
+class Diverge(_Instant):
+    kind: Annotated[Literal["diverge"], AnyCase]
+    satellite: Satellite
+    size_m: _Size = 10.0
+
+
+class BadMessages(_Instant):
+    kind: Annotated[Literal["bad-messages"], AnyCase]
+    count: int = Field(1, ge=1, le=10_000)  # of each sort
+
+
+class StalledSubscriber(_Lasting):
+    kind: Annotated[Literal["stalled-subscriber"], AnyCase]
+
+
+ProcessFault = Kill | Diverge | BadMessages | StalledSubscriber
+RangeFault = WrongRanges | LostRanges | Silence | Dropout | BiasJump
+OrbitFault = Manoeuvre | OrbitJump
+
+_KINDS = {
+    get_args(model.model_fields["kind"].annotation)[0]: model
+    for model in get_args(RangeFault | OrbitFault | ProcessFault)
+}
+
+
+def _by_kind(table: object) -> object:
+    """Picks the model here, so that an error speaks of that kind of fault alone."""
+    if isinstance(table, Section):
+        return table
+    entries = table.items() if isinstance(table, dict) else ()
+    kind = next((str(lower_case(value)) for key, value in entries if plain_key(key) == "kind"), None)
+    if kind is None:
+        raise ValueError(f"a fault is a table with a kind; {suggest('', _KINDS)}")
+    if kind not in _KINDS:
+        raise ValueError(f"unknown kind {kind!r}; {suggest(kind, _KINDS)}")
+    return _KINDS[kind].model_validate(table)
+
+
+Fault = Annotated[RangeFault | OrbitFault | ProcessFault, BeforeValidator(_by_kind)]

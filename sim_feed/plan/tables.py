@@ -1,0 +1,62 @@
+"""The tables of a scenario that say what is simulated. The defaults are those of Testa et al. (2023)."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from navcore import gst
+from sim_feed.plan.faults import Fault
+from sim_feed.plan.sections import AnyCase, Length, Metres, Offset, Satellites, Section, as_list
+
+
+class Links(Section):
+    ring_hold_ns: Length = Field(gst.MINUTE, alias="ring_hold")
+    clearance_m: float = Field(1e6, ge=0)  # of a ring link above the Earth
+    ground_hold_ns: Length = Field(15 * gst.MINUTE, alias="ground_hold")
+    mask_deg: float = Field(10.0, ge=0, lt=90)
+    range_model: Annotated[Literal["light-time", "instantaneous"], AnyCase] = "light-time"
+
+
+class Errors(Section):
+    ring_sigma_m: Metres = 0.001
+    ground_sigma_m: Metres = 0.05
+    bias_m: tuple[Metres, Metres] = (0.01, 0.10)
+    bias_owner: Annotated[Literal["link", "pair", "terminal"], AnyCase] = "link"
+    bias_signed: bool = False
+    bias_drift_m: Metres = 0.0  # the amplitude of a sine
+    bias_drift_period_ns: Length = Field(14 * gst.HOUR, alias="bias_drift_period")
+    first_guess_m: Metres = 0.0  # RMS position error added to the last upload
+
+    @model_validator(mode="after")
+    def _check_bias_order(self) -> Self:
+        if self.bias_m[0] > self.bias_m[1]:
+            raise ValueError("bias_m is [least, greatest], in that order")
+        return self
+
+
+class Outage(Section):
+    """Takes away stations or ring terminals, or splits the ring. Naming nothing takes all stations."""
+
+    start_ns: Offset = Field(alias="start")
+    length_ns: Length | None = Field(None, alias="length")  # None is "to the end"
+    stations: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
+    terminals: Satellites = ()  # these satellites lose both ring terminals
+    split: Satellites = ()  # these satellites form a ring of their own
+
+    @model_validator(mode="after")
+    def _check_one_kind(self) -> Self:
+        if sum(map(bool, (self.stations, self.terminals, self.split))) > 1:
+            raise ValueError("give one of stations, terminals and split; write a second outage for another")
+        return self
+
+
+class Plan(Section):
+    """All that the simulator needs beside the orbits and the stations."""
+
+    seed: int = Field(0, ge=0, lt=2**63)
+    duration_ns: Length = Field(8 * gst.HOUR, alias="duration")
+    interval_ns: Length = Field(30 * gst.SECOND, alias="interval")
+    links: Links = Links.model_validate({})
+    errors: Errors = Errors.model_validate({})
+    outages: tuple[Outage, ...] = ()
+    faults: tuple[Fault, ...] = ()

@@ -1,0 +1,1 @@
+"""The feed process, and its sources other than the simulator."""

@@ -1,0 +1,214 @@
+"""The feed process: publishes a source's epochs at a pace, answers backfills, and takes outage commands."""
+
+import hashlib
+import socket
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+import zmq
+
+from navcore import gst
+from navcore.errors import RingnavError
+from navcore.measurement.epoch import Epoch
+from navcore.measurement.header import RunHeader
+from navcore.wire import envelope, payloads
+from navcore.wire.address import Address
+from navcore.wire.envelope import Body
+from navcore.wire.epochs import epoch_body
+from navcore.wire.follower import BACKFILL_EPOCHS
+from navcore.wire.keys import FEED, OPERATOR, RELAY, Security
+from navcore.wire.payloads import Run, RunOver
+from navcore.wire.transport import Deadline, Request, Sockets, send, subscriptions, wait
+from sim_feed.plan.timeline import resolve
+from sim_feed.publishing.journal import FILE_NAME, Journal
+from sim_feed.publishing.roster import PATIENCE_S, Roster
+
+WINDOW = 64
+"""How far the feed runs ahead of its slowest follower at `max`. Working through many epochs at a
+time keeps each estimator's covariance in the processor's cache."""
+_ACK_EVERY = 16
+_REMIND_S = 1.0
+
+
+class Source(Protocol):
+    """A simulator or a recording. An epoch is the same whenever it is asked for."""
+
+    header: RunHeader
+
+    def epoch(self, sequence: int) -> Epoch: ...
+
+
+@dataclass(frozen=True, slots=True)
+class FeedOptions:
+    control: socket.socket
+    epochs: socket.socket
+    security: Security
+    state: Path | None = None  # the folder of the journal; without one, a restart is a new run
+    speed: float | None = None
+    wait_s: float | None = None  # for every satellite and the relay to join
+    external: tuple[str, ...] = ()
+    lead_in: int = 0
+    probe: Callable[[Body, zmq.Socket], None] | None = None  # sees each epoch before it leaves
+    supervised: bool = False  # our own followers are sure to come back, so none is left behind
+
+
+def run_feed(source: Source, options: FeedOptions) -> None:
+    """Returns when every follower has the last epoch."""
+    with Sockets(FEED, options.security) as sockets:
+        _Publisher(source, options, sockets).serve()
+
+
+class _Publisher:
+    def __init__(self, source: Source, options: FeedOptions, sockets: Sockets) -> None:
+        self._source, self._options, self._sockets = source, options, sockets
+        self._journal = self._open_journal()
+        # A device's latency means nothing if epochs queue in front of it.
+        self._window = 1 if options.external else WINDOW
+        self._run = Run(
+            self._journal.run,
+            source.header,
+            options.external,
+            options.speed,
+            options.lead_in,
+            Address.of(options.epochs).port,
+            ack_every=1 if options.external or options.speed else _ACK_EVERY,
+        )
+        satellites, wait_s = (
+            source.header.satellites,
+            PATIENCE_S if self._journal.published else options.wait_s,
+        )
+        sure = {RELAY, *satellites}.difference(options.external) if options.supervised else set()
+        self._roster = Roster(satellites, wait_s, sure)
+        self._control = sockets.serve(zmq.ROUTER, options.control)
+        self._stream = sockets.serve(zmq.XPUB, options.epochs, xpub_verbose=1)
+        self._reminder = Deadline(_REMIND_S)
+        self._origin_s: float | None = None  # on the monotonic clock
+        if self._journal.origin_unix_s is not None:
+            self._origin_s = time.monotonic() + self._journal.origin_unix_s - time.time()
+
+    def _open_journal(self) -> Journal:
+        header = payloads.run_body(Run("", self._source.header))
+        envelope.check_own("header", header, "the run header")
+        folder = self._options.state
+        journal = Journal.load(folder) if folder else Journal()
+        first = epoch_body("", self._source.epoch(0), [], None)
+        identity = envelope.pack("header", header | {"first": first})
+        digest = hashlib.sha256(identity[1]).hexdigest()
+        if folder and (journal.over or journal.source not in ("", digest)):
+            fault, what = (RunOver, "has ended") if journal.over else (RingnavError, "is of another scenario")
+            raise fault(f"the run in {folder / FILE_NAME} {what}: remove that file to begin a new one")
+        journal.source = digest
+        if folder:
+            journal.save(folder)
+        return journal
+
+    def _save(self) -> None:
+        if self._options.state:
+            self._journal.save(self._options.state)
+
+    def serve(self) -> None:
+        count = self._run.header.epoch_count
+        while self._journal.published < count or self._roster.slowest(count, count) < count:
+            wait([self._control, self._stream], self._publish_what_is_due())
+            dropped = self._sockets.dropped.total()
+            for request in self._sockets.requests(self._control, ("hello", "ack", "backfill", "outage")):
+                try:
+                    self._answer(request)
+                except RingnavError as error:
+                    send(self._control, "refused", {"text": str(error)[:2000]}, request.peer)
+            if list(subscriptions(self._stream)) or self._sockets.dropped.total() > dropped:
+                self._send_head()
+        self._journal.over = True
+        self._save()
+
+    def _publish_what_is_due(self) -> float | None:
+        """Returns how long there is nothing to do."""
+        run, first = self._run, self._journal.published
+        count = run.header.epoch_count
+        if first < count and run.speed and self._origin_s is not None:
+            # Each epoch is timed from the origin and not from the one before, so the pace cannot drift.
+            step_s = run.header.interval_ns / gst.SECOND / run.speed
+            if (early_s := self._origin_s + (first - run.lead_in) * step_s - time.monotonic()) > 0:
+                return early_s
+            end = first + 1
+        elif run.speed and first == run.lead_in:
+            end = first + (self._roster.slowest(first, count) >= first)
+            if end > first:
+                self._origin_s, self._journal.origin_unix_s = time.monotonic(), time.time()
+        else:
+            slowest = self._roster.slowest(first - self._window + 1, count)
+            end = min(slowest + self._window, run.lead_in if run.speed else count) if slowest >= 0 else first
+        if end <= first:
+            # The last epochs may have been lost on the way to the follower that we wait for.
+            if self._reminder.passed:
+                self._send_head()
+            return self._reminder.left_s
+        self._publish(first, min(end, first + WINDOW))
+        return 0.0
+
+    def _publish(self, first: int, end: int) -> None:
+        self._journal.published = end
+        self._save()
+        for sequence in range(first, end):
+            body = self._epoch_body(sequence)
+            envelope.check_own("epoch", body, f"epoch {sequence}")
+            if self._options.probe:
+                self._options.probe(body, self._stream)
+            send(self._stream, "epoch", body | {"sent_unix_ns": time.time_ns()})
+        self._roster.note_publishing()
+        self._reminder = Deadline(_REMIND_S)
+
+    def _send_head(self) -> None:
+        head = {"run": self._run.id, "next": self._journal.published, "dropped": dict(self._sockets.dropped)}
+        send(self._stream, "head", head)
+        self._reminder = Deadline(_REMIND_S)
+
+    def _epoch_body(self, sequence: int) -> Body:
+        epoch, off = self._source.epoch(sequence), self._journal.stations_off(sequence)
+        if off:
+            ends = [self._run.header.ends.index(name) for name in off]
+            kept = ~(np.isin(epoch.receiver, ends) | np.isin(epoch.transmitter, ends))
+            columns = [f.name for f in fields(epoch) if isinstance(getattr(epoch, f.name), np.ndarray)]
+            epoch = replace(epoch, **{name: getattr(epoch, name)[kept] for name in columns})
+        return epoch_body(self._run.id, epoch, off, None)
+
+    def _answer(self, request: Request) -> None:
+        body = request.body
+        if request.kind in ("hello", "ack") and request.key_name not in (None, body["node"]):
+            raise RingnavError(f"the key {request.key_name} is not that of {body['node']}")
+        if request.kind == "ack":
+            self._roster.acknowledge(body["node"], body["next"])
+        elif request.kind == "hello":
+            self._roster.greet(
+                body["node"], resolve(body["satellites"], self._run.header.satellites, "satellite")
+            )
+            send(self._control, "header", payloads.run_body(self._run), request.peer)
+        elif request.kind == "backfill":
+            end = min(body["first"] + min(body["count"], BACKFILL_EPOCHS), self._journal.published)
+            for sequence in range(body["first"], end):
+                send(self._control, "epoch", self._epoch_body(sequence), request.peer)
+        else:
+            send(self._control, "switched", self._switch(body, request.key_name), request.peer)
+
+    def _switch(self, command: Body, key_name: str | None) -> Body:
+        header, sequence = self._run.header, self._journal.published
+        if key_name is not None and key_name != RELAY and not key_name.startswith(OPERATOR):
+            raise RingnavError(f"the key {key_name} may not command an outage: use an operator's")
+        if command["run"] not in (None, self._run.id) or sequence >= header.epoch_count:
+            raise RingnavError("that run is over")
+        stations = [station.name for station in header.stations]
+        if not stations:
+            raise RingnavError("the run has no stations")
+        named, off = (
+            set(resolve(command["stations"], stations, "station") or stations),
+            set(self._journal.stations_off(sequence)),
+        )
+        off = off | named if command["action"] == "start" else off - named
+        earlier = [switch for switch in self._journal.switches if switch[0] < sequence]
+        self._journal.switches = [*earlier, (sequence, [name for name in stations if name in off])]
+        self._save()
+        return {"time_ns": self._run.time_ns(sequence), "stations_off": self._journal.stations_off(sequence)}

@@ -1,0 +1,95 @@
+from collections import Counter
+
+import pytest
+
+from ground_relay.collecting.gatherer import Gatherer
+from ground_relay.collecting.state import Node, RelayState
+from navcore.message.scales import ORBIT_FIELDS
+from navcore.wire.envelope import Dropped
+from tests import wired
+
+
+class Bench:
+    def __init__(self, external=()):
+        self.state = RelayState()
+        self.state.apply("header", wired.checked("header", wired.header(external=list(external))))
+        self.state.nodes = {name: Node([name], connected=True) for name in wired.SATELLITES}
+        self.gatherer = Gatherer(self.state.run, self.state, Counter())
+
+    def add(self, *reports):
+        """What goes on record as a result: (topic, satellite, IODnav) of each message."""
+        for report in reports:
+            self.gatherer.add(report)
+        released = []
+        for _, entries in self.gatherer.release():
+            for topic, body in entries:
+                self.state.apply(topic, body)
+                if "ephemeris" in body:
+                    released.append((topic, body["ephemeris"]["satellite"], body["ephemeris"]["iodnav"]))
+        return released
+
+
+def test_a_message_waits_for_its_peers_and_all_leave_in_order():
+    bench = Bench()
+    assert bench.add(wired.report("E03", 0), wired.report("E03", 10), wired.report("E01", 0)) == []
+    assert bench.add(wired.report("E02", 0)) == [("ephemeris", name, 0) for name in wired.SATELLITES]
+
+
+def test_a_replica_that_is_away_delays_nobody_and_is_checked_when_it_returns():
+    bench = Bench()
+    bench.state.nodes["E03"].connected = False
+    assert len(bench.add(*(wired.report(node, k) for k in (0, 10) for node in ("E01", "E02")))) == 4
+    late = bench.add(wired.report("E03", 0), wired.report("E03", 10, digest="other"))
+    assert late == [("ephemeris", "E03", 0), ("withheld", "E03", 10)]
+    assert (bench.state.events[-1].kind, bench.state.events[-1].subject) == ("diverged", "E03")
+
+
+def test_the_first_replica_to_reach_a_restarted_relay_does_not_count_as_a_majority():
+    bench = Bench()
+    bench.state.nodes["E02"].connected = bench.state.nodes["E03"].connected = False
+    assert bench.add(wired.report("E01", 0, digest="other")) == []
+
+
+@pytest.mark.parametrize(
+    ("report", "reason"),
+    [
+        (wired.report("E01", 10), "duplicate"),
+        (wired.report("E01", 0), "late"),
+        (wired.report("E01", 30, previous=20), "early"),
+        (wired.report("E01", 20, run="r2"), "other-run"),
+        (wired.report("E09", 20), "unknown-sender"),
+        (wired.report("E01", 40), "malformed"),
+        (wired.report("E01", 21), "malformed"),
+        (wired.report("E01", 20, replica=None), "malformed"),
+        (wired.report("E01", 20, messages=[{"ephemeris": wired.ephemeris("E02", 20)}]), "malformed"),
+    ],
+)
+def test_a_report_out_of_place_is_dropped_and_does_not_block_the_right_one(report, reason):
+    bench = Bench()
+    bench.add(*(wired.report(node, k) for k in (0, 10) for node in wired.SATELLITES))
+    with pytest.raises(Dropped, match=reason):
+        bench.add(report)
+    assert len(bench.add(*(wired.report(node, 20) for node in wired.SATELLITES))) == 3
+
+
+def from_device(**changes):
+    return wired.report("E03", 0, replica=None, messages=[{"ephemeris": wired.ephemeris("E03", **changes)}])
+
+
+def test_a_device_is_served_at_once_on_the_bits_of_the_broadcast():
+    bench = Bench(external=["E03"])
+    assert bench.add(wired.report("E01", 0), from_device(crc=1.01, sisa_m=0.505)) == [("ephemeris", "E03", 0)]
+    served = bench.state.latest["E03"]
+    assert (served.crc, served.sisa_m) == (1.0, 0.52)
+    assert served.m0 == round(0.5 / ORBIT_FIELDS["m0"].unit) * ORBIT_FIELDS["m0"].unit
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"crc": 1024.0}, {"e": -0.1}, {"m0": 1e308}, {"toe_ns": wired.START_NS}, {"transmit_ns": None}],
+    ids=str,
+)
+def test_a_message_that_no_receiver_could_use_is_withheld(changes):
+    bench = Bench(external=["E03"])
+    assert bench.add(from_device(**changes)) == [("withheld", "E03", 0)]
+    assert bench.state.events[-1].kind == "unusable"
