@@ -8,7 +8,6 @@ import numpy as np
 
 from navcore.constants import Floats
 
-_LARGEST_ERROR_M = 6.0
 _LIMB_SINE = 0.216  # the user at the Earth's limb sees this much of a horizontal error, and all the radial
 _MARGIN = 1.7  # the two add at worst, and errors that all satellites share come in runs
 
@@ -28,10 +27,10 @@ class Outlook:
         """The σ of the worst user's range error."""
         return (_MARGIN * np.hypot(self.sigma_m[:, 0], _LIMB_SINE * self.sigma_m[:, 1])).tolist()
 
-    def reasons(self) -> list[str]:
+    def reasons(self, limit_m: float) -> list[str]:
         """Why each satellite's message is unhealthy, or ""."""
-        too_large = f"the range error may pass {_LARGEST_ERROR_M:.0f} m"
+        too_large = f"the range error may pass {limit_m:g} m"
         return [
-            doubt or ("" if 3 * sisa_m <= _LARGEST_ERROR_M else too_large)
+            doubt or ("" if 3 * sisa_m <= limit_m else too_large)
             for doubt, sisa_m in zip(self.doubts, self.sisa_m, strict=True)
         ]

@@ -9,7 +9,7 @@ import numpy as np
 from estimator.broadcast.outlook import Outlook
 from estimator.filtering.biases import COMMON, COMMON_NAMES, OWN_SIGMA_M, TERMS
 from estimator.filtering.integrity import SETTLING_RANGES, Watch
-from estimator.methods.elements import position_variances, positions, roughness, with_toe_moved
+from estimator.methods.elements import locate_all, position_variances, positions, roughness, with_toe_moved
 from estimator.methods.epoch_cycle import Estimator, first_guess
 from estimator.methods.gauss_newton import GaussNewton, NoFit, Ranges
 from navcore import gst
@@ -103,6 +103,13 @@ class Batch(Estimator):
         # A displaced first guess would be fitted away, so displace the satellite's ranges.
         index = self._satellites.index(satellite)
         self._real[0, (self._whole[_RECEIVER] == index) | (self._whole[_TRANSMITTER] == index)] += metres
+
+    def _predict(self, time_ns: int) -> None:
+        """The elements hold for the whole window."""
+
+    def _locate(self, points: Floats) -> None:
+        elements = np.where(self._watch.settling[:, None] > 0, self._last_sound, self._elements)
+        locate_all(elements, (self.time_ns - self._toe_ns) / gst.SECOND, points)
 
     def _absorb(self, epoch: Epoch) -> None:
         whole, real = _table([epoch])

@@ -108,6 +108,9 @@ class Dynamic(KalmanEstimator):
             self._noise_step_s = step_s
         return transition
 
+    def _locate(self, points: Floats) -> None:
+        _locate_all(self._blocks, self._orientation, *self._sky.at(self.time_ns), points)
+
     def _model(self, epoch: Epoch, dt_s: Floats, rows: Rows) -> None:
         table, place_s = self._sky.at(epoch.time_ns)
         links = dt_s, epoch.receiver, epoch.transmitter, self._light_time, self._points
@@ -174,6 +177,14 @@ def _step(
         )
         _transition(middle, velocity, views[1], step_s, change[satellite])
     put(orientation, 0, times(LENGTH_M, _angles(orientation, step_s)))
+
+
+@kernel
+def _locate_all(states: Floats, orientation: Floats, table: Floats, place_s: float, points: Floats) -> None:
+    view = scratch(VIEW_SIZE)
+    look(table, place_s, _angles(orientation, 0.0), view)
+    for satellite in range(len(states)):
+        to_earth_axes(view, states[satellite], points[satellite])
 
 
 @kernel

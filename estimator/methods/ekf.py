@@ -12,7 +12,14 @@ import numpy as np
 from estimator.broadcast.outlook import Outlook
 from estimator.filtering.covariance import Rows, Transition
 from estimator.methods import hill
-from estimator.methods.elements import position_variances, positions, roughness, roughness_of, with_toe_moved
+from estimator.methods.elements import (
+    locate_all,
+    position_variances,
+    positions,
+    roughness,
+    roughness_of,
+    with_toe_moved,
+)
 from estimator.methods.kalman import KalmanEstimator
 from navcore.constants import MU, Floats
 from navcore.measurement.epoch import Epoch
@@ -82,6 +89,9 @@ class Ekf(KalmanEstimator):
         hill.element_changes(elements, self._walk, self._noise_scales, transition.noise_roots)
         np.multiply(self._tail_walks, step_s, out=transition.tail_noise)
         return transition
+
+    def _locate(self, points: Floats) -> None:
+        locate_all(self._blocks, 0.0, points)
 
     def _model(self, epoch: Epoch, dt_s: Floats, rows: Rows) -> None:
         links = dt_s, epoch.receiver, epoch.transmitter, self._light_time, self._points

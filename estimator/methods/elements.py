@@ -7,6 +7,7 @@ import numpy as np
 from estimator.filtering.covariance import block_variance
 from navcore.constants import Floats
 from navcore.numerics.jit import inline, kernel
+from navcore.numerics.scratch import scratch
 from navcore.numerics.vector import orbit_axes, put, take
 from navcore.orbits.orbit import EX, EY, LENGTH_M, POINT_SIZE, SIZE, gradient, locate, move_toe
 
@@ -57,3 +58,13 @@ def with_toe_moved(elements: Floats, dt_s: float) -> Floats:
     for satellite in range(len(moved)):
         move_toe(moved[satellite], dt_s)
     return moved
+
+
+@kernel
+def locate_all(elements: Floats, dt_s: float, points: Floats) -> None:
+    """Fill each satellite's row of `points` with its position and inertial velocity."""
+    point = scratch(POINT_SIZE)
+    for satellite in range(len(elements)):
+        locate(elements[satellite], dt_s, point)
+        put(points[satellite], 0, take(point, 0))
+        put(points[satellite], 3, take(point, 3))

@@ -66,8 +66,16 @@ class Estimator(ABC):
         }
 
     @abstractmethod
+    def _predict(self, time_ns: int) -> None:
+        """Move the orbits from `self.time_ns` to `time_ns`."""
+
+    @abstractmethod
+    def _locate(self, points: Floats) -> None:
+        """Fill each satellite's row with where it is now, as `range_model.one_way` takes an end."""
+
+    @abstractmethod
     def _absorb(self, epoch: Epoch) -> None:
-        """Move from `time_ns` to the epoch's time, and take in its ranges."""
+        """Take in the ranges of the epoch that is now: one-way, and free of clocks."""
 
     @abstractmethod
     def _outlook(self) -> Outlook:
@@ -89,11 +97,20 @@ class Estimator(ABC):
             )
         output = Output()
         self._events = output.events
-        self._absorb(epoch)
+        self._predict(epoch.time_ns)
         self.time_ns, self.next_sequence = epoch.time_ns, epoch.sequence + 1
+        self._absorb(self._reduced(epoch))
         if epoch.time_ns % (self.header.settings.message_interval_s * gst.SECOND) == 0:
             output.messages = self._broadcast()
         return output
+
+    def _reduced(self, epoch: Epoch) -> Epoch:
+        """The epoch as every method takes it."""
+        return epoch
+
+    def _ends_now(self) -> Floats:
+        self._locate(self._points)
+        return self._points
 
     def snapshot(self) -> bytes:
         """The whole state. Any replica of the same run can `restore` it."""
@@ -136,7 +153,7 @@ class Estimator(ABC):
 
     def _broadcast(self) -> list[Message]:
         outlook = self._outlook()
-        reasons = outlook.reasons()
+        reasons = outlook.reasons(self.header.settings.health_limit_m)
         for k, reason in enumerate(reasons):
             if self._healthy[k] == bool(reason):
                 self._healthy[k] = not reason

@@ -119,13 +119,12 @@ class KalmanEstimator(Estimator):
         self._z, self._rejected = np.empty(ranges), np.empty(ranges, dtype=bool)
         self._spare = np.empty((2, ranges))
 
+    def _predict(self, time_ns: int) -> None:
+        for from_ns in range(self.time_ns, time_ns, _LONGEST_STEP_NS):
+            step_ns = min(time_ns - from_ns, _LONGEST_STEP_NS)
+            self.covariance.predict(self._advance(from_ns, step_ns / gst.SECOND))
+
     def _absorb(self, epoch: Epoch) -> None:
-        time_ns = self.time_ns
-        while time_ns < epoch.time_ns:
-            step_ns = min(epoch.time_ns - time_ns, _LONGEST_STEP_NS)
-            self.covariance.predict(self._advance(time_ns, step_ns / gst.SECOND))
-            time_ns += step_ns
-        self.time_ns = time_ns
         if len(epoch):
             self._update(epoch, self._linearise(epoch))
 

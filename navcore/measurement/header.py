@@ -4,13 +4,19 @@ from dataclasses import dataclass, field
 
 from navcore.errors import RingnavError
 from navcore.message.ephemeris import Ephemeris
+from navcore.message.service import ServiceData
+from navcore.orbits.earth import EarthTable
+
+Offset = tuple[float, float, float]
+"""From the centre of mass, in metres along the body's x, y and z: see `antenna`."""
 
 METHODS = ("ekf", "batch", "dynamic")
 _CHOICES = {
     "method": METHODS,
     "backend": ("structured", "filterpy"),
     "range_model": ("light-time", "instantaneous"),
-    "biases": ("link", "terminal"),
+    "biases": ("link", "terminal", "uncalibrated"),
+    "clocks": ("synchronised", "estimated"),
 }
 
 
@@ -31,6 +37,15 @@ class Settings:
     message_interval_s: int = 300
     window_s: int = 7200  # of `batch`
     initial_sigma_m: float = 300.0  # how far off the first guess may be at its toe
+    clocks: str = "synchronised"
+    initial_clock_sigma_m: float = 0.5  # how far off the upload's clocks may be, one against another
+    health_limit_m: float = 6.0  # a message whose range error may pass this is unhealthy
+    station_tides: bool = False
+
+    @property
+    def whole_messages(self) -> bool:
+        """Whether messages have clocks, and so go out as I/NAV too."""
+        return self.clocks == "estimated"
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -46,7 +61,15 @@ class Settings:
             raise RingnavError(
                 f"initial_sigma_m must be above 0 and at most 100 km, not {self.initial_sigma_m}"
             )
-        if self.method == "batch" and (self.backend, self.biases) != ("structured", "link"):
+        if not 0 < self.initial_clock_sigma_m <= 1e3:
+            raise RingnavError(
+                f"initial_clock_sigma_m must be above 0 and at most 1 km, not {self.initial_clock_sigma_m}"
+            )
+        if not 0 < self.health_limit_m <= 1e5:
+            raise RingnavError(
+                f"the health limit must be above 0 and at most 100 km, not {self.health_limit_m}"
+            )
+        if self.method == "batch" and (self.backend != "structured" or self.biases == "terminal"):
             raise RingnavError("the filterpy back end and terminal biases are for ekf and dynamic, not batch")
 
 
@@ -60,6 +83,9 @@ class RunHeader:
     initial: tuple[Ephemeris, ...]  # the last ground upload, one for each satellite
     stations: tuple[Station, ...]
     settings: Settings = field(default_factory=Settings)
+    antenna_m: tuple[Offset, ...] = ()  # for each satellite; with none, messages give centres of mass
+    service: ServiceData | None = None
+    earth: EarthTable | None = None  # the uploaded orientation
 
     @property
     def satellites(self) -> tuple[str, ...]:

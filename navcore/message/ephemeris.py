@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from navcore import gst
-from navcore.constants import Floats
+from navcore.constants import LIGHT_SPEED, MU, Floats
 
 PARAMETERS = (
     *("sqrt_a", "e", "i0", "omega0", "omega", "m0"),
@@ -17,6 +17,9 @@ PARAMETERS = (
 
 FNAV_SOURCE = 258
 """RINEX's data-source word for an F/NAV record."""
+
+CLOCK_TERMS = ("af0", "af1", "af2", "bgd_e5a_s", "bgd_e5b_s")
+_RELATIVITY = -2 * MU**0.5 / LIGHT_SPEED**2  # the ICD's F, in s/√m
 
 UNHEALTHY = 1 << 4
 """RINEX's health word for "E5a signal out of service"."""
@@ -49,7 +52,6 @@ class Ephemeris:
     iodnav: int = 0
     sisa_m: float | None = None  # None is "no accuracy prediction available"
     health: int = 0  # RINEX's word: bit 3 is E5a data validity, bits 4 and 5 are E5a health
-    # We estimate no clock. The rest carries other people's records through a conversion.
     toc_ns: int | None = None  # None is "the same as toe"
     af0: float = 0.0
     af1: float = 0.0
@@ -61,6 +63,11 @@ class Ephemeris:
     @property
     def healthy(self) -> bool:
         return self.health == 0
+
+    @property
+    def has_clock(self) -> bool:
+        """False for a message of the orbit alone, whose clock terms are zero."""
+        return bool(self.af0 or self.af1 or self.af2)
 
     @property
     def parameters(self) -> Floats:
@@ -77,6 +84,22 @@ class Ephemeris:
     def velocity(self, t: Any) -> Floats:
         """Earth-fixed velocity in m/s at `t`, shaped like `position`."""
         return self._states(t)[..., 3:]
+
+    def clock(self, t: Any, relativity: bool = True) -> Floats:
+        """The satellite's clock less GST in seconds at `t`, shaped like `t`, with no group delay applied.
+
+        Without `relativity`, the periodic term is left out, as it is in the IGS's clock products.
+        """
+        times_ns = gst.instants(t)
+        dt_s = (times_ns - (self.toe_ns if self.toc_ns is None else self.toc_ns)) / gst.SECOND
+        offset_s = self.af0 + dt_s * (self.af1 + dt_s * self.af2)
+        if not relativity:
+            return offset_s
+        motion = MU**0.5 / self.sqrt_a**3 + self.delta_n
+        anomaly = mean = self.m0 + motion * (times_ns - self.toe_ns) / gst.SECOND
+        for _ in range(5):  # Newton's method on Kepler's equation, for any e that the field holds
+            anomaly = anomaly + (mean - anomaly + self.e * np.sin(anomaly)) / (1 - self.e * np.cos(anomaly))
+        return offset_s + _RELATIVITY * self.e * self.sqrt_a * np.sin(anomaly)
 
     def _states(self, t: Any) -> Floats:
         # Importing numba takes time that a relay or a converter need not spend.

@@ -19,6 +19,8 @@ class Status:
     since_ground_s: float | None  # since any satellite's last ground range; None before the first
     digest: str  # of the whole state: equal across replicas on one kind of machine
     constellation_m: tuple[float, ...]  # x, y, z of every satellite at transmission, to compare replicas
+    sigma_clock_m: float | None = None  # against the constellation's time; None where no clock is estimated
+    sigma_time_m: float | None = None  # of the constellation's time against GST
 
 
 @dataclass(frozen=True, slots=True)

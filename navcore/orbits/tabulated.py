@@ -1,6 +1,6 @@
 """Orbits given as positions at a list of times, as SP3 and the built-in truth give them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from navcore import gst
 from navcore.constants import Floats, Ints
+from navcore.orbits.clocks import TabulatedClocks
 
 _POINTS = 10
 _REACH_NS = gst.SECOND  # past either end of a stretch: enough for a light time
@@ -18,6 +19,7 @@ class TabulatedOrbits:
     satellites: tuple[str, ...]
     times_ns: Ints  # strictly increasing
     positions_m: Floats  # Earth-fixed, shape (times, satellites, 3); NaN where missing
+    clocks: TabulatedClocks | None = field(default=None, kw_only=True)
 
     def states(self, satellite: str, times_ns: Ints) -> Floats:
         """Earth-fixed position and velocity, shape (n, 6). Rows are NaN in a gap and outside the table."""

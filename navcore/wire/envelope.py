@@ -7,12 +7,12 @@ releases can add some without a new version.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgpack
 
 from navcore.errors import RingnavError
-from navcore.message.ephemeris import PARAMETERS
+from navcore.message.ephemeris import CLOCK_TERMS, PARAMETERS
 
 VERSION = 1
 MOST_BYTES = 4 << 20
@@ -61,16 +61,40 @@ def _list(check: Check) -> Check:
     return lambda value: type(value) is list and all(map(check, value))
 
 
+def _vector(value: Any) -> bool:
+    return bool(_list(_number)(value)) and len(value) == 3
+
+
+def _numbers(value: Any) -> bool:
+    return type(value) is dict and all(map(_optional(_number), value.values()))
+
+
 def _counts(value: Any) -> bool:
     return type(value) is dict and len(value) <= 32 and all(_name(k) and _count(n) for k, n in value.items())
 
 
-def _map(**checks: Check) -> Check:
+class _Later(NamedTuple):
+    """The check of a field that came after the first release. Where it is absent, it stays absent."""
+
+    check: Check
+
+
+def _later(**checks: Check) -> dict[str, _Later]:
+    return {name: _Later(_optional(check)) for name, check in checks.items()}
+
+
+def _map(**checks: Check | _Later) -> Check:
+    always = {name: check for name, check in checks.items() if not isinstance(check, _Later)}
+    later = {name: check.check for name, check in checks.items() if isinstance(check, _Later)}
+
     def check_fields(value: Any) -> bool:
         if type(value) is not dict:
             return False
-        for name, check in checks.items():
+        for name, check in always.items():
             if not check(value.setdefault(name, None)):
+                raise Dropped("malformed", name)
+        for name, check in later.items():
+            if name in value and not check(value[name]):
                 raise Dropped("malformed", name)
         return True
 
@@ -89,6 +113,7 @@ _ephemeris = _map(
     sisa_m=_optional(_number),
     health=_integer(0, 511),
     **dict.fromkeys(PARAMETERS, _number),
+    **_later(toc_ns=_time, **dict.fromkeys(CLOCK_TERMS, _number)),
 )
 _status = _map(
     reason=_sentence,
@@ -99,6 +124,7 @@ _status = _map(
         ("sigma_radial_m", "sigma_horizontal_m", "residual_rms_m", "normalised_rms", "since_ground_s"),
         _optional(_number),
     ),
+    **_later(sigma_clock_m=_number, sigma_time_m=_number),
 )
 _event = _map(time_ns=_time, kind=_name, subject=_name, text=_sentence)
 _replica = _optional(_map(digest=_name, platform=_name, constellation_m=_optional(_list(_number))))
@@ -118,18 +144,22 @@ SCHEMAS: dict[str, Check] = {
         interval_ns=_integer(1, _LATEST_NS),
         epoch_count=_integer(1, 2**32),
         initial=_list(_ephemeris),
-        stations=_list(_map(name=_name, position_m=lambda v: _list(_number)(v) and len(v) == 3)),
+        stations=_list(_map(name=_name, position_m=_vector)),
         settings=_map(
             **dict.fromkeys(("method", "backend", "range_model", "biases"), _name),
             message_interval_s=_count,
             window_s=_count,
             initial_sigma_m=_number,
+            **_later(
+                clocks=_name, initial_clock_sigma_m=_number, health_limit_m=_number, station_tides=_flag
+            ),
         ),
         external=_names,
         speed=_optional(_number),
         lead_in=_count,
         epochs_port=_integer(0, 65535),
         ack_every=_integer(1, 2**32),
+        **_later(antenna_m=_list(_vector), service=_numbers, earth=_map()),
     ),
     "head": _map(run=_name, next=_count, dropped=_counts),
     "epoch": _map(
@@ -154,7 +184,15 @@ SCHEMAS: dict[str, Check] = {
         biases=_biases,
         dropped=_optional(_counts),
     ),
-    "score": _map(run=_name, time_ns=_time, sisre_orb_m=_optional(_number), upload_m=_optional(_number)),
+    "score": _map(
+        run=_name,
+        time_ns=_time,
+        sisre_orb_m=_optional(_number),
+        upload_m=_optional(_number),
+        **_later(
+            **dict.fromkeys(("sisre_m", "clock_m", "time_offset_m", "position_m", "propagated_m"), _number)
+        ),
+    ),
     "receipt": _map(run=_name, next=_count, diverged=_optional(_count)),
     # From the relay, to subscribers and into the log.
     "ephemeris": _broadcast,

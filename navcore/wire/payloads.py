@@ -11,12 +11,24 @@ from typing import Any
 from navcore import gst
 from navcore.errors import RingnavError
 from navcore.measurement.header import RunHeader, Settings, Station
-from navcore.message.ephemeris import PARAMETERS, Ephemeris
+from navcore.message.ephemeris import CLOCK_TERMS, PARAMETERS, Ephemeris
+from navcore.message.service import ServiceData
 from navcore.message.status import Event, Status
+from navcore.orbits.earth import EarthTable
 from navcore.wire.envelope import Body, Dropped
 
 _EPHEMERIS_KEYS = ("satellite", "toe_ns", "transmit_ns", "iodnav", "sisa_m", "health")
-_STATUS_KEYS = tuple(field.name for field in fields(Status) if field.name != "constellation_m")
+_CLOCK_STATUS_KEYS = ("sigma_clock_m", "sigma_time_m")
+_STATUS_KEYS = tuple(f.name for f in fields(Status) if f.name not in ("constellation_m", *_CLOCK_STATUS_KEYS))
+_FIRST_SETTINGS = (
+    "method",
+    "backend",
+    "range_model",
+    "biases",
+    "message_interval_s",
+    "window_s",
+    "initial_sigma_m",
+)
 
 
 class RunOver(RingnavError):
@@ -52,28 +64,45 @@ def read_event(body: Body) -> Event:
 
 
 def ephemeris_body(ephemeris: Ephemeris) -> Body:
-    return {key: getattr(ephemeris, key) for key in (*_EPHEMERIS_KEYS, *PARAMETERS)}
+    body = {key: getattr(ephemeris, key) for key in (*_EPHEMERIS_KEYS, *PARAMETERS)}
+    if ephemeris.has_clock or ephemeris.bgd_e5a_s or ephemeris.bgd_e5b_s:
+        body["toc_ns"] = ephemeris.toe_ns if ephemeris.toc_ns is None else ephemeris.toc_ns
+        body |= {key: getattr(ephemeris, key) for key in CLOCK_TERMS}
+    return body
 
 
 def read_ephemeris(body: Body) -> Ephemeris:
     values: dict[str, Any] = {key: float(body[key]) for key in PARAMETERS}
+    values |= {key: float(body[key]) for key in CLOCK_TERMS if body.get(key)}
+    if body.get("toc_ns") not in (None, body["toe_ns"]):
+        values["toc_ns"] = body["toc_ns"]
     return Ephemeris(**{key: body[key] for key in _EPHEMERIS_KEYS}, **values)
 
 
 def status_body(status: Status) -> Body:
     """A statistic that has no finite value travels as nil."""
     body = {key: getattr(status, key) for key in _STATUS_KEYS}
+    if status.sigma_clock_m is not None:
+        body |= {key: getattr(status, key) for key in _CLOCK_STATUS_KEYS}
     return {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in body.items()}
 
 
 def read_status(body: Body) -> Status:
     """The constellation is left empty: it travels once for each replica, not with each message."""
     values: dict[str, Any] = {key: math.nan if body[key] is None else body[key] for key in _STATUS_KEYS}
+    values |= {key: body.get(key) for key in _CLOCK_STATUS_KEYS}
     return Status(**values | {"since_ground_s": body["since_ground_s"]}, constellation_m=())
 
 
 def run_body(run: Run) -> Body:
-    header = run.header
+    """What a run does not use is left out, so a header of version 1 keeps its digest in a feed's state."""
+    header, usual = run.header, asdict(Settings())
+    settings = {k: v for k, v in asdict(header.settings).items() if k in _FIRST_SETTINGS or v != usual[k]}
+    uploaded = {
+        "antenna_m": [list(map(float, offset)) for offset in header.antenna_m],
+        "service": header.service and asdict(header.service),
+        "earth": header.earth and header.earth.body(),
+    }
     return {
         "run": run.id,
         "start_ns": int(header.start_ns),
@@ -81,19 +110,25 @@ def run_body(run: Run) -> Body:
         "epoch_count": int(header.epoch_count),
         "initial": [ephemeris_body(ephemeris) for ephemeris in header.initial],
         "stations": [{"name": s.name, "position_m": list(map(float, s.position_m))} for s in header.stations],
-        "settings": asdict(header.settings),
+        "settings": settings,
         "external": list(run.external),
         "speed": run.speed,
         "lead_in": run.lead_in,
         "epochs_port": run.epochs_port,
         "ack_every": run.ack_every,
+        **{key: value for key, value in uploaded.items() if value},
     }
+
+
+def _known(body: Body, record: Any) -> Body:
+    return {field.name: body[field.name] for field in fields(record) if body.get(field.name) is not None}
 
 
 def read_run(body: Body) -> Run:
     try:
-        settings = Settings(**{field.name: body["settings"][field.name] for field in fields(Settings)})
-    except RingnavError as error:
+        settings = Settings(**_known(body["settings"], Settings))
+        earth = EarthTable.from_body(body["earth"]) if body.get("earth") else None
+    except (RingnavError, ValueError, TypeError, KeyError, OverflowError) as error:
         raise Dropped("malformed", str(error)) from None
     header = RunHeader(
         body["start_ns"],
@@ -102,7 +137,12 @@ def read_run(body: Body) -> Run:
         tuple(map(read_ephemeris, body["initial"])),
         tuple(Station(station["name"], tuple(station["position_m"])) for station in body["stations"]),
         settings,
+        tuple(map(tuple, body.get("antenna_m") or ())),
+        ServiceData(**_known(body["service"], ServiceData)) if body.get("service") else None,
+        earth,
     )
+    if len(header.antenna_m) not in (0, len(header.initial)):
+        raise Dropped("malformed", "antenna_m")
     if not header.initial or len(set(header.ends)) < len(header.ends):
         raise Dropped("malformed", "satellites and stations need names of their own")
     working = {key: body[key] for key in ("speed", "lead_in", "epochs_port", "ack_every")}

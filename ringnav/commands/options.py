@@ -37,16 +37,36 @@ class Estimation:
     ] = None
     backend: Annotated[
         str | None,
-        typer.Option(
-            metavar="structured|filterpy", help="Who does a filter's algebra. [default: structured]"
-        ),
+        typer.Option(metavar="structured|filterpy", help="Who does the algebra. [default: structured]"),
     ] = None
     biases: Annotated[
         str | None,
-        typer.Option(metavar="link|terminal", help="What a filter's biases belong to. [default: link]"),
+        typer.Option(metavar="link|terminal|uncalibrated", help="What the biases belong to. [default: link]"),
     ] = None
     window: Annotated[
         str | None, typer.Option(metavar="DURATION", help="The sliding window of batch. [default: 2h]")
+    ] = None
+    clocks: Annotated[
+        str | None,
+        typer.Option(
+            metavar="synchronised|estimated",
+            help="Estimate them, from dual one-way links. [default: synchronised]",
+        ),
+    ] = None
+    antenna: Annotated[
+        str | None,
+        typer.Option(metavar="ANTEX|nominal", help="Give the phase centre. [default: the centre of mass]"),
+    ] = None
+    earth: Annotated[
+        str | None,
+        typer.Option(metavar="FINALS|auto", help="The uploaded prediction of the Earth's orientation."),
+    ] = None
+    health_limit: Annotated[
+        float | None,
+        typer.Option(metavar="METRES", help="Unhealthy if the range error may pass this. [default: 6]"),
+    ] = None
+    station_tides: Annotated[
+        bool | None, typer.Option("--station-tides", help="Move the stations with the solid Earth's tide.")
     ] = None
 
     def given(self) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from ringnav.offline.record import OfflineRecord
 from ringnav.report.closing import complete
 from ringnav.results import run_folder
 from ringnav.results.summary import Tally, build_summary
+from ringnav.scenario.choices import equipped
 from ringnav.scoring.navigation_score import Orbits, truth_for
 
 if TYPE_CHECKING:
@@ -58,6 +59,11 @@ def estimate(
     backend: str = "structured",
     biases: str = "link",
     window: str = "2h",
+    clocks: str = "synchronised",
+    antenna: FilePath | None = None,
+    earth: FilePath | None = None,
+    health_limit: float = 6.0,
+    station_tides: bool = False,
     truth: Orbits | None = None,
     out: FilePath | None = None,
     force: bool = False,
@@ -69,10 +75,17 @@ def estimate(
     to score the messages afterwards. With `out`, that run folder is written.
     """
     settings = Settings(
-        method, backend, range_model, biases, window_s=gst.parse_duration(window) // gst.SECOND
+        method,
+        backend,
+        range_model,
+        biases,
+        window_s=gst.parse_duration(window) // gst.SECOND,
+        clocks=clocks,
+        health_limit_m=float(health_limit),
+        station_tides=station_tides,
     )
     header, log = load_log(ranges, initial, stations, settings)
-    header = whole_epochs(header, log)
+    header = equipped(whole_epochs(header, log), {"antenna": antenna, "earth": earth})
     truth_files = [] if truth is None or isinstance(truth, TabulatedOrbits) else as_paths(truth)
     orbits = None if truth is None else truth_for(header, truth_files or truth)
     files = {

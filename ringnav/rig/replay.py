@@ -17,7 +17,7 @@ from ringnav.report.closing import complete
 from ringnav.results import run_folder
 from ringnav.results.recording import Recording
 from ringnav.rig.comparison import compare, messages_of, timing, within
-from ringnav.scenario.choices import Choices, chosen_settings
+from ringnav.scenario.choices import Choices, chosen_settings, equipped
 from ringnav.scoring.navigation_score import truth_for
 from ringnav.scoring.received_errors import receiver_errors, time_grid
 from sim_feed.plan.timeline import resolve
@@ -69,9 +69,8 @@ def _programme(request: Request) -> tuple[Programme, Recording | None]:
         if recording.cut:
             text = "%s is cut short or damaged: its first %d epochs are whole, and are played"
             logging.getLogger(__name__).warning(text, path, source.header.epoch_count)
-        source.header = replace(
-            source.header, settings=chosen_settings(request.choices, source.header.settings)
-        )
+        settings = chosen_settings(request.choices, source.header.settings)
+        source.header = replace(source.header, settings=settings)
     elif request.initial is None:
         raise RingnavError(f"{path} is not a run's log, and a range file needs --initial")
     else:
@@ -79,7 +78,7 @@ def _programme(request: Request) -> tuple[Programme, Recording | None]:
             *load_inputs(path, request.initial, request.stations, chosen_settings(request.choices))
         )
     lead_in, count = _span(request, source.header, path)
-    header = source.header = replace(source.header, epoch_count=count)
+    header = source.header = equipped(replace(source.header, epoch_count=count), request.choices)
     external = resolve(request.external, header.satellites, "satellite")
     programme = Programme(
         source,

@@ -5,11 +5,19 @@ from dataclasses import replace
 from typing import Any
 
 from navcore import gst
-from navcore.measurement.header import Settings
+from navcore.measurement.header import RunHeader, Settings
+from ringnav.scenario.antennas import antenna_offsets
 
 Choices = Mapping[str, Any]
 
-_SCENARIO_KEYS = {"range_model": "links.range_model"}  # the others stand under [estimator]
+BUILT_IN = {"antenna": "nominal", "earth": "auto"}
+"""The choices that name a file, and the word that each takes for what ringnav has itself."""
+
+_SCENARIO_KEYS = {  # the others stand under [estimator]
+    "range_model": "links.range_model",
+    "station_tides": "links.station_tides",
+    "health_limit": "estimator.health_limit_m",
+}
 
 
 def scenario_changes(choices: Choices) -> dict[str, Any]:
@@ -19,10 +27,20 @@ def scenario_changes(choices: Choices) -> dict[str, Any]:
 
 def chosen_settings(choices: Choices, before: Settings | None = None) -> Settings:
     """What is not chosen stays as it was `before`, or has its default."""
-    changes, settings = dict(choices), before or Settings()
+    settings = before or Settings()
+    changes = {name: value for name, value in choices.items() if name not in BUILT_IN}
+    if "health_limit" in changes:
+        changes["health_limit_m"] = float(changes.pop("health_limit"))
     if "window" in changes:
         changes["window_s"] = gst.parse_duration(changes.pop("window")) // gst.SECOND
     if changes.get("method") == "batch":  # for which a filter's back end and terminals have no meaning
         biases = "link" if settings.biases == "terminal" else settings.biases
         settings = replace(settings, backend="structured", biases=biases)
     return replace(settings, **changes)
+
+
+def equipped(header: RunHeader, choices: Choices) -> RunHeader:
+    """`header` with the antennas and the Earth's orientation that are chosen. Others stay as they are."""
+    if antenna := choices.get("antenna"):
+        header = replace(header, antenna_m=antenna_offsets(antenna, header.satellites, header.start_ns))
+    return header

@@ -7,6 +7,7 @@ from typing import Any
 from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.tracking.stations import read_stations
+from ringnav.scenario.choices import BUILT_IN
 from ringnav.scenario.model import LONGEST_NS, Scenario
 from ringnav.scenario.toml_files import read_toml, validate, with_changes
 from sim_feed.plan.sections import as_list
@@ -74,6 +75,10 @@ def _with_files(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
     orbits = as_list(constellation.get("orbits")) if isinstance(constellation, dict) else None
     if isinstance(orbits, list):
         changes["constellation.orbits"] = [str((folder / str(name)).absolute()) for name in orbits]
+    estimator = tables.get("estimator")
+    for key, word in BUILT_IN.items():
+        if isinstance(estimator, dict) and isinstance(name := estimator.get(key), str):
+            changes[f"estimator.{key}"] = word if name.lower() == word else str((folder / name).absolute())
     if isinstance(tables.get("stations"), str):
         changes["stations"] = read_stations(folder / tables["stations"])
     return with_changes(tables, changes)

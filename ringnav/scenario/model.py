@@ -12,7 +12,7 @@ from navcore.measurement.header import Settings
 from ringnav.scenario.sites import PAPER_SITES, Sites
 from sim_feed.plan.constellation import Constellation
 from sim_feed.plan.faults import ProcessFault
-from sim_feed.plan.sections import AnyCase, Length, Section
+from sim_feed.plan.sections import AnyCase, Length, Section, added
 from sim_feed.plan.tables import Plan
 
 LONGEST_NS = 366 * gst.DAY
@@ -40,6 +40,10 @@ class Estimation(Section):
     message_interval_ns: Length = Field(_DEFAULTS.message_interval_s * gst.SECOND, alias="message_interval")
     window_ns: Length = Field(_DEFAULTS.window_s * gst.SECOND, alias="window")
     initial_sigma_m: float | None = None  # None is the larger of 1 m and the first guess's error
+    clocks: Annotated[str, AnyCase] = added(_DEFAULTS.clocks)
+    antenna: str | None = added(None)  # an ANTEX file, or "nominal"
+    earth: str | None = added(None)  # an IERS finals file, or "auto"
+    health_limit_m: float = added(_DEFAULTS.health_limit_m)
 
 
 class Scenario(Plan):
@@ -67,6 +71,9 @@ class Scenario(Plan):
             message_interval_s=chosen.message_interval_ns // gst.SECOND,
             window_s=chosen.window_ns // gst.SECOND,
             initial_sigma_m=max(1.0, self.errors.first_guess_m) if sigma_m is None else sigma_m,
+            clocks=chosen.clocks,
+            health_limit_m=chosen.health_limit_m,
+            station_tides=self.links.station_tides,
         )
 
     @model_validator(mode="after")

@@ -57,6 +57,14 @@ class Section(BaseModel):
         return plain
 
 
+def added(default: Any, **constraints: Any) -> Any:
+    """A key that came after the first release. At its default it is not written out.
+
+    So an older scenario keeps its digest in a study's journal, and a fault its random numbers.
+    """
+    return Field(default, exclude_if=lambda value: value == default, **constraints)
+
+
 def _duration_ns(value: object) -> int:
     if value == 0:
         return 0

@@ -5,8 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from navcore import gst
+from sim_feed.plan.errors import Errors
 from sim_feed.plan.faults import Fault
-from sim_feed.plan.sections import AnyCase, Length, Metres, Offset, Satellites, Section, as_list
+from sim_feed.plan.sections import AnyCase, Length, Offset, Satellites, Section, added, as_list
 
 
 class Links(Section):
@@ -15,23 +16,7 @@ class Links(Section):
     ground_hold_ns: Length = Field(15 * gst.MINUTE, alias="ground_hold")
     mask_deg: float = Field(10.0, ge=0, lt=90)
     range_model: Annotated[Literal["light-time", "instantaneous"], AnyCase] = "light-time"
-
-
-class Errors(Section):
-    ring_sigma_m: Metres = 0.001
-    ground_sigma_m: Metres = 0.05
-    bias_m: tuple[Metres, Metres] = (0.01, 0.10)
-    bias_owner: Annotated[Literal["link", "pair", "terminal"], AnyCase] = "link"
-    bias_signed: bool = False
-    bias_drift_m: Metres = 0.0  # the amplitude of a sine
-    bias_drift_period_ns: Length = Field(14 * gst.HOUR, alias="bias_drift_period")
-    first_guess_m: Metres = 0.0  # RMS position error added to the last upload
-
-    @model_validator(mode="after")
-    def _check_bias_order(self) -> Self:
-        if self.bias_m[0] > self.bias_m[1]:
-            raise ValueError("bias_m is [least, greatest], in that order")
-        return self
+    station_tides: bool = added(False)
 
 
 class Outage(Section):

@@ -5,7 +5,7 @@ import numpy as np
 from navcore.constants import Floats
 from navcore.measurement.header import RunHeader
 from sim_feed.draws import Draws, to_normal
-from sim_feed.plan.tables import Errors
+from sim_feed.plan.errors import Errors
 from sim_feed.ranges.chunk import Chunk
 
 _LEAST_SIGMA_M = 1e-4  # what is claimed for a range without noise, as nobody can weigh by zero
@@ -13,21 +13,23 @@ _SIZE, _SIGN, _PHASE = range(3)
 
 
 class RangeErrors:
-    def __init__(self, errors: Errors, header: RunHeader, seed: int) -> None:
+    def __init__(self, errors: Errors, header: RunHeader, seed: int, returning: bool = False) -> None:
+        """With `returning`, of the way back of each dual link: its chunks have their ends swapped."""
+        self._returning, self._way = returning, " back" if returning else ""
         self._errors, self._seed, self._start_ns = errors, seed, header.start_ns
         self._in_ring = np.arange(len(header.ends)) < len(header.initial)
         self._noise_m = np.where(self._in_ring, errors.ring_sigma_m, errors.ground_sigma_m)
         self.sigma_m = np.maximum(self._noise_m, _LEAST_SIGMA_M)
 
     def noise_m(self, chunk: Chunk) -> Floats:
-        draws = Draws(self._seed, "noise", (len(self._in_ring), 2))
+        draws = Draws(self._seed, "noise" + self._way, (len(self._in_ring), 2))
         return self._noise_m * to_normal(draws.uniform(chunk.sequences))
 
     def bias_m(self, chunk: Chunk) -> Floats:
         ends = len(self._in_ring)
         if self._errors.bias_owner == "link":
             opened, row = np.unique(chunk.opened, return_inverse=True)
-            drawn = Draws(self._seed, "link bias", (ends, 3)).uniform(opened)
+            drawn = Draws(self._seed, "link bias" + self._way, (ends, 3)).uniform(opened)
             return self._bias_m(drawn[row.reshape(chunk.opened.shape), np.arange(ends)], chunk)
         if self._errors.bias_owner == "pair":
             drawn = Draws(self._seed, "pair bias", (ends, ends, 3)).first_row()
@@ -35,8 +37,9 @@ class RangeErrors:
             return self._bias_m(drawn[low, high], chunk)
         receiving, transmitting = Draws(self._seed, "terminal bias", (2, ends, 3)).first_row()
         sent_m = self._bias_m(transmitting[chunk.transmitter], chunk)
+        received_m = self._bias_m(receiving[chunk.receiver], chunk)
         # A ring link's two terminals share the scenario's range. A ground link has its station's alone.
-        return np.where(self._in_ring, (sent_m + self._bias_m(receiving[chunk.receiver], chunk)) / 2, sent_m)
+        return np.where(self._in_ring, (sent_m + received_m) / 2, received_m if self._returning else sent_m)
 
     def _bias_m(self, drawn: Floats, chunk: Chunk) -> Floats:
         errors = self._errors
