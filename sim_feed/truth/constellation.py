@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -76,7 +77,7 @@ def select_satellites(
     if not chosen:
         raise RingnavError(f"no satellite is left: the orbits hold only {', '.join(covered)}")
     columns = [orbits.satellites.index(name) for name in chosen]
-    return TabulatedOrbits(tuple(chosen), orbits.times_ns, orbits.positions_m[:, columns])
+    return replace(orbits, satellites=tuple(chosen), positions_m=orbits.positions_m[:, columns])
 
 
 def count_epochs(orbits: TabulatedOrbits, start_ns: int, duration_ns: int, interval_ns: int) -> int:

@@ -52,7 +52,8 @@ def add_manoeuvres(
         both = integrate(time_ns, end_ns, ("with", "without"), np.array([_changed(before, fault), before]))
         difference_m = both.positions_m[:, :1] - both.positions_m[:, 1:]
         departures.append(TabulatedOrbits((fault.satellite,), both.times_ns, difference_m))
-        truth = ManoeuvredOrbits(orbits.satellites, orbits.times_ns, orbits.positions_m, tuple(departures))
+        table = orbits.satellites, orbits.times_ns, orbits.positions_m
+        truth = ManoeuvredOrbits(*table, tuple(departures), clocks=orbits.clocks)
     return truth
 
 
