@@ -10,10 +10,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ground_relay.collecting.crosscheck import DIVERGED, UNCHECKED, WITHHOLDING, Round
-from ground_relay.collecting.state import RelayState
+from ground_relay.collecting.state import DROPPED, JOINED, RelayState
 from navcore import gst
 from navcore.message.ephemeris import Ephemeris
-from navcore.message.scales import NO_SISA, ORBIT_FIELDS, sisa_index, sisa_metres
+from navcore.message.scales import NO_SISA, ORBIT_FIELDS, Field, sisa_index, sisa_metres
 from navcore.message.status import Event
 from navcore.wire import payloads
 from navcore.wire.envelope import Body, Dropped
@@ -23,6 +23,14 @@ from navcore.wire.transport import Deadline
 
 _SILENCE_PACED_S, _SILENCE_AT_MAX_S = 1.0, 10.0
 _ROUNDS_KEPT = 600  # for a replica that comes late, as after a partition
+_BGD = Field(10, True, 2.0**-32)
+_FIELDS = ORBIT_FIELDS | {
+    "af0": Field(31, True, 2.0**-34),
+    "af1": Field(21, True, 2.0**-46),
+    "af2": Field(6, True, 2.0**-59),
+    "bgd_e5a_s": _BGD,
+    "bgd_e5b_s": _BGD,
+}
 
 
 def as_broadcast(ephemeris: Ephemeris, time_ns: int) -> Ephemeris:
@@ -31,8 +39,10 @@ def as_broadcast(ephemeris: Ephemeris, time_ns: int) -> Ephemeris:
         raise ValueError("transmit_ns is not the time of its epoch")
     if ephemeris.toe_ns % gst.MINUTE or not 0 < time_ns - ephemeris.toe_ns < gst.DAY:
         raise ValueError("toe is not a whole minute within the day before transmission")
+    if (toc_ns := ephemeris.toc_ns) is not None and (toc_ns % gst.MINUTE or abs(time_ns - toc_ns) >= gst.DAY):
+        raise ValueError("toc is not a whole minute within a day of transmission")
     rounded = {}
-    for name, bits in ORBIT_FIELDS.items():
+    for name, bits in _FIELDS.items():
         count = getattr(ephemeris, name) / bits.unit
         if not bits.lowest - 0.5 < count < bits.highest + 0.5:
             raise ValueError(f"{name} does not fit its field")
@@ -66,23 +76,24 @@ class Gatherer:
     def add(self, report: Body) -> None:
         name, sequence = report["node"], report["sequence"]
         if report["run"] != self._run.id:
-            raise Dropped("other-run")
+            raise Dropped("other-run", "run")
         if (node := self._state.nodes.get(name)) is None:
-            raise Dropped("unknown-sender")
+            raise Dropped("unknown-sender", "node")
         external = name in self._run.external
         subjects = {message["ephemeris"]["satellite"] for message in report["messages"]}
-        if (
-            sequence >= self._run.header.epoch_count
-            or len(subjects & set(node.satellites)) < len(report["messages"])
-            or (subjects and not self._run.messages_due(sequence))
-            or (subjects and not (external or report["replica"]))
-        ):
-            raise Dropped("malformed")
+        if sequence >= self._run.header.epoch_count:
+            raise Dropped("malformed", "sequence is past the run's last epoch")
+        if len(subjects & set(node.satellites)) < len(report["messages"]):
+            raise Dropped("malformed", "messages.ephemeris.satellite is not the node's, or comes twice")
+        if subjects and not self._run.messages_due(sequence):
+            raise Dropped("malformed", "sequence is of an epoch at which no message is due")
+        if subjects and not (external or report["replica"]):
+            raise Dropped("malformed", "replica")
         heard = self._heard.get(name, node.recorded)
         if sequence < heard:
-            raise Dropped("duplicate" if sequence == heard - 1 else "late")
+            raise Dropped("duplicate" if sequence == heard - 1 else "late", "sequence does not rise")
         if report["previous"] is not None and report["previous"] >= heard:
-            raise Dropped("early")
+            raise Dropped("early", "previous has not been heard")
         self._heard[name] = sequence + 1
         report["heard_unix_ns"] = time.time_ns()
         if external:
@@ -138,7 +149,9 @@ class Gatherer:
             text = f"{name} {cause}, so its messages are withheld"
             entries.append(("event", payloads.record_body(Event(time_ns, verdict, name, text))))
             return entries + [("withheld", self._broadcast(m["ephemeris"])) for m in report["messages"]]
-        entries += [("event", event) for event in report["events"] or ()]
+        entries += [
+            ("event", event) for event in report["events"] or () if event["kind"] not in (JOINED, DROPPED)
+        ]
         return entries + list(self._messages(report["messages"], time_ns))
 
     def _messages(self, messages: Sequence[Body], time_ns: int) -> Iterator[Entry]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import zmq
 
 from ground_relay.collecting.gatherer import Gatherer
-from ground_relay.collecting.state import Node, RelayState
+from ground_relay.collecting.state import DROPPED, JOINED, Node, RelayState
 from navcore.message.status import Event
 from navcore.wire import payloads
 from navcore.wire.envelope import Dropped
@@ -14,6 +14,9 @@ from navcore.wire.keys import OPERATOR
 from navcore.wire.payloads import Run
 from navcore.wire.runlog import Entry
 from navcore.wire.transport import Request, Sockets, connection_events, send
+
+MOST_DROPS_TOLD = 20  # for each node. The others are only counted
+_AFTER_A_RESTART = ("duplicate", "late", "early")
 
 
 def finished(name: str, node: Node, run: Run) -> bool:
@@ -37,7 +40,7 @@ class Intake:
 
     def hear(self, run: Run, gatherer: Gatherer) -> Iterator[Entry]:
         """Pass reports to `gatherer`, and yield what goes straight on record."""
-        requests = list(self._sockets.requests(self._router, ("hello", "report", "score")))
+        requests = list(self._sockets.requests(self._router, ("hello", "report", "score"), bad=True))
         # After the requests, so that we know the fate of every connection that they came by.
         for event, connection in connection_events(self._monitor):
             if event == zmq.EVENT_ACCEPTED:
@@ -46,10 +49,14 @@ class Intake:
                 self._closed.add(connection)
                 yield from self._hang_up(connection, run)
         for request in requests:
+            if request.drop:
+                yield from self._tell_of(request, request.drop, run)
+                continue
             try:
                 yield from self._take(request, run, gatherer)
             except Dropped as drop:
                 self._sockets.dropped[drop.reason] += 1
+                yield from self._tell_of(request, drop, run)
 
     def owe_receipt(self, name: str) -> None:
         self._owed.add(name)
@@ -64,26 +71,45 @@ class Intake:
     def _take(self, request: Request, run: Run, gatherer: Gatherer) -> Iterator[Entry]:
         body = request.body
         if request.key_name not in (None, OPERATOR if request.kind == "score" else body["node"]):
-            raise Dropped("wrong-key")
+            raise Dropped("wrong-key", "node")
         if request.kind == "score":
             scores = self._state.scores
             if body["run"] == run.id and (not scores or scores[-1].time_ns < body["time_ns"]):
                 yield "score", body
         elif request.kind == "hello":
             yield from self._greet(request, body["satellites"], run)
+            if (name := body["node"]) in run.external and name not in self._state.joined:
+                yield self._event(JOINED, name, f"the device {name} has joined")
             for event in map(payloads.read_event, body["notes"] or ()):
-                if event not in self._state.notes:
+                if event not in self._state.notes and event.kind not in (JOINED, DROPPED):
                     yield "event", payloads.record_body(event)
         else:
             gatherer.add(body)
             if body["node"] in run.external:  # a device may do without a greeting
                 yield from self._greet(request, [body["node"]], run)
 
+    def _tell_of(self, request: Request, drop: Dropped, run: Run) -> Iterator[Entry]:
+        """A sender gets no answer to what is dropped, so its maker can learn the cause only here."""
+        greeted = (name for name, line in self._lines.items() if line.peer == request.peer)
+        claimed = request.key_name or next(greeted, None) or request.body.get("node")
+        name = claimed if claimed in run.header.satellites else ""
+        normal = drop.reason in _AFTER_A_RESTART and name not in run.external
+        if normal or request.kind == "score" or self._state.drops_told[name] >= MOST_DROPS_TOLD:
+            return
+        time_ns, what = (
+            self._state.time_ns,
+            request.kind if request.kind in ("hello", "report") else "message",
+        )
+        if type(sequence := request.body.get("sequence")) is int and 0 <= sequence < run.header.epoch_count:
+            time_ns, what = run.time_ns(sequence), f"{what} of epoch {sequence}"
+        text = f"{name or 'somebody'}'s {what} is dropped ({drop})"
+        yield "event", payloads.record_body(Event(time_ns, DROPPED, name, text))
+
     def _greet(self, request: Request, satellites: list[str], run: Run) -> Iterator[Entry]:
         name = request.body["node"]
         allowed = {name} if name in run.external else set(run.header.satellites) - set(run.external)
         if name not in satellites or not allowed.issuperset(satellites):
-            raise Dropped("unknown-sender")
+            raise Dropped("unknown-sender", "node or satellites")
         node = self._state.nodes.setdefault(name, Node(satellites))
         node.satellites, node.connected = satellites, request.connection not in self._closed
         self._lines[name] = request

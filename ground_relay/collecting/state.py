@@ -20,6 +20,9 @@ from navcore.wire.payloads import Run
 NOTE_KINDS = ("restored", "checkpoint-damaged")
 """What processes say of themselves, and repeat in case the relay was away."""
 
+JOINED, DROPPED = "joined", "dropped"
+"""The relay's word on a device, which a rig's verdict rests on. No report can put these on record."""
+
 _EVENTS_KEPT = 500
 _SCORES_KEPT = 10_000
 
@@ -69,6 +72,8 @@ class RelayState:
     event_counts: Counter[str] = field(default_factory=Counter)
     verdicts: Counter[str] = field(default_factory=Counter)
     dropped: Counter[str] = field(default_factory=Counter)  # by the relay and the feed
+    joined: set[str] = field(default_factory=set)  # the devices that have said `hello`
+    drops_told: Counter[str] = field(default_factory=Counter)  # `dropped` events, by subject
     feed_connected: bool = False
     ended: bool = False
 
@@ -104,6 +109,10 @@ class RelayState:
             self.event_counts[body["kind"]] += 1
             if body["kind"] in NOTE_KINDS:
                 self.notes.append(self.events[-1])
+            elif body["kind"] == JOINED:
+                self.joined.add(body["subject"])
+            elif body["kind"] == DROPPED:
+                self.drops_told[body["subject"]] += 1
         elif topic == "score":
             self.scores.append(Score(*(body[name] for name in Score._fields)))
         elif topic == "verdict":

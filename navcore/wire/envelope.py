@@ -23,11 +23,15 @@ Check = Callable[[Any], object]
 
 
 class Dropped(Exception):
-    """A message that is counted under `reason` and otherwise ignored."""
+    """A message that is counted under `reason` and otherwise ignored. `detail` names the field at fault."""
 
     def __init__(self, reason: str, detail: str = "") -> None:
-        super().__init__(f"{reason}: {detail}" if detail else reason)
-        self.reason = reason
+        super().__init__(reason, detail)
+        self.reason, self.detail = reason, detail
+        self.body: Body = {}  # unchecked, if the message got as far as being a map
+
+    def __str__(self) -> str:
+        return f"{self.reason}: {self.detail}" if self.detail else self.reason
 
 
 def _integer(lowest: int, highest: int) -> Check:
@@ -90,12 +94,15 @@ def _map(**checks: Check | _Later) -> Check:
     def check_fields(value: Any) -> bool:
         if type(value) is not dict:
             return False
-        for name, check in always.items():
-            if not check(value.setdefault(name, None)):
-                raise Dropped("malformed", name)
-        for name, check in later.items():
-            if name in value and not check(value[name]):
-                raise Dropped("malformed", name)
+        try:
+            for name, check in always.items():
+                if not check(value.setdefault(name, None)):
+                    raise Dropped("malformed")
+            for name, check in later.items():
+                if name in value and not check(value[name]):
+                    raise Dropped("malformed")
+        except Dropped as drop:
+            raise Dropped(drop.reason, f"{name}.{drop.detail}" if drop.detail else name) from None
         return True
 
     return check_fields
@@ -236,15 +243,25 @@ def unpack(frames: Sequence[bytes], kinds: Sequence[str] | None = None) -> tuple
         body = msgpack.unpackb(frames[1])
     except (ValueError, TypeError, msgpack.UnpackException):
         raise Dropped("malformed", "not msgpack") from None
-    if type(body) is not dict or type(body.get("version")) is not int:
+    if type(body) is not dict:
+        raise Dropped("malformed", "not a map")
+    try:
+        return _checked(frames[0], body, kinds), body
+    except Dropped as drop:
+        drop.body = body
+        raise
+
+
+def _checked(topic: bytes, body: Body, kinds: Sequence[str] | None) -> str:
+    if type(body.get("version")) is not int:
         raise Dropped("malformed", "version")
     if (version := body.pop("version")) != VERSION:
         raise Dropped("version", str(version))
-    kind = frames[0].partition(b".")[0].decode("ascii", "replace")
+    kind = topic.partition(b".")[0].decode("ascii", "replace")
     if kind not in (SCHEMAS if kinds is None else kinds):
         raise Dropped("malformed", "topic")
     SCHEMAS[kind](body)
-    return kind, body
+    return kind
 
 
 def check_own(kind: str, body: Body, what: str) -> None:

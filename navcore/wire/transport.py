@@ -50,6 +50,7 @@ class Request(NamedTuple):
     connection: int  # the descriptor that `connection_events` names when the peer goes
     kind: str
     body: Body
+    drop: Dropped | None = None  # then `body` is unchecked
 
 
 class Sockets:
@@ -126,19 +127,22 @@ class Sockets:
             except Dropped as drop:
                 self.dropped[drop.reason] += 1
 
-    def requests(self, router: zmq.Socket, kinds: Sequence[str]) -> Iterator[Request]:
-        """Like `receive`, for a ROUTER."""
+    def requests(self, router: zmq.Socket, kinds: Sequence[str], bad: bool = False) -> Iterator[Request]:
+        """Like `receive`, for a ROUTER. With `bad`, those that were dropped come too, with their `drop`."""
         for _ in range(_BATCH):
             try:
                 peer, *frames = router.recv_multipart(zmq.DONTWAIT, copy=False)
-                kind, body = envelope.unpack([frame.bytes for frame in frames], kinds)
             except zmq.Again:
                 return
+            try:
+                (kind, body), fault = envelope.unpack([frame.bytes for frame in frames], kinds), None
             except Dropped as drop:
                 self.dropped[drop.reason] += 1
-                continue
+                if not bad:
+                    continue
+                kind, body, fault = frames[0].bytes[:32].decode("ascii", "replace"), drop.body, drop
             key_name = str(frames[0].get("User-Id")) if self.security.folder else None
-            yield Request(peer.bytes, key_name, int(frames[0].get(zmq.SRCFD)), kind, body)
+            yield Request(peer.bytes, key_name, int(frames[0].get(zmq.SRCFD)), kind, body, fault)
 
 
 def send(target: zmq.Socket, topic: str, body: Body, peer: bytes | None = None) -> None:

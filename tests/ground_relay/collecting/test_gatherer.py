@@ -84,9 +84,22 @@ def test_a_device_is_served_at_once_on_the_bits_of_the_broadcast():
     assert served.m0 == round(0.5 / ORBIT_FIELDS["m0"].unit) * ORBIT_FIELDS["m0"].unit
 
 
+def test_clock_terms_are_served_on_their_bits():
+    bench, toc_ns = Bench(external=["E03"]), wired.START_NS
+    counts = {"af0": (1e7 + 0.4, -34), "af1": (-7.6, -46), "af2": (3.2, -59), "bgd_e5a_s": (-9.9, -32)}
+    bench.add(from_device(toc_ns=toc_ns, **{name: n * 2.0**bit for name, (n, bit) in counts.items()}))
+    e = bench.state.latest["E03"]
+    assert (e.af0 * 2**34, e.af1 * 2**46, e.af2 * 2**59, e.bgd_e5a_s * 2**32) == (1e7, -8, 3, -10)
+    assert e.toc_ns == toc_ns
+
+
 @pytest.mark.parametrize(
     "changes",
-    [{"crc": 1024.0}, {"e": -0.1}, {"m0": 1e308}, {"toe_ns": wired.START_NS}, {"transmit_ns": None}],
+    [
+        *({"crc": 1024.0}, {"e": -0.1}, {"m0": 1e308}, {"toe_ns": wired.START_NS}, {"transmit_ns": None}),
+        *({"af0": 0.0625}, {"af1": -2e-8}, {"af2": 1e-16}, {"bgd_e5b_s": 2e-7}),
+        *({"toc_ns": wired.START_NS + 1}, {"toc_ns": wired.START_NS - 86_400 * 10**9}),
+    ],
     ids=str,
 )
 def test_a_message_that_no_receiver_could_use_is_withheld(changes):
