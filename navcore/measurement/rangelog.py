@@ -4,7 +4,7 @@ import functools
 import logging
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ import numpy as np
 from navcore import gst
 from navcore.constants import Flags, Floats, Ints
 from navcore.errors import RingnavError
-from navcore.measurement.epoch import Epoch
+from navcore.measurement.epoch import COLUMNS, OPTIONAL_COLUMNS, Epoch, used_columns
 from navcore.measurement.header import RunHeader
 
 NO_LINK = -1
@@ -58,24 +58,72 @@ class RangeLog:
     link: Ints  # ranges with the same value share a bias; `NO_LINK` where the log does not say
     source: str = "ranges"
     line_numbers: Ints | None = None  # in the file `source`
+    two_way: Flags | None = None  # these two are as in an `Epoch`
+    laser: Floats | None = None
+    files: tuple[str, ...] = ()  # of a log that was joined from several
+    file: Ints | None = None  # index into `files`
 
     def __len__(self) -> int:
         return len(self.time_ns)
 
     @classmethod
     def from_epochs(cls, header: RunHeader, epochs: Iterable[Epoch]) -> Self:
-        parts = [(e.received_ns, e.receiver, e.transmitter, e.range_m, e.sigma_m, e.link) for e in epochs]
-        if not parts:
+        if not (parts := list(epochs)):
             raise RingnavError("there is no epoch of ranges")
-        columns: dict[str, Any] = dict(
-            zip(_COLUMNS, map(np.concatenate, zip(*parts, strict=True)), strict=True)
-        )
-        return cls(header.ends, **columns)
+        columns: dict[str, Any] = {
+            ours: np.concatenate([getattr(epoch, name) for epoch in parts])
+            for ours, name in zip(_COLUMNS, COLUMNS, strict=True)
+        }
+        return cls(header.ends, **columns, **_joined_optional_columns(parts))
+
+    @classmethod
+    def joined(cls, logs: Sequence[Self]) -> Self:
+        """One tidy log from tidy ones, in whatever order they come.
+
+        Each file may count its links from 1, so a number in two files is one link only between the same ends.
+        """
+        if len(logs) == 1:
+            return logs[0]
+        names = sorted({name for log in logs for name in log.names})
+        parts, keys = [], []
+        for log in logs:
+            ranks = np.searchsorted(names, log.names)
+            parts.append(replace(log, receiver=ranks[log.receiver], transmitter=ranks[log.transmitter]))
+            labels, rows = np.unique(log.link, return_inverse=True)
+            pairs = np.full(len(labels), len(names) ** 2)
+            np.minimum.at(pairs, rows, ranks[log.receiver] * len(names) + ranks[log.transmitter])
+            keys.append(pairs[rows])
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS
+        }
+        labels = np.unique(columns["link"], return_inverse=True)[1]
+        links = np.unique(labels * len(names) ** 2 + np.concatenate(keys), return_inverse=True)[1]
+        columns["link"] = np.where(columns["link"] == NO_LINK, NO_LINK, links)
+        numbers = [np.arange(len(log)) if log.line_numbers is None else log.line_numbers for log in logs]
+        files = tuple(log.source for log in logs)
+        return cls(
+            tuple(names),
+            **columns,
+            **_joined_optional_columns(logs),
+            source=" with ".join(files) if len(files) == 2 else f"{files[0]} with the other range files",
+            line_numbers=np.concatenate(numbers),
+            files=files,
+            file=np.repeat(np.arange(len(logs)), list(map(len, logs))),
+        ).tidy()
+
+    @property
+    def is_two_way(self) -> Flags:
+        return np.zeros(len(self), dtype=bool) if self.two_way is None else self.two_way
+
+    @property
+    def is_laser(self) -> Flags:
+        return np.zeros(len(self), dtype=bool) if self.laser is None else self.laser.any(axis=1)
 
     def place(self, row: int) -> str:
+        source = self.source if self.file is None else self.files[self.file[row]]
         if self.line_numbers is None:
-            return f"{self.source} row {row}"
-        return f"{self.source} line {self.line_numbers[row]}"
+            return f"{source} row {row}"
+        return f"{source} line {self.line_numbers[row]}"
 
     def first_row(self, among: Flags) -> int:
         """Of the flagged rows, the one that comes first in the file."""
@@ -84,8 +132,10 @@ class RangeLog:
 
     def rows(self, selection: Ints | Flags) -> Self:
         columns = {name: getattr(self, name)[selection] for name in _COLUMNS}
-        numbers = None if self.line_numbers is None else self.line_numbers[selection]
-        return replace(self, line_numbers=numbers, **columns)
+        for name in ("line_numbers", "file"):
+            if (column := getattr(self, name)) is not None:
+                columns[name] = column[selection]
+        return replace(self, **columns, **used_columns(self, selection))
 
     def tidy(self) -> Self:
         """The same ranges, checked, each once, and in an order that does not depend on the file's."""
@@ -100,9 +150,9 @@ class RangeLog:
                 f"{self.place(row)}: {names[named.receiver[row]]} is at both ends of the range"
             )
 
-        order = np.lexsort((named.link, named.transmitter, named.receiver, named.time_ns))
+        order = np.lexsort((named.link, named.is_two_way, named.transmitter, named.receiver, named.time_ns))
         log = named.rows(order)
-        again = _same_as_previous(log.time_ns, log.receiver, log.transmitter, log.link)
+        again = _same_as_previous(log.time_ns, log.receiver, log.transmitter, log.is_two_way, log.link)
         if (clash := again & ~_same_as_previous(log.range_m, log.sigma_m)).any():
             row = log.first_row(clash)
             raise RingnavError(
@@ -141,19 +191,18 @@ class RangeLog:
     def link_numbers(self, interval_ns: int) -> Ints:
         """A link for every range of a tidy log, numbered from 0 as they first appear.
 
-        Where the log names none, a link is one receiver and transmitter over consecutive epochs.
+        Where the log names none, a link is one receiver, transmitter and kind over consecutive epochs.
         No range's number depends on a later range.
         """
         link = self.link.copy()
         if len(rows := np.flatnonzero(link == NO_LINK)):
             epochs = np.unique(-(-self.time_ns // interval_ns), return_inverse=True)[1]
-            rows = rows[np.lexsort((self.transmitter[rows], self.receiver[rows]))]
+            ends = self.is_two_way, self.transmitter, self.receiver
+            rows = rows[np.lexsort([column[rows] for column in ends])]
             gap_ns, steps = (np.diff(values[rows], prepend=0) for values in (self.time_ns, epochs))
             # Time tags that jitter about the grid can skip an epoch while their link stays up.
             unbroken = ((steps <= 1) & (gap_ns <= _LINK_OUTLASTS_NS)) | (gap_ns <= 1.5 * interval_ns)
-            link[rows] = -1 - np.cumsum(
-                ~(unbroken & _same_as_previous(self.receiver[rows], self.transmitter[rows]))
-            )
+            link[rows] = -1 - np.cumsum(~(unbroken & _same_as_previous(*(column[rows] for column in ends))))
         _, first_rows, inverse = np.unique(link, return_index=True, return_inverse=True)
         return np.argsort(np.argsort(first_rows))[inverse]
 
@@ -176,8 +225,23 @@ class RangeLog:
                 self.range_m[rows],
                 self.sigma_m[rows],
                 link[rows],
+                **used_columns(self, rows),
             )
 
 
-def _same_as_previous(*columns: Ints | Floats) -> Flags:
+def _joined_optional_columns(parts: Sequence[Epoch] | Sequence[RangeLog]) -> dict[str, Any]:
+    columns = {}
+    for name in OPTIONAL_COLUMNS:
+        given = [getattr(part, name) for part in parts]
+        if (example := next((column for column in given if column is not None), None)) is not None:
+            columns[name] = np.concatenate(
+                [
+                    np.zeros((len(part), *example.shape[1:]), example.dtype) if column is None else column
+                    for part, column in zip(parts, given, strict=True)
+                ]
+            )
+    return columns
+
+
+def _same_as_previous(*columns: Ints | Floats | Flags) -> Flags:
     return np.append(False, np.logical_and.reduce([column[1:] == column[:-1] for column in columns]))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from navcore.measurement.epoch import Epoch
+from navcore.measurement.epoch import LASER_SIZE, OPTIONAL_COLUMNS, Epoch
 from navcore.wire.envelope import Body, Dropped
 from navcore.wire.payloads import Run
 
@@ -11,6 +11,7 @@ _REAL_COLUMNS = ("range_m", "sigma_m")
 
 
 def epoch_body(run_id: str, epoch: Epoch, stations_off: list[str], sent_unix_ns: int | None) -> Body:
+    optional = {name: getattr(epoch, name) for name in OPTIONAL_COLUMNS}
     return {
         "run": run_id,
         "sequence": int(epoch.sequence),
@@ -18,6 +19,7 @@ def epoch_body(run_id: str, epoch: Epoch, stations_off: list[str], sent_unix_ns:
         "sent_unix_ns": sent_unix_ns,
         "stations_off": stations_off,
         **{name: getattr(epoch, name).tolist() for name in (*_INTEGER_COLUMNS, *_REAL_COLUMNS)},
+        **{name: column.tolist() for name, column in optional.items() if column is not None},
     }
 
 
@@ -29,6 +31,20 @@ def _columns(body: Body, names: tuple[str, ...], kinds: str, dtype: type) -> np.
     if table.shape != (len(names), len(body["range_m"])) or (table.size and table.dtype.kind not in kinds):
         raise Dropped("malformed", " or ".join(names))
     return table.astype(dtype, copy=False)
+
+
+def _optional_column(body: Body, name: str, kinds: str, dtype: type, *row_shape: int) -> np.ndarray | None:
+    if body.get(name) in (None, []):
+        return None
+    try:
+        column = np.array(body[name])
+    except ValueError:
+        raise Dropped("malformed", name) from None
+    if column.shape != (len(body["range_m"]), *row_shape) or column.dtype.kind not in kinds:
+        raise Dropped("malformed", name)
+    if not np.isfinite(column).all():
+        raise Dropped("non-finite")
+    return column.astype(dtype, copy=False) if column.any() else None
 
 
 def read_epoch(body: Body, run: Run) -> Epoch:
@@ -50,4 +66,13 @@ def read_epoch(body: Body, run: Run) -> Epoch:
             raise Dropped("malformed", "receiver, transmitter or link")
         if latest_ns > time_ns or reals[1].min() < 0:
             raise Dropped("malformed", "received_ns or sigma_m")
-    return Epoch(sequence, time_ns, received_ns, receiver, transmitter, reals[0], reals[1], link)
+    two_way = _optional_column(body, "two_way", "b", np.bool_)
+    laser = _optional_column(body, "laser", "fi", np.float64, LASER_SIZE)
+    if laser is not None:
+        rows = laser.any(axis=1)
+        if receiver[rows].min() < len(header.initial) or transmitter[rows].max() >= len(header.initial):
+            raise Dropped("malformed", "a laser range is received by a station, from a satellite")
+    range_m, sigma_m = reals
+    return Epoch(
+        sequence, time_ns, received_ns, receiver, transmitter, range_m, sigma_m, link, two_way, laser
+    )

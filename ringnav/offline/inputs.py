@@ -25,7 +25,8 @@ from navcore.message.ephemeris import Ephemeris
 from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.offline.first_guess import MAX_AGE_NS, fitted_records, nearest_records
 
-Ranges = FilePath | RangeLog | Any  # or columns by name: a dict of arrays, a structured array, a DataFrame
+Ranges = FilePath | Sequence[FilePath] | RangeLog | Any
+"""Or columns by name: a dict of arrays, a structured array, a DataFrame."""
 Initial = FilePath | Iterable[Ephemeris]
 Stations = FilePath | Mapping[str, Sequence[float]] | Iterable[Station] | None
 
@@ -51,7 +52,11 @@ def load_log(
     Apart from the count of epochs, the header depends on the log's first time alone. So it has every
     satellite of the first guess, ranged or not, and cutting the log short changes nothing before the cut.
     """
-    log = read_ranges(ranges) if isinstance(ranges, str | os.PathLike) else _from_columns(ranges).tidy()
+    log = (
+        RangeLog.joined([read_ranges(p) for p in paths])
+        if (paths := paths_of(ranges))
+        else _from_columns(ranges).tidy()
+    )
     _check_span(log)
     first, last = (-(-int(time_ns) // INTERVAL_NS) for time_ns in log.time_ns[[0, -1]])
     start_ns = first * INTERVAL_NS
@@ -87,6 +92,15 @@ def load_log(
         raise RingnavError(f"{log.place(row)}: {cause}")
     _check_geometry(log, header)
     return header, log
+
+
+def paths_of(source: Any) -> list[str]:
+    """The files that an input names: none if it holds values."""
+    if isinstance(source, str | os.PathLike):
+        return [os.fspath(source)]
+    if isinstance(source, list | tuple) and all(isinstance(each, str | os.PathLike) for each in source):
+        return list(map(os.fspath, source))
+    return []
 
 
 def whole_epochs(header: RunHeader, log: RangeLog) -> RunHeader:
