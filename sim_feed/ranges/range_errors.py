@@ -7,6 +7,7 @@ from navcore.measurement.header import RunHeader
 from sim_feed.draws import Draws, to_normal
 from sim_feed.plan.errors import Errors
 from sim_feed.ranges.chunk import Chunk
+from sim_feed.ranges.delays import Delays
 
 _LEAST_SIGMA_M = 1e-4  # what is claimed for a range without noise, as nobody can weigh by zero
 _SIZE, _SIGN, _PHASE = range(3)
@@ -20,12 +21,16 @@ class RangeErrors:
         self._in_ring = np.arange(len(header.ends)) < len(header.initial)
         self._noise_m = np.where(self._in_ring, errors.ring_sigma_m, errors.ground_sigma_m)
         self.sigma_m = np.maximum(self._noise_m, _LEAST_SIGMA_M)
+        self.delays = Delays(errors, header, seed)
 
     def noise_m(self, chunk: Chunk) -> Floats:
         draws = Draws(self._seed, "noise" + self._way, (len(self._in_ring), 2))
         return self._noise_m * to_normal(draws.uniform(chunk.sequences))
 
     def bias_m(self, chunk: Chunk) -> Floats:
+        return self._owned_bias_m(chunk) + self.delays.of_ranges_m(chunk)
+
+    def _owned_bias_m(self, chunk: Chunk) -> Floats:
         ends = len(self._in_ring)
         if self._errors.bias_owner == "link":
             opened, row = np.unique(chunk.opened, return_inverse=True)
