@@ -3,7 +3,8 @@
 The library's writer can neither go on with a file after a restart, nor leave one that its indexed
 reader opens after `kill -9`. So we lay its records down ourselves: each write puts new chunks where
 the file's closing records stood, and closes the file again behind them. A chunk holds what belongs
-together, such as one estimator's report, under one checksum.
+together, such as one estimator's report, under one checksum. The index of the chunks grows with the
+run, so it is written once, when the writer closes.
 """
 
 import fcntl
@@ -11,15 +12,20 @@ import os
 import struct
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from io import BytesIO
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
+import msgpack
 from mcap import records
-from mcap.data_stream import RecordBuilder
+from mcap.data_stream import ReadDataStream, RecordBuilder
 from mcap.exceptions import McapError
-from mcap.stream_reader import StreamReader, breakup_chunk
+from mcap.opcode import Opcode
+from mcap.stream_reader import get_chunk_data_stream
 from mcap.writer import MCAP0_MAGIC
 
 from navcore import __version__, gst
@@ -30,10 +36,20 @@ from navcore.wire.payloads import Run
 
 VERSION = 1
 TOPICS = ("header", "about", "epoch", "ephemeris", "status", "withheld", "event", "verdict", "score", "end")
+UNIX_ORIGIN_NS = 315_964_800 * gst.SECOND  # MCAP's tools count from 1970, and will show GST
 _METADATA = "ringnav"
-_UNIX_ORIGIN_NS = 315_964_800 * gst.SECOND  # MCAP's tools count from 1970, and will show GST
 _MOST_RECORD_BYTES = 16 * envelope.MOST_BYTES
-_CHANNELS = [records.Channel(k, topic, "msgpack", {}, 0) for k, topic in enumerate(TOPICS, 1)]
+_INDEXES_IN_A_WRITE = 10_000
+
+# The records that come with every write are packed here, in a fifth of the library's time.
+_RECORD = struct.Struct("<BQ")  # the opcode, and the length of what follows
+_MESSAGE = struct.Struct("<HIQQ")  # channel, number, log time, time of publishing
+_CHUNK = struct.Struct("<QQQIIQ")  # first and last time, size, checksum, no compression, size again
+_PLACE = struct.Struct("<HQ")  # a channel, and an offset or a count
+
+_IN_DATA = {*range(0x80, 0x100), Opcode.HEADER, Opcode.SCHEMA, Opcode.CHANNEL, Opcode.MESSAGE, Opcode.CHUNK}
+_IN_DATA |= {Opcode.ATTACHMENT, Opcode.METADATA}
+_DAMAGE = (McapError, struct.error, ValueError, OverflowError, MemoryError)
 
 Entry = tuple[str, Body]
 
@@ -45,6 +61,75 @@ def _serialised(*parts: Any) -> bytes:
     return builder.end()
 
 
+def _record(opcode: int, content: bytes) -> bytes:
+    return _RECORD.pack(opcode, len(content)) + content
+
+
+def _sized(content: bytes) -> bytes:
+    return len(content).to_bytes(4, "little") + content
+
+
+_CHANNEL_IDS = {topic: k for k, topic in enumerate(TOPICS, 1)}
+_CHANNELS = _serialised(*(records.Channel(k, topic, "msgpack", {}, 0) for topic, k in _CHANNEL_IDS.items()))
+_DATA_END = _serialised(records.DataEnd(0))
+
+
+def _footer(summary_at: int) -> bytes:
+    return _record(Opcode.FOOTER, struct.pack("<QQI", summary_at, 0, 0)) + MCAP0_MAGIC
+
+
+def _records_in(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
+    """The opcode and content of each record from here on. Raises ValueError at one that is cut."""
+    while head := file.read(_RECORD.size):
+        length = int.from_bytes(head[1:], "little")
+        if len(head) < _RECORD.size or length > _MOST_RECORD_BYTES or len(rest := file.read(length)) < length:
+            raise ValueError("cut")
+        yield head[0], rest
+
+
+def _chunk_records(content: bytes) -> list[tuple[int, bytes]]:
+    _, _, size, checksum, compression, _ = _CHUNK.unpack_from(content)
+    data = content[_CHUNK.size :]
+    if compression and size <= _MOST_RECORD_BYTES:  # by another tool
+        try:
+            data = get_chunk_data_stream(records.Chunk.read(ReadDataStream(BytesIO(content))))[0].read(size)
+        except Exception:  # each compression has errors of its own
+            raise ValueError("damaged") from None
+    if len(data) != size or checksum not in (0, zlib.crc32(data)):
+        raise ValueError("damaged")
+    return list(_records_in(BytesIO(data)))
+
+
+def _message_indexes(chunk: Sequence[tuple[int, bytes]]) -> bytes:
+    """The records that follow a chunk, and say where in it each channel's messages are."""
+    places, offset = dict[bytes, bytes](), 0
+    for opcode, content in chunk:
+        if opcode == Opcode.MESSAGE:
+            channel, log_time = content[:2], content[6:14]
+            places[channel] = places.get(channel, b"") + log_time + offset.to_bytes(8, "little")
+        offset += _RECORD.size + len(content)
+    return b"".join([_record(Opcode.MESSAGE_INDEX, channel + _sized(at)) for channel, at in places.items()])
+
+
+def _chunk_indexes(file: BinaryIO) -> Iterator[bytes]:
+    """One record for each chunk of a log that is whole."""
+    at = file.seek(len(MCAP0_MAGIC))
+    chunk, chunk_at, places = b"", 0, b""
+    for opcode, content in _records_in(file):
+        if opcode == Opcode.MESSAGE_INDEX:
+            places += content[:2] + at.to_bytes(8, "little")
+        else:
+            if chunk:
+                length, size = _RECORD.size + len(chunk), _CHUNK.unpack_from(chunk)[2]
+                where = chunk[:16] + struct.pack("<QQ", chunk_at, length) + _sized(places)
+                sizes = struct.pack("<QIQQ", at - chunk_at - length, 0, size, size)
+                yield _record(Opcode.CHUNK_INDEX, where + sizes)
+            if opcode == Opcode.DATA_END:
+                return
+            chunk, chunk_at, places = content if opcode == Opcode.CHUNK else b"", at, b""
+        at += _RECORD.size + len(content)
+
+
 @dataclass
 class Extent:
     """How much of a log is whole. A writer goes on from what a reader found."""
@@ -54,9 +139,9 @@ class Extent:
     chunks: int = 0
     counts: Counter[str] = field(default_factory=Counter)
     times: tuple[int, int] | None = None  # the first and last log time
+    owed: bytes | None = b""  # what the last chunk lacks behind it; None if the log is properly closed
 
-    def count(self, topic: str, log_time: int) -> None:
-        self.counts[topic] += 1
+    def span(self, log_time: int) -> None:
         first, last = self.times or (log_time, log_time)
         self.times = min(first, log_time), max(last, log_time)
 
@@ -70,30 +155,32 @@ class LogWriter:
         except BlockingIOError:
             os.close(self._file)
             raise RingnavError(f"another relay is writing {path}") from None
-        self._closing = b""
-        opening = MCAP0_MAGIC + _serialised(records.Header("", f"ringnav {__version__}"), *_CHANNELS)
+        self._closing = b""  # what we have put behind the chunks, up to the footer
+        opening = MCAP0_MAGIC + _serialised(records.Header("", f"ringnav {__version__}")) + _CHANNELS
         version = _serialised(records.Metadata(_METADATA, {"version": str(VERSION)}))
         self._waiting = [opening, version]
         self._extent = Extent(version_at=(len(opening), len(version)))
+        self._resumed: bytes | None = None  # the closing records of the chunks that we found
 
     def resume(self, extent: Extent) -> None:
-        """Go on behind the last whole chunk of an earlier writer."""
+        """Go on behind the last whole chunk. A log that is closed keeps its index until we add to it."""
         self._extent, self._waiting = extent, []
-        os.ftruncate(self._file, self._extent.size)
-        self._write(b"")
+        self._resumed = self._closing_records()
+        if extent.owed is not None:
+            self._write(extent.owed)
 
     def add(self, time_ns: int, entries: Sequence[Entry]) -> None:
         """Entries that reach the file together or not at all, at the next `flush`."""
-        log_time, messages = time_ns + _UNIX_ORIGIN_NS, []
+        log_time, counts, messages = time_ns + UNIX_ORIGIN_NS, self._extent.counts, []
         for topic, body in entries:
-            number, packed = self._extent.counts[topic] % 2**32, envelope.pack(topic, body)[1]
-            messages.append(records.Message(TOPICS.index(topic) + 1, log_time, packed, log_time, number))
-            self._extent.count(topic, log_time)
+            head = _MESSAGE.pack(_CHANNEL_IDS[topic], counts[topic] % 2**32, log_time, log_time)
+            messages.append((Opcode.MESSAGE, head + envelope.pack(topic, body)[1]))
+            counts[topic] += 1
         self._extent.chunks += 1
-        data = _serialised(*messages)
-        self._waiting.append(
-            _serialised(records.Chunk("", data, log_time, log_time, zlib.crc32(data), len(data)))
-        )
+        self._extent.span(log_time)
+        data = b"".join([_record(*message) for message in messages])
+        head = _CHUNK.pack(log_time, log_time, len(data), zlib.crc32(data), 0, len(data))
+        self._waiting += _record(Opcode.CHUNK, head + data), _message_indexes(messages)
 
     def flush(self, sync: bool = False) -> None:
         """Hand what was added to the operating system, and with `sync` to the disk."""
@@ -104,38 +191,57 @@ class LogWriter:
             os.fsync(self._file)
 
     def close(self) -> None:
-        os.close(self._file)
+        """Index what was flushed. Where the disk has no room for that, the log stays whole without it."""
+        try:
+            if self._closing:
+                self._index()
+        except (OSError, ValueError):
+            self._close_again()
+        finally:
+            os.close(self._file)
 
     def _write(self, chunks: bytes) -> None:
-        closing = self._closing_records(self._extent.size + len(chunks))
-        content, written = chunks + closing, 0
+        closing, end = self._closing_records(), self._extent.size + len(chunks)
         try:
-            while written < len(content):
-                written += os.pwrite(self._file, content[written:], self._extent.size + written)
+            if self._resumed:
+                self._closing, self._resumed = self._resumed, None
+                self._close_again()
+            self._put(chunks + closing + _footer(end + len(_DATA_END)), self._extent.size)
         except OSError as error:
-            # The old closing records fit where they stood, even on a full disk.
-            os.ftruncate(self._file, self._extent.size + len(self._closing))
-            os.pwrite(self._file, self._closing, self._extent.size)
+            self._close_again()
             raise RingnavError(f"cannot write {self._path}: {error.strerror}") from None
-        self._extent.size, self._closing = self._extent.size + len(chunks), closing
+        self._extent.size, self._closing = end, closing
 
-    def _closing_records(self, start: int) -> bytes:
-        first, last = self._extent.times or (0, 0)
-        statistics = records.Statistics(
-            attachment_count=0,
-            channel_count=len(_CHANNELS),
-            channel_message_counts={channel.id: self._extent.counts[channel.topic] for channel in _CHANNELS},
-            chunk_count=self._extent.chunks,
-            message_count=self._extent.counts.total(),
-            message_start_time=first,
-            message_end_time=last,
-            metadata_count=1,
-            schema_count=0,
-        )
-        data_end = _serialised(records.DataEnd(0))
-        footer = records.Footer(start + len(data_end), summary_offset_start=0, summary_crc=0)
-        index = records.MetadataIndex(*self._extent.version_at, _METADATA)
-        return data_end + _serialised(*_CHANNELS, statistics, index, footer) + MCAP0_MAGIC
+    def _put(self, content: bytes, at: int) -> None:
+        written = 0
+        while written < len(content):
+            written += os.pwrite(self._file, content[written:], at + written)
+
+    def _close_again(self) -> None:
+        """The old closing records fit where they stood, even on a full disk."""
+        size = self._extent.size
+        closing = self._closing and self._closing + _footer(size + len(_DATA_END))
+        with suppress(OSError):
+            os.ftruncate(self._file, size + len(closing))
+            self._put(closing, size)
+
+    def _index(self) -> None:
+        """Until the last write the footer points to no summary, so that no reader trusts half an index."""
+        at = self._extent.size + len(self._closing)
+        with open(self._file, "rb", buffering=1 << 20, closefd=False) as file:
+            indexes = _chunk_indexes(file)
+            while part := b"".join(islice(indexes, _INDEXES_IN_A_WRITE)):
+                self._put(part + _footer(0), at)
+                at += len(part)
+        self._put(_footer(self._extent.size + len(_DATA_END)), at)
+
+    def _closing_records(self) -> bytes:
+        extent = self._extent
+        totals = extent.counts.total(), 0, len(TOPICS), 0, 1, extent.chunks, *(extent.times or (0, 0))
+        counts = b"".join([_PLACE.pack(k, extent.counts[topic]) for topic, k in _CHANNEL_IDS.items()])
+        statistics = _record(Opcode.STATISTICS, struct.pack("<QHIIIIQQ", *totals) + _sized(counts))
+        version = struct.pack("<QQ", *extent.version_at) + _sized(_METADATA.encode())
+        return _DATA_END + _CHANNELS + statistics + _record(Opcode.METADATA_INDEX, version)
 
 
 def is_log(path: Path) -> bool:
@@ -144,62 +250,103 @@ def is_log(path: Path) -> bool:
 
 
 class LogReader:
-    """Iterates over the entries up to the last whole chunk. After that, `cut` and `extent` are set."""
+    """Iterates over the entries up to the last whole chunk. After that, `cut` and `extent` are set.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    The fields of a `trusted` log go unchecked, which is for one that the caller's own run has just written.
+    """
+
+    def __init__(self, path: Path, trusted: bool = False) -> None:
+        self.path, self._trusted = path, trusted
         self.cut = False
         self.extent = Extent()
 
     def run(self) -> Run:
-        for topic, body in self:
-            if topic == "header":
-                try:
-                    return payloads.read_run(body)
-                except Dropped as drop:
-                    raise RingnavError(f"{self.path}: the run header is {drop}") from None
+        for _, body in self.select(["header"]):
+            try:
+                return payloads.read_run(body)
+            except Dropped as drop:
+                raise RingnavError(f"{self.path}: the run header is {drop}") from None
         raise RingnavError(f"{self.path} holds no run header: it was cut before the run began")
 
     def __iter__(self) -> Iterator[Entry]:
+        return self.select(TOPICS)
+
+    def select(self, topics: Collection[str]) -> Iterator[Entry]:
+        """The entries of `topics`. The others are counted in `extent`, and not unpacked."""
+        for topic, _, data in self.packed():
+            if topic in topics:
+                yield topic, self.unpack(topic, data)
+
+    def unpack(self, topic: str, data: bytes) -> Body:
+        try:
+            if not self._trusted:
+                return envelope.unpack([topic.encode(), data])[1]
+        except Dropped as drop:
+            place = f"{self.path}: {topic} {self.extent.counts[topic]}"
+            raise RingnavError(f"{place} is unusable ({drop})") from None
+        body: Body = msgpack.unpackb(data)
+        del body["version"]
+        return body
+
+    def packed(self) -> Iterator[tuple[str, int, bytes]]:
+        """Each entry's topic, its time, and its body for `unpack`."""
         if not is_log(self.path):
             raise RingnavError(f"{self.path} is not an MCAP file")
         topics: dict[int, str] = {}
         extent = self.extent = Extent()
-        for group in self._groups():
-            for record in group:
-                if isinstance(record, records.Metadata) and record.name == _METADATA:
-                    self._check_version(record.metadata.get("version", ""))
-                    extent.version_at = extent.size, len(_serialised(record))
-                elif isinstance(record, records.Channel):
-                    topics[record.id] = record.topic
-                elif isinstance(record, records.Message) and topics.get(record.channel_id) in TOPICS:
-                    topic = topics[record.channel_id]
-                    extent.count(topic, record.log_time)
-                    try:
-                        yield envelope.unpack([topic.encode(), record.data])
-                    except Dropped as drop:
-                        place = f"{self.path}: {topic} {extent.counts[topic]}"
-                        raise RingnavError(f"{place} is unusable ({drop})") from None
+        spanned = None
+        for group in self._groups(topics):
+            for channel, _, log_time, _, data in group:
+                if topic := topics.get(channel):
+                    extent.counts[topic] += 1
+                    if log_time != spanned:
+                        extent.span(spanned := log_time)
+                    yield topic, log_time - UNIX_ORIGIN_NS, data
 
-    def _groups(self) -> Iterator[list[Any]]:
-        """Each chunk's records, or a record that stands alone."""
-        with self.path.open("rb") as file:
-            stream = StreamReader(file, emit_chunks=True, record_size_limit=_MOST_RECORD_BYTES)
+    def _groups(self, topics: dict[int, str]) -> Iterator[list[tuple[Any, ...]]]:
+        """The messages of each chunk, or one that stands alone. Channels go into `topics`."""
+        extent, chunk = self.extent, list[tuple[int, bytes]]()
+        with self.path.open("rb", buffering=1 << 20) as file:
+            at = file.seek(len(MCAP0_MAGIC))
             try:
-                for record in stream.records:
-                    if isinstance(record, records.DataEnd):
+                for opcode, content in _records_in(file):
+                    if opcode == Opcode.DATA_END:
+                        file.seek(-len(MCAP0_MAGIC), os.SEEK_END)
+                        extent.size, extent.owed = at, None if file.read() == MCAP0_MAGIC else b""
                         return
-                    if not isinstance(record, records.Chunk):
-                        yield [record]
-                    elif record.uncompressed_size > _MOST_RECORD_BYTES:
+                    at += _RECORD.size + len(content)
+                    if opcode == Opcode.MESSAGE_INDEX and content[2:] == _sized(content[6:]):
+                        continue
+                    if opcode not in _IN_DATA:
                         break
-                    else:
-                        yield breakup_chunk(record, validate_crc=True)
-                        self.extent.chunks += 1
-                    self.extent.size = file.tell()
-            except (McapError, struct.error, ValueError, OverflowError, MemoryError):
+                    group = _chunk_records(content) if opcode == Opcode.CHUNK else [(opcode, content)]
+                    yield self._messages(group, topics)
+                    extent.size, chunk = at, group if opcode == Opcode.CHUNK else []
+                    extent.chunks += opcode == Opcode.CHUNK
+            except _DAMAGE:
                 pass
-        self.cut = True
+        self.cut, extent.owed = True, _message_indexes(chunk)
+
+    def _messages(self, group: Sequence[tuple[int, bytes]], topics: dict[int, str]) -> list[tuple[Any, ...]]:
+        messages = []
+        for opcode, content in group:
+            if opcode == Opcode.MESSAGE:
+                messages.append((*_MESSAGE.unpack_from(content), content[_MESSAGE.size :]))
+            elif opcode == Opcode.CHANNEL:
+                channel = records.Channel.read(ReadDataStream(BytesIO(content)))
+                if channel.topic in TOPICS:
+                    self._check_encoding(channel.message_encoding)
+                    topics[channel.id] = channel.topic
+            elif opcode == Opcode.METADATA:
+                metadata = records.Metadata.read(ReadDataStream(BytesIO(content)))
+                if metadata.name == _METADATA:
+                    self._check_version(metadata.metadata.get("version", ""))
+                    self.extent.version_at = self.extent.size, _RECORD.size + len(content)
+        return messages
+
+    def _check_encoding(self, encoding: str) -> None:
+        if encoding == "json":
+            raise RingnavError(f"{self.path} has JSON channels, which are for other tools: give the run.mcap")
 
     def _check_version(self, version: str) -> None:
         if version not in map(str, range(1, VERSION + 1)):
