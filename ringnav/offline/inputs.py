@@ -23,7 +23,7 @@ from navcore.measurement.header import RunHeader, Settings, Station
 from navcore.measurement.rangelog import KILOMETRES_BELOW, NO_LINK, RangeLog, end_name, is_satellite
 from navcore.message.ephemeris import Ephemeris
 from navcore.orbits.tabulated import TabulatedOrbits
-from ringnav.offline.first_guess import MAX_AGE_NS, fitted_records, nearest_records
+from ringnav.scenario.first_guess import MAX_AGE_NS, fitted_records, nearest_records
 
 Ranges = FilePath | Sequence[FilePath] | RangeLog | Any
 """Or columns by name: a dict of arrays, a structured array, a DataFrame."""
