@@ -1,18 +1,23 @@
-"""RTCM message 1045 for other people's receivers: over plain TCP, and as an NTRIP 1 and 2 caster."""
+"""RTCM for other people's receivers: over plain TCP, and as an NTRIP 1 and 2 caster."""
 
 import asyncio
 import base64
 import hmac
 import ipaddress
+import math
 import socket
+import time
 from email.utils import formatdate
 from typing import cast
 
-from navcore import __version__
+from ground_relay.collecting.state import RelayState
+from navcore import __version__, gst
 from navcore.errors import RingnavError
 from navcore.formats.messages.rtcm import encode_1045
+from navcore.measurement.header import Settings
 from navcore.message.ephemeris import Ephemeris
 from navcore.message.packing import has_svid
+from navcore.message.withdrawal import withdrawal
 
 MOUNTPOINT = "RINGNAV"
 MAX_CLIENTS = 256
@@ -22,13 +27,19 @@ REQUEST_TIMEOUT_S = 10.0
 # The current set is sent at once and then again after each of these waits, the last one for ever.
 # RTKLIB and pygnssutils hang up after 10 s of silence, and pygnssutils discards its first two reads.
 REPEAT_WAITS_S = (0.25, 0.5, 1.0, 2.0, 5.0)
+OVERDUE_NS = 10 * gst.MINUTE  # a message is stale when the next one is later than this
+LAG_S = 5.0  # by the clock: at high speed, a process that is connected may be this much behind
 
 
 class Caster:
     """Start it, `publish` each message and `close` it, all on one event loop. No client can block it."""
 
-    def __init__(self) -> None:
-        self.frames: dict[str, bytes] = {}  # the newest of each satellite
+    def __init__(self, state: RelayState | None = None) -> None:
+        """`state` tells what kind of run it is, and how far it has come."""
+        self._state = state or RelayState()
+        self._newest_ns = 0
+        self._held: dict[str, tuple[Ephemeris, float]] = {}  # those in service, and when each was heard
+        self._frames: dict[str, bytes] = {}  # the newest of each satellite
         self.clients: set[_Client] = set()
         self.password: str | None = None
         self._servers: list[asyncio.Server] = []
@@ -51,15 +62,54 @@ class Caster:
         if ntrip_socket:
             self._servers.append(await loop.create_server(lambda: _NtripClient(self), sock=ntrip_socket))
 
-    def publish(self, ephemeris: Ephemeris) -> None:
+    def publish(self, ephemeris: Ephemeris, heard_unix_ns: int | None = None) -> None:
         """Send a message to every client. RTCM cannot name a satellite past E63, so those are passed over.
 
+        It was heard just now, unless it comes from the log after a restart.
         Raises RingnavError if a value does not fit its field.
         """
-        if has_svid(ephemeris.satellite):
-            frame = self.frames[ephemeris.satellite] = encode_1045(ephemeris)
-            for client in list(self.clients):
-                client.send(frame)
+        satellite, sent_ns = ephemeris.satellite, ephemeris.transmit_ns or ephemeris.toe_ns
+        withdrawn = satellite in self._frames and satellite not in self._held
+        # An estimator that comes back sends all that it missed first.
+        if not has_svid(satellite) or (withdrawn and self._newest_ns - sent_ns > self._life_ns):
+            return
+        waited_s = max(time.time_ns() - heard_unix_ns, 0) / gst.SECOND if heard_unix_ns else 0
+        self._held[satellite] = ephemeris, time.monotonic() - waited_s
+        self._send(ephemeris)
+        if sent_ns > self._newest_ns:
+            self._newest_ns = sent_ns
+            self._withdraw_stale(self._newest_ns - self._life_ns)
+
+    def current(self) -> bytes:
+        """The newest frames of each satellite. None of them is a stale message."""
+        self._withdraw_stale(math.inf)
+        return b"".join(self._frames.values())
+
+    @property
+    def whole_messages(self) -> bool:
+        return bool(self._state.run and self._state.run.header.settings.whole_messages)
+
+    @property
+    def _life_ns(self) -> int:
+        settings = self._state.run.header.settings if self._state.run else Settings()
+        return settings.message_interval_s * gst.SECOND + OVERDUE_NS
+
+    def _withdraw_stale(self, before_ns: float) -> None:
+        """Of the messages sent before `before_ns`. Where the feed is dead, the clock tells their age."""
+        state, now_s = self._state, time.monotonic()
+        speed = (state.run and state.run.speed) or 1.0
+        for satellite, (ephemeris, heard_s) in list(self._held.items()):
+            sent_ns, silent_s = ephemeris.transmit_ns or ephemeris.toe_ns, now_s - heard_s
+            age_ns = max(max(state.time_ns, self._newest_ns) - sent_ns, silent_s * speed * gst.SECOND)
+            lagging = silent_s < LAG_S and state.alive(satellite)
+            if sent_ns < before_ns and age_ns > self._life_ns and not lagging:
+                del self._held[satellite]
+                self._send(withdrawal(ephemeris))
+
+    def _send(self, ephemeris: Ephemeris) -> None:
+        frames = self._frames[ephemeris.satellite] = encode_1045(ephemeris)
+        for client in list(self.clients):
+            client.send(frames)
 
     async def close(self) -> None:
         """Stop listening, give the clients up to a second to take what is left, and hang up."""
@@ -95,9 +145,9 @@ class _Client(asyncio.Protocol):
         self.stream()
 
     def stream(self, repeats: int = 0) -> None:
-        self.streaming = True
-        if self.caster.frames:
-            self.send(b"".join(self.caster.frames.values()))
+        frames, self.streaming = self.caster.current(), True
+        if frames:
+            self.send(frames)
         wait_s = REPEAT_WAITS_S[min(repeats, len(REPEAT_WAITS_S) - 1)]
         self.timer = self.loop.call_later(wait_s, self.stream, repeats + 1)
 
