@@ -4,7 +4,6 @@ import asyncio
 import base64
 import hmac
 import ipaddress
-import math
 import socket
 import time
 from email.utils import formatdate
@@ -29,6 +28,10 @@ REQUEST_TIMEOUT_S = 10.0
 REPEAT_WAITS_S = (0.25, 0.5, 1.0, 2.0, 5.0)
 OVERDUE_NS = 10 * gst.MINUTE  # a message is stale when the next one is later than this
 LAG_S = 5.0  # by the clock: at high speed, a process that is connected may be this much behind
+
+
+def _sent_ns(ephemeris: Ephemeris) -> int:
+    return ephemeris.transmit_ns or ephemeris.toe_ns
 
 
 class Caster:
@@ -68,21 +71,22 @@ class Caster:
         It was heard just now, unless it comes from the log after a restart.
         Raises RingnavError if a value does not fit its field.
         """
-        satellite, sent_ns = ephemeris.satellite, ephemeris.transmit_ns or ephemeris.toe_ns
+        satellite, sent_ns = ephemeris.satellite, _sent_ns(ephemeris)
         withdrawn = satellite in self._frames and satellite not in self._held
         # An estimator that comes back sends all that it missed first.
         if not has_svid(satellite) or (withdrawn and self._newest_ns - sent_ns > self._life_ns):
             return
         waited_s = max(time.time_ns() - heard_unix_ns, 0) / gst.SECOND if heard_unix_ns else 0
         self._held[satellite] = ephemeris, time.monotonic() - waited_s
-        self._send(ephemeris)
-        if sent_ns > self._newest_ns:
-            self._newest_ns = sent_ns
-            self._withdraw_stale(self._newest_ns - self._life_ns)
+        if sent_ns > self._newest_ns or self._is_stale(*self._held[satellite]):
+            self._newest_ns = max(self._newest_ns, sent_ns)
+            self._withdraw_stale()
+        if satellite in self._held:
+            self._send(ephemeris)
 
     def current(self) -> bytes:
         """The newest frames of each satellite. None of them is a stale message."""
-        self._withdraw_stale(math.inf)
+        self._withdraw_stale()
         return b"".join(self._frames.values())
 
     @property
@@ -94,17 +98,16 @@ class Caster:
         settings = self._state.run.header.settings if self._state.run else Settings()
         return settings.message_interval_s * gst.SECOND + OVERDUE_NS
 
-    def _withdraw_stale(self, before_ns: float) -> None:
-        """Of the messages sent before `before_ns`. Where the feed is dead, the clock tells their age."""
-        state, now_s = self._state, time.monotonic()
+    def _is_stale(self, ephemeris: Ephemeris, heard_s: float) -> bool:
+        """Where the feed is dead and the run's time stands still, the clock tells a message's age."""
+        state, silent_s = self._state, time.monotonic() - heard_s
         speed = (state.run and state.run.speed) or 1.0
-        for satellite, (ephemeris, heard_s) in list(self._held.items()):
-            sent_ns, silent_s = ephemeris.transmit_ns or ephemeris.toe_ns, now_s - heard_s
-            age_ns = max(max(state.time_ns, self._newest_ns) - sent_ns, silent_s * speed * gst.SECOND)
-            lagging = silent_s < LAG_S and state.alive(satellite)
-            if sent_ns < before_ns and age_ns > self._life_ns and not lagging:
-                del self._held[satellite]
-                self._send(withdrawal(ephemeris))
+        age_ns = max(max(state.time_ns, self._newest_ns) - _sent_ns(ephemeris), silent_s * speed * gst.SECOND)
+        return age_ns > self._life_ns and (silent_s > LAG_S or not state.alive(ephemeris.satellite))
+
+    def _withdraw_stale(self) -> None:
+        for satellite in [satellite for satellite, held in self._held.items() if self._is_stale(*held)]:
+            self._send(withdrawal(self._held.pop(satellite)[0]))
 
     def _send(self, ephemeris: Ephemeris) -> None:
         frames = self._frames[ephemeris.satellite] = encode_1045(ephemeris)
