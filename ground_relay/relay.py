@@ -73,7 +73,7 @@ class _Relay:
         self._follower = Follower(sockets, options.feed, ())
         self._intake = Intake(sockets, options.listeners["relay"], self._state)
         self._stream = Stream(sockets, options.listeners["stream"], self._state)
-        self._caster = Caster()
+        self._caster = Caster(self._state)
         self._unserved: list[Entry] = []
         self._wake, self._watched = asyncio.Event(), set[int]()
         self._interrupted = self._feed_lost = False
@@ -187,7 +187,7 @@ class _Relay:
             if topic == "ephemeris" and self._record.served(body["ephemeris"]):
                 ephemeris = payloads.read_ephemeris(body["ephemeris"])
                 self._stream.publish_ephemeris(run.id, ephemeris)
-                self._caster.publish(ephemeris)
+                self._caster.publish(ephemeris, self._state.heard_unix_ns)
             self._stream.publish(topic, body)
         self._unserved = []
         self._intake.send_receipts(run)

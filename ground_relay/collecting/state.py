@@ -76,6 +76,7 @@ class RelayState:
     drops_told: Counter[str] = field(default_factory=Counter)  # `dropped` events, by subject
     feed_connected: bool = False
     ended: bool = False
+    heard_unix_ns: int | None = None  # when the last report on record came
 
     @property
     def time_ns(self) -> int:
@@ -133,6 +134,7 @@ class RelayState:
 
     def _judge(self, body: Body) -> None:
         node = self.nodes.setdefault(body["node"], Node(body["satellites"]))
+        self.heard_unix_ns = body["heard_unix_ns"]
         node.recorded, node.dropped = body["sequence"] + 1, body["dropped"] or {}
         if body["replica"]:
             node.verdict, node.digest = body["verdict"], body["replica"]["digest"]
