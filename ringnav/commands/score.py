@@ -16,9 +16,24 @@ def register(app: typer.Typer) -> None:
     )
     def score(
         navigation: Annotated[
-            Path, typer.Argument(metavar="NAV", help="Navigation messages: RINEX, RTCM 3 or F/NAV pages.")
+            Path,
+            typer.Argument(
+                metavar="NAV", help="Navigation messages as RINEX, RTCM 3 or F/NAV pages, or a run's folder."
+            ),
         ],
-        truth: Annotated[list[Path], options.TRUTH],
+        truth: Annotated[
+            list[Path] | None,
+            typer.Option(
+                metavar="SP3...", help="SP3 and CLK files, or a run's truth.npz. [default: that of NAV's run]"
+            ),
+        ] = None,
+        antenna: Annotated[
+            str | None,
+            typer.Option(
+                metavar="ANTEX|nominal",
+                help="The messages give the phase centre, as real ones do. [default: as in NAV's run]",
+            ),
+        ] = None,
         skip: Annotated[
             str | None,
             typer.Option(
@@ -44,17 +59,18 @@ def register(app: typer.Typer) -> None:
         by_satellite: Annotated[bool, typer.Option("--by-satellite", help="Add a row for each one.")] = False,
         as_json: options.Json = False,
     ) -> None:
-        """Score navigation messages against precise orbits, as a receiver would meet them."""
+        """Score navigation messages against precise orbits and clocks, as a receiver would meet them."""
         from ringnav.results.terminal_text import score_text
         from ringnav.scoring import navigation_score
 
         result = navigation_score.score(
             navigation,
-            truth,
+            truth or None,
             skip=skip,
             records=records,
             remove_radial_offset=remove_radial_offset,
             delay=delay,
             max_age=max_age,
+            antenna=antenna,
         )
         typer.echo(json.dumps(result, indent=2) if as_json else score_text(result, by_satellite))

@@ -43,7 +43,7 @@ def accuracy(results: Results) -> list[Html]:
 def error_curves(scored: Scored, bins: Bins) -> tuple[Floats, Floats]:
     """SiSRE_orb over all satellites: of the messages, and of the ageing upload."""
     errors, ageing = scored.errors, scored.ageing
-    return bins.rms(errors.times_ns, errors.sisre_m), bins.rms(ageing.times_ns, ageing.sisre_m)
+    return bins.rms(errors.times_ns, errors.sisre_orb_m), bins.rms(ageing.times_ns, ageing.sisre_orb_m)
 
 
 def flagged_curve(results: Results, own_m: Floats) -> Floats | None:
@@ -57,12 +57,12 @@ def flagged_curve(results: Results, own_m: Floats) -> Floats | None:
         return None
     messages = (replace(message, health=0) for message in results.tally.ephemerides)
     used = receiver_errors(messages, truth, errors.times_ns, errors.satellites)
-    flagged_m = np.where(gaps, results.bins().rms(used.times_ns, used.sisre_m), own_m)
+    flagged_m = np.where(gaps, results.bins().rms(used.times_ns, used.sisre_orb_m), own_m)
     return np.where(np.convolve(gaps, [1, 1, 1])[1:-1] > 0, flagged_m, np.nan)
 
 
 def _each_satellite(scored: Scored, bins: Bins) -> Floats:
-    return np.array([bins.rms(scored.errors.times_ns, column) for column in scored.errors.sisre_m.T])
+    return np.array([bins.rms(scored.errors.times_ns, column) for column in scored.errors.sisre_orb_m.T])
 
 
 def _over_time(results: Results, scored: Scored) -> Html:

@@ -11,12 +11,10 @@ from navcore.errors import RingnavError
 from navcore.formats.files.output import write_lines
 from navcore.formats.files.text import FilePath, read_text
 from ringnav.results.endpoints import ENDPOINTS, read_endpoints
+from ringnav.scoring.sources import EPHEMERIS, LOG, TRUTH
 
-EPHEMERIS = "ephemeris.rnx"
 SUMMARY = "summary.json"
-LOG = "run.mcap"
 REPORT = "report.html"
-TRUTH = "truth.npz"
 RESULTS = (EPHEMERIS, SUMMARY, LOG, REPORT, TRUTH, ENDPOINTS)
 
 SUMMARY_FORMAT = "ringnav summary"

@@ -12,11 +12,13 @@ from navcore.message.ephemeris import Ephemeris
 from navcore.message.status import Bias, Event, Message
 from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.results.run_folder import SUMMARY_FORMAT, SUMMARY_VERSION
-from ringnav.scoring.navigation_score import default_skip_ns, headline
+from ringnav.scoring.long_spans import Headline
+from ringnav.scoring.navigation_score import default_skip_ns
 from ringnav.scoring.received_errors import (
     Figures,
     OrbitErrors,
     ageing_errors,
+    antennas_of,
     receiver_errors,
     sent_ns,
     time_grid,
@@ -100,8 +102,10 @@ class Tally:
         times_ns = time_grid(header.start_ns, end_ns)
         self.scored = Scored(
             truth,
-            receiver_errors(self.ephemerides, truth, times_ns, satellites),
-            ageing_errors([e for e in header.initial if e.satellite in satellites], truth, times_ns),
+            receiver_errors(self.ephemerides, truth, times_ns, satellites, antenna_m=antennas_of(header)),
+            ageing_errors(
+                [e for e in header.initial if e.satellite in satellites], truth, times_ns, antennas_of(header)
+            ),
         )
         return self.scored
 
@@ -126,6 +130,7 @@ def build_summary(
     epochs = header.epoch_count if epochs is None else epochs
     satellites = header.satellites if satellites is None else satellites
     end_ns = header.start_ns + max(epochs - 1, 0) * header.interval_ns
+    clocks = header.settings.whole_messages
     summary = {
         "format": SUMMARY_FORMAT,
         "version": SUMMARY_VERSION,
@@ -146,7 +151,7 @@ def build_summary(
         "events": dict(sorted(tally.events.items())),
         **_residuals(tally),
         **details,
-        **asdict(Figures()),
+        **Figures().entries(clocks),
     }
     spans = sorted((o for o in outages if o.start_ns <= end_ns), key=lambda outage: outage.start_ns)
     summary["outages"] = [
@@ -156,11 +161,13 @@ def build_summary(
     if truth is not None:
         _, errors, ageing = tally.score(header, truth, satellites, end_ns)
         first_ns = header.start_ns + default_skip_ns(end_ns - header.start_ns)
-        summary |= headline(errors.between(first_ns, end_ns), first_ns, end_ns)
-        summary["ageing_upload"] = asdict(ageing.between(first_ns, end_ns).figures())
+        headline = Headline(satellites, first_ns, end_ns)
+        headline.add(errors)
+        summary |= headline.entries(clocks)
+        summary["ageing_upload"] = ageing.between(first_ns, end_ns).figures().entries(clocks)
         for entry, outage in zip(summary["outages"], spans, strict=True):
             next_ns = min((o.start_ns for o in spans if o.start_ns >= outage.end_ns), default=end_ns + 1)
-            entry |= _phases(errors, ageing, outage, next_ns)
+            entry |= _phases(errors, ageing, outage, next_ns, clocks)
     summary["biases"] = [asdict(bias) for bias in biases if math.isfinite(bias.value_m + bias.sigma_m)]
     return summary
 
@@ -175,7 +182,9 @@ def _residuals(tally: Tally) -> dict[str, float | None]:
     return {name: math.sqrt(total / count) if count else None for name, total in squares.items()}
 
 
-def _phases(errors: OrbitErrors, ageing: OrbitErrors, outage: OutageSpan, next_ns: int) -> dict[str, Any]:
+def _phases(
+    errors: OrbitErrors, ageing: OrbitErrors, outage: OutageSpan, next_ns: int, clocks: bool
+) -> dict[str, Any]:
     """The hour before an outage, the outage, and the time from its end to the next one."""
     limits_ns = {
         "before": (outage.start_ns - _BEFORE_NS, outage.start_ns - 1),
@@ -187,7 +196,7 @@ def _phases(errors: OrbitErrors, ageing: OrbitErrors, outage: OutageSpan, next_n
         limits_ns["after"] = (0, 0)
     return {
         phase: {
-            **asdict(errors.between(*span).figures()),
+            **errors.between(*span).figures().entries(clocks),
             "ageing_sisre_orb_m": ageing.between(*span).figures().sisre_orb_m,
         }
         for phase, span in limits_ns.items()

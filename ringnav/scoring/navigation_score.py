@@ -1,24 +1,39 @@
-"""`score`: navigation messages against precise orbits, as a receiver would meet them."""
+"""`score`: navigation messages against precise orbits and clocks, as a receiver would meet them."""
 
 import logging
 import os
-from collections.abc import Iterable
-from dataclasses import asdict
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from navcore import gst
+from navcore.constants import Floats
 from navcore.errors import RingnavError
 from navcore.formats.files.text import FilePath
 from navcore.formats.navigation import read_ephemerides, select_records
-from navcore.formats.products.sp3 import read_sp3
-from navcore.measurement.header import RunHeader
-from navcore.message.ephemeris import Ephemeris
-from navcore.orbits.tabulated import TabulatedOrbits
-from ringnav.scoring.received_errors import OrbitErrors, receiver_errors, sent_ns, time_grid
+from navcore.message.ephemeris import UNHEALTHY, Ephemeris
+from ringnav.scoring.figures import OrbitErrors, Sums
+from ringnav.scoring.long_spans import Headline, pieces
+from ringnav.scoring.message_rows import ROW, satellites_of, to_rows
+from ringnav.scoring.received_errors import Antennas, antennas_of
+from ringnav.scoring.sources import EPHEMERIS, TRUTH, in_folder, load_truth, run_behind
+from ringnav.scoring.sources import Orbits as Orbits
+from ringnav.scoring.sources import truth_for as truth_for
+from ringnav.scoring.spool import Spool
 
-Orbits = FilePath | Iterable[FilePath] | TabulatedOrbits
 SKIP_NS = 4 * gst.HOUR
-MAX_SPAN_NS = 100 * gst.DAY
+_BATCH = 8192
+_NOTES = {
+    "untimed": "have no transmission time, and count as sent at their toe",
+    "no prediction": "have no accuracy prediction, which Galileo does not count as healthy",
+    "zero": "have a SISA of 0, which is taken for no promise at all",
+}
+_log = logging.getLogger(__name__)
 
 
 def default_skip_ns(span_ns: int) -> int:
@@ -26,90 +41,137 @@ def default_skip_ns(span_ns: int) -> int:
     return SKIP_NS if span_ns > SKIP_NS else span_ns // 2
 
 
-def load_truth(truth: Orbits) -> TabulatedOrbits:
-    return truth if isinstance(truth, TabulatedOrbits) else read_sp3(truth)
+class _Messages:
+    """The records of one type, taken in as they are read."""
+
+    def __init__(self, ephemerides: Iterable[Ephemeris], records: str, source: str, needs_sisa: bool) -> None:
+        self.spool, names, notes, sent = Spool(ROW), set[str](), Counter[str](), list[int]()
+        for batch in _batches(ephemerides, records, source):
+            rows = to_rows(batch, self.spool.count)
+            notes["untimed"] += sum(ephemeris.transmit_ns is None for ephemeris in batch)
+            notes["zero"] += int((rows["sisa_m"] == 0).sum())
+            if needs_sisa:
+                unpredicted = np.isnan(rows["sisa_m"]) & (rows["health"] == 0)
+                rows["health"][unpredicted] = UNHEALTHY
+                notes["no prediction"] += int(unpredicted.sum())
+            self.spool.add(rows)
+            names.update(satellites_of(rows))
+            sent += int(rows["sent_ns"].min()), int(rows["sent_ns"].max())
+        self.satellites, self.first_ns, self.last_ns = tuple(sorted(names)), min(sent), max(sent)
+        for kind, count in (+notes).items():
+            _log.warning("%s: %d records %s", source, count, _NOTES[kind])
 
 
-def truth_for(header: RunHeader, truth: Orbits) -> TabulatedOrbits:
-    """The truth, refused if it covers none of the run."""
-    orbits = load_truth(truth)
-    end_ns = header.start_ns + (header.epoch_count - 1) * header.interval_ns
-    if orbits.times_ns[0] > end_ns or orbits.times_ns[-1] < header.start_ns:
-        raise RingnavError(
-            f"the truth covers {gst.isoformat(orbits.times_ns[0])} to {gst.isoformat(orbits.times_ns[-1])},"
-            f" but the ranges {gst.isoformat(header.start_ns)} to {gst.isoformat(end_ns)}"
-        )
-    return orbits
-
-
-def headline(errors: OrbitErrors, first_ns: int, last_ns: int) -> dict[str, Any]:
-    """The figures that `score --json` and summary.json have in common."""
-    return {
-        **asdict(errors.figures()),
-        "scored_from": gst.isoformat(first_ns),
-        "scored_to": gst.isoformat(last_ns),
-        "by_satellite": {
-            satellite: asdict(errors.of(satellite).figures()) for satellite in errors.satellites
-        },
-    }
+def _batches(ephemerides: Iterable[Ephemeris], records: str, source: str) -> Iterator[list[Ephemeris]]:
+    """At least one, or else the refusal that `select_records` has for all of them."""
+    remaining, found, other = iter(ephemerides), False, []
+    while batch := list(islice(remaining, _BATCH)):
+        try:
+            chosen = select_records(batch, records, source)
+        except RingnavError:
+            other = batch
+        else:
+            found = True
+            yield chosen
+    if not found:
+        select_records(other, records, source)
 
 
 def score(
     navigation: FilePath | Iterable[Ephemeris],
-    truth: Orbits,
+    truth: Orbits | None = None,
     *,
     skip: str | None = None,
     records: str = "fnav",
     remove_radial_offset: bool = False,
     delay: str = "0",
     max_age: str = "3h",
+    antenna: FilePath | None = None,
 ) -> dict[str, Any]:
-    """Score a navigation file, or ephemerides, against SP3 files. Returns what `score --json` prints.
+    """Score a navigation file, a run's folder or ephemerides. Returns what `score --json` prints.
 
+    `truth` is SP3 and CLK files, or a run's truth.npz or folder; by default, that of the messages' run.
     The span runs from the first transmission to the last, as far as the truth covers it. `skip`
     leaves out its start: "4h", or half of a shorter span, unless given. `records` is "fnav", "inav"
     or "all". With `delay`, a receiver has each message only that long after it was sent.
-    It drops a message that is further than `max_age` from its toe.
+    It drops a message that is further than `max_age` from its toe. `antenna` is an ANTEX file or
+    "nominal", for messages that give the phase centre; a run's folder knows its own.
     """
+    delay_ns, max_age_ns, run = gst.parse_duration(delay), gst.parse_duration(max_age), None
     if isinstance(navigation, str | os.PathLike):
-        source, ephemerides = str(navigation), read_ephemerides(navigation)
+        path = in_folder(Path(navigation), EPHEMERIS) if Path(navigation).is_dir() else Path(navigation)
+        source, run = str(path), run_behind(path)
+        if truth is None and path.name == EPHEMERIS and path.with_name(TRUTH).is_file():
+            truth = path.with_name(TRUTH)
     else:
-        source, ephemerides = "the navigation data", list(navigation)
-    ephemerides = select_records(ephemerides, records, source)
-    orbits, delay_ns = load_truth(truth), gst.parse_duration(delay)
-    if untimed := sum(ephemeris.transmit_ns is None for ephemeris in ephemerides):
-        logging.getLogger(__name__).warning(
-            "%s: %d records have no transmission time, and count as sent at their toe", source, untimed
-        )
+        source, path = "the navigation data", None
+    if truth is None:
+        raise RingnavError(f"{source} comes with no {TRUTH}: give the precise orbits with --truth")
+    # A run of ours says by its health flag alone what may be used, as its health limit may pass SISA's range.
+    ephemerides = navigation if path is None else read_ephemerides(path)
+    messages = _Messages(ephemerides, records, source, path is not None and run is None)  # type: ignore[arg-type]
+    orbits = load_truth(truth)
+    first_ns, last_ns = _scored_span(messages, orbits.times_ns[[0, -1]].tolist(), source, skip, delay)
+    antenna_m: Antennas = antennas_of(run) if run else {}
+    if antenna is not None:
+        from ringnav.scenario.antennas import antenna_offsets
 
-    sent = [sent_ns(ephemeris) for ephemeris in ephemerides]
-    known = int(orbits.times_ns[0]), int(orbits.times_ns[-1])
-    start_ns, last_ns = max(min(sent), known[0]), min(max(sent) + delay_ns, known[1])
+        scored = [satellite for satellite in messages.satellites if satellite in orbits.satellites]
+        antenna_m = dict(zip(scored, antenna_offsets(antenna, scored, first_ns), strict=True))
+
+    def errors(raised_m: Floats | None = None) -> Iterator[OrbitErrors]:
+        span_ns = first_ns, last_ns
+        for reference, rows in pieces(
+            messages.spool, orbits, messages.satellites, span_ns, antenna_m, delay_ns
+        ):
+            if raised_m is not None:
+                reference.raise_by(raised_m)
+            yield reference.received(rows, delay_ns, max_age_ns)
+
+    offsets_m = _mean_radial_m(messages.satellites, errors()) if remove_radial_offset else None
+    clocks = orbits.clocks is not None and (run is None or run.settings.whole_messages)
+    headline, orbit_alone = Headline(messages.satellites, first_ns, last_ns), Sums(messages.satellites)
+    # Where nothing says which point a message gives, its clock is not added to its orbit for the worst user.
+    apart = clocks and antenna is None and run is None
+    for part in errors(offsets_m):
+        headline.add(part)
+        if apart:
+            orbit_alone.add(replace(part, raw_clock_m=np.full_like(part.raw_clock_m, np.nan)))
+    if headline.figures().availability is None:
+        raise RingnavError(
+            f"the truth has none of the satellites of {source} from {_span(first_ns, last_ns)}"
+        )
+    result = headline.entries(clocks)
+    if apart:
+        for satellite, entry in ((None, result), *result["by_satellite"].items()):
+            entry["worst_user_m"] = orbit_alone.figures(satellite).worst_user_m
+    return result | ({"worst_user_covers_clock": not apart} if clocks else {})
+
+
+def _mean_radial_m(satellites: tuple[str, ...], errors: Iterable[OrbitErrors]) -> Floats:
+    """For a real broadcast against centres of mass, that is about each antenna's offset."""
+    sums = Sums(satellites)
+    for part in errors:
+        sums.add(part)
+    return sums.mean_radial_m
+
+
+def _scored_span(
+    messages: _Messages, known_ns: list[int], source: str, skip: str | None, delay: str
+) -> tuple[int, int]:
+    delay_ns = gst.parse_duration(delay)
+    start_ns, last_ns = max(messages.first_ns, known_ns[0]), min(messages.last_ns + delay_ns, known_ns[1])
     if start_ns > last_ns:
         raise RingnavError(
-            f"{source} was sent from {_span(min(sent), max(sent))}, but the truth covers {_span(*known)}"
+            f"{source} was sent from {_span(messages.first_ns, messages.last_ns)},"
+            f" but the truth covers {_span(*known_ns)}"
         )
-    if last_ns - start_ns > MAX_SPAN_NS:
-        raise RingnavError(f"{source}: {_span(start_ns, last_ns)} is longer than the limit of 100 days")
     skip_ns = default_skip_ns(last_ns - start_ns) if skip is None else gst.parse_duration(skip)
     if (first_ns := start_ns + max(skip_ns, delay_ns)) > last_ns:
         raise RingnavError(
             f"skipping {skip or delay} leaves nothing of {source}: it covers {_span(start_ns, last_ns)}"
         )
-
-    times_ns = time_grid(first_ns, last_ns)
-    errors = receiver_errors(
-        ephemerides,
-        orbits,
-        times_ns if len(times_ns) else gst.instants([last_ns]),
-        delay_ns=delay_ns,
-        max_age_ns=gst.parse_duration(max_age),
-    )
-    if not errors.has_truth.any():
-        raise RingnavError(
-            f"the truth has none of the satellites of {source} from {_span(first_ns, last_ns)}"
-        )
-    return headline(errors.without_radial_offsets() if remove_radial_offset else errors, first_ns, last_ns)
+    return first_ns, last_ns
 
 
 def _span(first_ns: int, last_ns: int) -> str:

@@ -1,119 +1,30 @@
-"""The orbit error that a receiver has at each moment, and the figures that sum it up."""
+"""Messages held against the truth at a list of times.
 
-import math
+R is the radial error of a message's position, and T is c × the error of its clock, each as message
+less truth. A range to the satellite is then wrong by about 0.98 R − T.
+"""
+
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from navcore import gst
-from navcore.constants import EARTH_RADIUS_M, EARTH_RATE, Flags, Floats, Ints
+from navcore.constants import LIGHT_SPEED, Floats, Ints
+from navcore.measurement.antenna import body_points, sun_positions
+from navcore.measurement.header import Offset, RunHeader
 from navcore.message.ephemeris import Ephemeris
-from navcore.message.scales import ORBIT_FIELDS
-from navcore.orbits import orbit
 from navcore.orbits.tabulated import TabulatedOrbits
+from ringnav.scoring.comparing import broadcast_states, on_orbit_axes, position_errors, user_sites
+from ringnav.scoring.figures import RADIAL_WEIGHT, OrbitErrors
+from ringnav.scoring.figures import Figures as Figures
+from ringnav.scoring.figures import sisre as sisre
+from ringnav.scoring.message_rows import MAX_AGE_NS, in_use, on_bits, satellites_of, to_rows
+from ringnav.scoring.message_rows import sent_ns as sent_ns
+from ringnav.scoring.spool import Rows
 
 STEP_NS = 30 * gst.SECOND
-MAX_AGE_NS = 3 * gst.HOUR
-"""How far from its toe a message is used. Galileo's own hold 10 cm for 3 h, and miss by metres at 4 h."""
-_UNITS, _LOWEST, _HIGHEST = np.array([(f.unit, f.lowest, f.highest) for f in ORBIT_FIELDS.values()]).T
-_IS_ANGLE = np.isin(list(ORBIT_FIELDS), ("i0", "omega0", "omega", "m0"))
-
-
-@dataclass(frozen=True, slots=True)
-class Figures:
-    """RMS errors over every satellite and moment that has a usable message. None where there is none."""
-
-    sisre_orb_m: float | None = None
-    radial_m: float | None = None
-    along_m: float | None = None
-    cross_m: float | None = None
-    availability: float | None = None  # the share of the moments with truth that have a usable message
-    worst_user_m: float | None = None  # the range error of the worst-placed user on the Earth
-    median_sisa_m: float | None = None
-    within_3_sisa: float | None = None  # the share of messages whose worst user stays within 3 SISA
-
-
-@dataclass(frozen=True, eq=False)
-class OrbitErrors:
-    """Message minus truth. Arrays are (times, satellites), and NaN where no message is usable."""
-
-    satellites: tuple[str, ...]
-    times_ns: Ints
-    has_truth: Flags
-    error_m: Floats  # with a last axis of radial, along-track and cross-track
-    radius_m: Floats
-    sisa_m: Floats
-    age_s: Floats  # since transmission
-    message: Ints  # a number for each message, or -1
-
-    @property
-    def sisre_m(self) -> Floats:
-        return sisre(self.error_m**2)
-
-    @property
-    def worst_user_m(self) -> Floats:
-        """The largest projection of the error on a line of sight that meets the Earth."""
-        radial, horizontal = (
-            np.abs(self.error_m[..., 0]),
-            np.hypot(self.error_m[..., 1], self.error_m[..., 2]),
-        )
-        nadir = np.minimum(np.arctan2(horizontal, radial), np.arcsin(EARTH_RADIUS_M / self.radius_m))
-        return radial * np.cos(nadir) + horizontal * np.sin(nadir)
-
-    def between(self, first_ns: int, last_ns: int) -> Self:
-        """The part from `first_ns` to `last_ns`, both included."""
-        rows = slice(
-            np.searchsorted(self.times_ns, first_ns), np.searchsorted(self.times_ns, last_ns, "right")
-        )
-        return self._part(rows, slice(None))
-
-    def of(self, satellite: str) -> Self:
-        column = self.satellites.index(satellite)
-        return self._part(slice(None), slice(column, column + 1))
-
-    def _part(self, rows: slice, columns: slice) -> Self:
-        names = ("has_truth", "error_m", "radius_m", "sisa_m", "age_s", "message")
-        arrays = {name: getattr(self, name)[rows, columns] for name in names}
-        return replace(self, satellites=self.satellites[columns], times_ns=self.times_ns[rows], **arrays)
-
-    def without_radial_offsets(self) -> Self:
-        """Less each satellite's mean radial error, which for a real broadcast is its antenna's offset."""
-        error_m = self.error_m.copy()
-        error_m[..., 0] -= np.nansum(error_m[..., 0], axis=0) / np.maximum((self.message >= 0).sum(axis=0), 1)
-        return replace(self, error_m=error_m)
-
-    def figures(self) -> Figures:
-        usable = self.message >= 0
-        if not usable.any():
-            return Figures(availability=0.0 if self.has_truth.any() else None)
-        squares = np.mean(self.error_m[usable] ** 2, axis=0)
-        worst_m, sisa_m = self.worst_user_m[usable], self.sisa_m[usable]
-        figures = Figures(
-            float(sisre(squares)),
-            radial_m=math.sqrt(squares[0]),
-            along_m=math.sqrt(squares[1]),
-            cross_m=math.sqrt(squares[2]),
-            availability=float(usable.sum() / self.has_truth.sum()),
-            worst_user_m=math.sqrt(np.mean(worst_m**2)),
-        )
-        if not (promised := np.isfinite(sisa_m)).any():
-            return figures
-        messages, sisa_m = self.message[usable][promised], sisa_m[promised]
-        first_moments = np.unique(messages, return_index=True)[1]
-        broken = np.unique(messages[worst_m[promised] > 3 * sisa_m])
-        return replace(
-            figures,
-            median_sisa_m=float(np.median(sisa_m[first_moments])),
-            within_3_sisa=1 - len(broken) / len(first_moments),
-        )
-
-
-def sisre(squares: Floats) -> Floats:
-    """SiSRE_orb from the squares of the radial, along-track and cross-track errors."""
-    return np.sqrt(0.98**2 * squares[..., 0] + (squares[..., 1] + squares[..., 2]) / 61)
+Antennas = Mapping[str, Offset]
 
 
 def time_grid(first_ns: int, last_ns: int, step_ns: int = STEP_NS) -> Ints:
@@ -121,9 +32,9 @@ def time_grid(first_ns: int, last_ns: int, step_ns: int = STEP_NS) -> Ints:
     return np.arange(-(-first_ns // step_ns), last_ns // step_ns + 1) * step_ns
 
 
-def sent_ns(ephemeris: Ephemeris) -> int:
-    """When a receiver has the message. Where a file does not say, that is taken to be its toe."""
-    return ephemeris.toe_ns if ephemeris.transmit_ns is None else ephemeris.transmit_ns
+def antennas_of(header: RunHeader) -> Antennas:
+    """Empty for a run whose messages give centres of mass."""
+    return dict(zip(header.satellites, header.antenna_m, strict=False))
 
 
 def by_satellite(ephemerides: Iterable[Ephemeris]) -> dict[str, list[Ephemeris]]:
@@ -134,32 +45,120 @@ def by_satellite(ephemerides: Iterable[Ephemeris]) -> dict[str, list[Ephemeris]]
     return dict(groups)
 
 
+class Reference:
+    """The truth of some satellites at some times, against which any number of sources can be held."""
+
+    def __init__(
+        self,
+        truth: TabulatedOrbits,
+        satellites: Sequence[str],
+        times_ns: Ints,
+        antenna_m: Antennas | None = None,
+    ) -> None:
+        self.satellites, self.times_ns = tuple(satellites), np.ascontiguousarray(times_ns, np.int64)
+        self._has_clocks = truth.clocks is not None
+        shape = len(self.times_ns), len(satellites)
+        self.states = np.full((*shape, 6), np.nan)
+        """Earth-fixed, of the centres of mass."""
+        self.points = np.full((*shape, 4), np.nan)
+        """What a perfect message gives: the antenna's position, and c × the clock's reading."""
+        suns_m = sun_positions(self.times_ns) if antenna_m else None
+        for column, satellite in enumerate(satellites):
+            if satellite not in truth.satellites:
+                continue
+            states = self.states[:, column] = truth.states(satellite, self.times_ns)
+            points_m = np.ascontiguousarray(states[:, :3])
+            if antenna_m and suns_m is not None and satellite in antenna_m:
+                x, y, z = map(float, antenna_m[satellite])
+                points_m = body_points(points_m, suns_m, (x, y, z))
+            self.points[:, column, :3] = points_m
+            if truth.clocks is not None:
+                relativity_m = -2 * np.einsum("ti,ti->t", states[:, :3], states[:, 3:]) / LIGHT_SPEED
+                self.points[:, column, 3] = (
+                    LIGHT_SPEED * truth.clocks.at(satellite, self.times_ns) + relativity_m
+                )
+        self._radius_m = np.sqrt(np.einsum("tsi,tsi->ts", self.states[..., :3], self.states[..., :3]))
+
+    def raise_by(self, radial_m: Floats) -> None:
+        """Move each satellite's true antenna outwards."""
+        self.points[..., :3] += self.states[..., :3] * (radial_m / self._radius_m)[..., None]
+
+    def received(
+        self, rows: Rows, delay_ns: int = 0, max_age_ns: int = MAX_AGE_NS, heed_health: bool = True
+    ) -> OrbitErrors:
+        """The errors of a receiver, which takes each satellite's newest message on F/NAV's bits.
+
+        If that one is unhealthy, too far from its toe or does not fit the bits, it has none.
+        """
+        rows, usable = on_bits(rows)
+        if heed_health:
+            usable &= rows["health"] == 0
+        used = in_use(rows, usable, self.satellites, self.times_ns, delay_ns, max_age_ns)
+        return self._of_messages(rows, used)
+
+    def ageing(self, rows: Rows) -> OrbitErrors:
+        """The errors of one message for each satellite, used for ever and promising nothing."""
+        rows, place = rows.copy(), {name.decode(): k for k, name in enumerate(rows["satellite"].tolist())}
+        rows["sisa_m"] = np.nan
+        used = np.array([place.get(satellite, -1) for satellite in self.satellites], np.int64)
+        return self._of_messages(rows, np.tile(used, (len(self.times_ns), 1)))
+
+    def _of_messages(self, rows: Rows, used: Ints) -> OrbitErrors:
+        errors = self._errors(_broadcast(rows, used, self.times_ns) - self.points)
+        used = np.where(errors.message >= 0, used, -1)  # which picks the value that is appended
+        errors.message[:] = np.append(rows["number"], -1)[used]
+        errors.sisa_m[:] = np.append(rows["sisa_m"], np.nan)[used]
+        since_ns = self.times_ns[:, None] - np.append(rows["sent_ns"], 0)[used]
+        errors.age_s[:] = np.where(used >= 0, since_ns / gst.SECOND, np.nan)
+        if self._has_clocks:
+            has_clock = np.append(rows["clock"][:, :3].any(axis=1), False)[used]
+            errors.clock_gap[:] = has_clock & np.isnan(errors.raw_clock_m)
+        return errors
+
+    def displaced(self, misses_m: Floats) -> OrbitErrors:
+        """The errors of positions that miss the truth by these Earth-fixed vectors, with no clock."""
+        return self._errors(np.concatenate([misses_m, np.full((*misses_m.shape[:2], 1), np.nan)], axis=2))
+
+    def _errors(self, misses_m: Floats) -> OrbitErrors:
+        error_m, clock_m = on_orbit_axes(misses_m, self.states), misses_m[..., 3].copy()
+        time_offset_m, mean_clock_m, position_m = np.full((3, len(self.times_ns)), np.nan)
+        if (clocked := ~np.isnan(clock_m)).any():
+            # A lone satellite's error would all pass for the time offset.
+            counts = np.where((counts := clocked.sum(axis=1)) > 1, counts, np.nan)
+            mean_clock_m = np.where(clocked, clock_m, 0.0).sum(axis=1) / counts
+            radial_m = np.where(clocked, error_m[..., 0], 0.0).sum(axis=1) / counts
+            time_offset_m = RADIAL_WEIGHT * radial_m - mean_clock_m
+            position_m = position_errors(misses_m, clock_m - mean_clock_m[:, None], self.states, user_sites())
+        return OrbitErrors(
+            self.satellites,
+            self.times_ns,
+            has_truth=np.isfinite(self._radius_m),
+            error_m=error_m,
+            radius_m=self._radius_m,
+            sisa_m=np.full(clock_m.shape, np.nan),
+            age_s=np.full(clock_m.shape, np.nan),
+            message=np.where(np.isfinite(error_m[..., 0]), np.arange(len(self.satellites)), -1),
+            raw_clock_m=clock_m,
+            clock_gap=np.zeros(clock_m.shape, bool),
+            time_offset_m=time_offset_m,
+            mean_clock_m=mean_clock_m,
+            position_m=position_m,
+        )
+
+
+def _broadcast(rows: Rows, used: Ints, times_ns: Ints) -> Floats:
+    columns = (rows[name].copy() for name in ("parameters", "toe_ns", "clock", "toc_ns"))
+    return broadcast_states(*columns, used, times_ns)  # type: ignore[call-arg]
+
+
 def received_positions(
     messages: Sequence[Ephemeris], times_ns: Ints, delay_ns: int = 0, max_age_ns: int = MAX_AGE_NS
 ) -> tuple[Floats, Ints]:
-    """Where a receiver puts one satellite at increasing times, and by which of its `messages`.
-
-    It takes the newest message that was sent at least `delay_ns` ago, on F/NAV's bits. If that one is
-    unhealthy, too far from its toe or does not fit the bits, the position is NaN and the index is -1.
-    """
-    positions_m, used = np.full((len(times_ns), 3), np.nan), np.full(len(times_ns), -1)
-    if not messages:
-        return positions_m, used
-    counts = np.round(np.array([message.parameters for message in messages]) / _UNITS)
-    fits = (((counts >= _LOWEST) & (counts <= _HIGHEST)) | _IS_ANGLE).all(axis=1)
-    toes_ns = np.array([message.toe_ns for message in messages])
-    starts = np.searchsorted(times_ns, [sent_ns(message) + delay_ns for message in messages])
-    ends = np.minimum(
-        np.append(starts[1:], len(times_ns)), np.searchsorted(times_ns, toes_ns + max_age_ns, "right")
-    )
-    starts = np.maximum(starts, np.searchsorted(times_ns, toes_ns - max_age_ns))
-    for k in np.flatnonzero(fits & (starts < ends)).tolist():
-        if messages[k].healthy:
-            life, toe_ns = slice(starts[k], ends[k]), messages[k].toe_ns
-            elements = orbit.to_elements(counts[k] * _UNITS, toe_ns)
-            positions_m[life] = orbit.trajectory(elements, (times_ns[life] - toe_ns) / gst.SECOND)[:, :3]
-            used[life] = k
-    return positions_m, used
+    """Where a receiver puts one satellite, and by which of its `messages`. NaN and -1 where it has none."""
+    rows, fits = on_bits(to_rows(messages))
+    rows["satellite"], times_ns = b"", np.ascontiguousarray(times_ns, np.int64)
+    used = in_use(rows, fits & (rows["health"] == 0), [""], times_ns, delay_ns, max_age_ns)
+    return _broadcast(rows, used, times_ns)[:, 0, :3], used[:, 0]
 
 
 def receiver_errors(
@@ -169,57 +168,21 @@ def receiver_errors(
     satellites: Sequence[str] | None = None,
     delay_ns: int = 0,
     max_age_ns: int = MAX_AGE_NS,
+    antenna_m: Antennas | None = None,
 ) -> OrbitErrors:
-    """The errors of `received_positions`, for `satellites` or else for all that have a message."""
-    groups = by_satellite(ephemerides)
-    errors = _blank(tuple(groups if satellites is None else satellites), times_ns)
-    numbered = 0
-    for column, satellite in enumerate(errors.satellites):
-        messages = groups.get(satellite, [])
-        positions_m, used = received_positions(messages, errors.times_ns, delay_ns, max_age_ns)
-        rows = _compare(errors, column, positions_m, truth)
-        errors.message[rows, column] = numbered + used[rows]
-        errors.sisa_m[rows, column] = np.array([message.sisa_m for message in messages], float)[used[rows]]
-        since_ns = np.array([sent_ns(message) for message in messages], np.int64)[used[rows]]
-        errors.age_s[rows, column] = (errors.times_ns[rows] - since_ns) / gst.SECOND
-        numbered += len(messages)
-    return errors
+    """`Reference.received`, for `satellites` or else for all that have a message.
 
-
-def ageing_errors(upload: Sequence[Ephemeris], truth: TabulatedOrbits, times_ns: Ints) -> OrbitErrors:
-    """The errors of one ephemeris for each satellite, used for ever."""
-    errors = _blank(tuple(ephemeris.satellite for ephemeris in upload), times_ns)
-    for column, ephemeris in enumerate(upload):
-        rows = _compare(errors, column, ephemeris.position(errors.times_ns), truth)
-        errors.message[rows, column] = column
-        errors.age_s[rows, column] = (errors.times_ns[rows] - sent_ns(ephemeris)) / gst.SECOND
-    return errors
-
-
-def _blank(satellites: tuple[str, ...], times_ns: Ints) -> OrbitErrors:
-    shape = (len(times_ns), len(satellites))
-    return OrbitErrors(
-        satellites,
-        np.asarray(times_ns, np.int64),
-        has_truth=np.zeros(shape, bool),
-        error_m=np.full((*shape, 3), np.nan),
-        radius_m=np.full(shape, np.nan),
-        sisa_m=np.full(shape, np.nan),
-        age_s=np.full(shape, np.nan),
-        message=np.full(shape, -1),
+    The time offset is a mean over these satellites, so score all of them together, and then take `of` one.
+    """
+    rows = to_rows(ephemerides)
+    reference = Reference(
+        truth, satellites_of(rows) if satellites is None else satellites, times_ns, antenna_m
     )
+    return reference.received(rows, delay_ns, max_age_ns)
 
 
-def _compare(errors: OrbitErrors, column: int, positions_m: Floats, truth: TabulatedOrbits) -> Flags:
-    """Fill in one satellite's errors, and return the times that have one."""
-    if errors.satellites[column] in truth.satellites:
-        states = truth.states(errors.satellites[column], errors.times_ns)
-        true_m = states[:, :3]
-        radius_m = np.linalg.norm(true_m, axis=1)
-        # The orbit's plane is that of the inertial velocity.
-        normal = np.cross(true_m, states[:, 3:] + np.cross([0, 0, EARTH_RATE], true_m))
-        radial, cross = true_m / radius_m[:, None], normal / np.linalg.norm(normal, axis=1)[:, None]
-        axes = np.stack([radial, np.cross(cross, radial), cross], axis=1)
-        errors.error_m[:, column] = np.einsum("tij,tj->ti", axes, positions_m - true_m)
-        errors.radius_m[:, column], errors.has_truth[:, column] = radius_m, np.isfinite(radius_m)
-    return np.isfinite(errors.error_m[:, column, 0])
+def ageing_errors(
+    upload: Sequence[Ephemeris], truth: TabulatedOrbits, times_ns: Ints, antenna_m: Antennas | None = None
+) -> OrbitErrors:
+    """The errors of one ephemeris for each satellite, used for ever."""
+    return Reference(truth, [e.satellite for e in upload], times_ns, antenna_m).ageing(to_rows(upload))

@@ -1,0 +1,126 @@
+"""The kernels that hold messages against true states. Arrays are (times, satellites)."""
+
+import math
+
+import numpy as np
+
+from navcore import gst
+from navcore.constants import EARTH_RADIUS_M, EARTH_RATE, LIGHT_SPEED, MU, Floats, Ints
+from navcore.numerics.jit import inline, kernel
+from navcore.numerics.scratch import scratch
+from navcore.numerics.trig import cos_sin
+from navcore.numerics.vector import cross, dot, orbit_axes, plus, put, take, times
+from navcore.orbits.orbit import POINT_SIZE, SIZE, locate, to_elements
+
+USER_COUNT = 20
+MASK_DEGREES = 5
+MOST_PDOP = 6
+_SIN_MASK = math.sin(math.radians(MASK_DEGREES))
+
+
+def user_sites() -> Floats:
+    """Directions from the Earth's centre, on a Fibonacci spiral: each stands for an equal area."""
+    places = np.arange(USER_COUNT)
+    z, longitude = (2 * places + 1) / USER_COUNT - 1, places * math.pi * (3 - math.sqrt(5))
+    return np.stack([np.sqrt(1 - z * z) * np.cos(longitude), np.sqrt(1 - z * z) * np.sin(longitude), z], 1)
+
+
+@inline
+def _relativity_m(parameters: Floats, dt_s: float) -> float:
+    """c·F·e·√a·sin E, which a user adds to a message's clock."""
+    sqrt_a, e = parameters[0], parameters[1]
+    mean, lead = parameters[5] + (math.sqrt(MU) / sqrt_a**3 + parameters[6]) * dt_s, 0.0
+    for _ in range(10):  # Newton's method on Kepler's equation, for E − M = e sin E
+        cos_e, sin_e = cos_sin(mean + lead)
+        step = (e * sin_e - lead) / (1 - e * cos_e)
+        lead += step
+        if abs(step) < 1e-5:
+            break
+    return -2 * math.sqrt(MU) / LIGHT_SPEED * sqrt_a * lead
+
+
+@kernel
+def broadcast_states(
+    parameters: Floats, toes_ns: Ints, terms: Floats, tocs_ns: Ints, used: Ints, times_ns: Ints
+) -> Floats:
+    """The position and c × the clock's reading that the message `used` gives. NaN for -1, or no clock."""
+    states, point = np.full((len(times_ns), used.shape[1], 4), np.nan), np.empty(POINT_SIZE)
+    elements, ready = np.empty(SIZE), -1
+    for column in range(used.shape[1]):
+        for k in range(len(times_ns)):
+            row = used[k, column]
+            if row < 0:
+                continue
+            if row != ready:
+                elements, ready = to_elements(parameters[row], toes_ns[row]), row
+            dt_s = (times_ns[k] - toes_ns[row]) / gst.SECOND
+            locate(elements, dt_s, point)
+            put(states[k, column], 0, take(point, 0))
+            af0, af1, af2 = take(terms[row], 0)
+            if af0 != 0 or af1 != 0 or af2 != 0:
+                since_s = (times_ns[k] - tocs_ns[row]) / gst.SECOND
+                smooth_m = LIGHT_SPEED * (af0 + since_s * (af1 + since_s * af2))
+                states[k, column, 3] = smooth_m + _relativity_m(parameters[row], dt_s)
+    return states
+
+
+@kernel
+def on_orbit_axes(misses_m: Floats, true_states: Floats) -> Floats:
+    """Earth-fixed differences as radial, along-track and cross-track ones."""
+    errors_m = np.empty((misses_m.shape[0], misses_m.shape[1], 3))
+    for k in range(misses_m.shape[0]):
+        for column in range(misses_m.shape[1]):
+            position, miss = take(true_states[k, column], 0), take(misses_m[k, column], 0)
+            # The orbit's plane is that of the inertial velocity.
+            velocity = plus(take(true_states[k, column], 3), EARTH_RATE, (-position[1], position[0], 0.0))
+            radial, along, normal = orbit_axes(position, velocity)
+            put(errors_m[k, column], 0, (dot(radial, miss), dot(along, miss), dot(normal, miss)))
+    return errors_m
+
+
+@inline
+def _fix_error_m2(sums: Floats, count: int) -> float:
+    """The squared error of a least-squares fix, or NaN if its PDOP is too large.
+
+    The rows of `sums` are Σ u uᵀ, Σ u ε and Σ u for lines of sight u and range errors ε, then Σ ε.
+    Taking out their means solves for the receiver's clock.
+    """
+    mean = times(1 / count, take(sums, 12))
+    a = plus(take(sums, 0), -sums[12], mean)
+    b = plus(take(sums, 3), -sums[13], mean)
+    c = plus(take(sums, 6), -sums[14], mean)
+    right = plus(take(sums, 9), -sums[15], mean)
+    first, second, third = cross(b, c), cross(c, a), cross(a, b)
+    determinant = dot(a, first)
+    if not 0 < first[0] + second[1] + third[2] <= MOST_PDOP**2 * determinant:
+        return np.nan
+    return (dot(first, right) ** 2 + dot(second, right) ** 2 + dot(third, right) ** 2) / determinant**2
+
+
+@kernel
+def position_errors(misses_m: Floats, clocks_m: Floats, true_states: Floats, sites: Floats) -> Floats:
+    """At each time, the RMS of the 3D error of the users who have a fix. It uses what has a clock error."""
+    errors_m, sums = np.full(len(misses_m), np.nan), scratch(16)
+    for k in range(len(misses_m)):
+        total_m2, fixes = 0.0, 0
+        for user in range(len(sites)):
+            up, count = take(sites[user], 0), 0
+            for place in range(16):
+                sums[place] = 0.0
+            for column in range(misses_m.shape[1]):
+                sight = plus(take(true_states[k, column], 0), -EARTH_RADIUS_M, up)
+                height_m, distance_m2 = dot(sight, up), dot(sight, sight)
+                if height_m <= 0 or height_m**2 < _SIN_MASK**2 * distance_m2 or np.isnan(clocks_m[k, column]):
+                    continue
+                sight = times(1 / math.sqrt(distance_m2), sight)
+                range_m = dot(sight, take(misses_m[k, column], 0)) - clocks_m[k, column]
+                for row, factor in enumerate((sight[0], sight[1], sight[2], range_m, 1.0)):
+                    put(sums, 3 * row, plus(take(sums, 3 * row), factor, sight))
+                sums[15] += range_m
+                count += 1
+            error_m2 = _fix_error_m2(sums, count) if count >= 4 else np.nan
+            if not np.isnan(error_m2):
+                total_m2, fixes = total_m2 + error_m2, fixes + 1
+        if fixes:
+            errors_m[k] = math.sqrt(total_m2 / fixes)
+    return errors_m

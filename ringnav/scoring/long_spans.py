@@ -1,0 +1,70 @@
+"""A span of any length, scored a piece at a time."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from navcore import gst
+from navcore.orbits.tabulated import TabulatedOrbits
+from ringnav.scoring.figures import OrbitErrors, Sums
+from ringnav.scoring.message_rows import still_needed
+from ringnav.scoring.received_errors import STEP_NS, Antennas, Reference, time_grid
+from ringnav.scoring.spool import Rows, Spool
+
+_PIECE_SAMPLES = 36_000  # satellites × moments: half a day of Galileo
+
+
+def pieces(
+    messages: Spool,
+    truth: TabulatedOrbits,
+    satellites: Sequence[str],
+    span_ns: tuple[int, int],
+    antenna_m: Antennas | None = None,
+    delay_ns: int = 0,
+) -> Iterator[tuple[Reference, Rows]]:
+    """The truth over each piece of the span that has some, and the messages that may be in use in it."""
+    (first_ns, last_ns), days, held = span_ns, deque(messages.days), np.empty(0, messages.dtype)
+    width_ns = max(_PIECE_SAMPLES // max(len(satellites), 1), 1) * STEP_NS
+    for start_ns in range(first_ns, last_ns + 1, width_ns):
+        end_ns = min(start_ns + width_ns - 1, last_ns)
+        if np.ptp(np.searchsorted(truth.times_ns, [start_ns - gst.DAY, end_ns + gst.DAY])) == 0:
+            continue
+        while days and days[0] * gst.DAY <= end_ns - delay_ns:
+            held = np.concatenate([still_needed(held, start_ns - delay_ns), messages.day(days.popleft())])
+        times_ns = time_grid(start_ns, end_ns)
+        if not len(times_ns) and (start_ns, end_ns) == span_ns:
+            times_ns = np.array([last_ns])
+        if len(times_ns):
+            held = still_needed(held, start_ns - delay_ns)
+            yield (
+                Reference(truth, satellites, times_ns, antenna_m),
+                held[held["sent_ns"] <= end_ns - delay_ns],
+            )
+
+
+class Headline(Sums):
+    """The figures that `score --json` and summary.json have in common."""
+
+    def __init__(self, satellites: Sequence[str], first_ns: int, last_ns: int) -> None:
+        super().__init__(satellites)
+        self.first_ns, self.last_ns = first_ns, last_ns
+        self._gaps: dict[str, dict[str, Any]] = {}
+
+    def add(self, errors: OrbitErrors) -> None:
+        super().add(errors := errors.between(self.first_ns, self.last_ns))
+        for column in np.flatnonzero(errors.clock_gap.any(axis=0)).tolist():
+            times_ns = errors.times_ns[errors.clock_gap[:, column]].tolist()
+            gap = self._gaps.setdefault(self.satellites[column], {"first": gst.isoformat(times_ns[0])})
+            seconds = gap.get("seconds", 0) + len(times_ns) * STEP_NS // gst.SECOND
+            gap |= {"last": gst.isoformat(times_ns[-1]), "seconds": seconds}
+
+    def entries(self, clocks: bool) -> dict[str, Any]:
+        return {
+            **self.figures().entries(clocks),
+            "scored_from": gst.isoformat(self.first_ns),
+            "scored_to": gst.isoformat(self.last_ns),
+            "by_satellite": {name: self.figures(name).entries(clocks) for name in self.satellites},
+            **({"clock_gaps": dict(sorted(self._gaps.items()))} if clocks else {}),
+        }
