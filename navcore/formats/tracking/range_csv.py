@@ -1,13 +1,14 @@
-"""Range logs as CSV: time, receiver, transmitter, range_m, sigma_m, and perhaps link."""
+"""Range logs as CSV: time, receiver, transmitter, range_m, sigma_m, and perhaps link and kind."""
 
+import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from itertools import count, filterfalse
 
 import numpy as np
 
-from navcore.constants import Floats, Ints
+from navcore.constants import Flags, Floats, Ints
 from navcore.errors import RingnavError
 from navcore.formats.files.dates import format_times, parse_times
 from navcore.formats.files.table import Block, Table, length_headings, text_cell
@@ -28,7 +29,9 @@ _HEADINGS = {
     **length_headings("range_m", "range"),
     **length_headings("sigma_m", "sigma"),
     **dict.fromkeys(("link", "link_id"), "link"),
+    "kind": "kind",
 }
+_IS_TWO_WAY = {"oneway": False, "1way": False, "twoway": True, "2way": True, "roundtrip": True}
 _CLOCK_ALONE = re.compile(r"\d\d?:")
 _WHOLE_NUMBER = re.compile(r"(\d{1,15})([.,]0*)?", re.ASCII)
 _NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
@@ -46,11 +49,29 @@ class _Labels:
         return np.fromiter(map(self.codes.__getitem__, cells), np.int64, len(cells))
 
 
-def parse_range_csv(text: str, path: FilePath) -> RangeLog:
-    table = Table(text, path, _HEADINGS, HEADER)
+def _time_column(table: Table) -> str:
+    """Raises if the header lacks a column."""
     time_column = "date" if "date" in table and "time" not in table else "time"
     table.require(time_column, "receiver", "transmitter", "range_m", "sigma_m")
-    times, ends, links = _Labels(), _Labels(), _Labels()
+    return time_column
+
+
+def is_range_header(line: str, path: FilePath) -> bool:
+    """Raises if `line` is a header that lacks a column."""
+    try:
+        table = Table(line + "\n", path, _HEADINGS, HEADER)
+    except RingnavError:
+        return False
+    return bool(_time_column(table))
+
+
+def parse_range_csv(
+    text: str, path: FilePath, number_links: Callable[[Sequence[str]], Ints] | None = None
+) -> RangeLog:
+    """`number_links` stands in for `link_values`, for a caller that reads a log in pieces."""
+    table = Table(text, path, _HEADINGS, HEADER)
+    time_column = _time_column(table)
+    times, ends, links, kinds = _Labels(), _Labels(), _Labels(), _Labels()
     parts = []
     for block in table.blocks():
         range_m, sigma_m = table.numbers(block, "range_m", "sigma_m")
@@ -63,13 +84,14 @@ def parse_range_csv(text: str, path: FilePath) -> RangeLog:
                 ends.encode(cells["receiver"]),
                 ends.encode(cells["transmitter"]),
                 links.encode(cells.get("link", ("",) * len(range_m))),
+                kinds.encode(cells["kind"]) if "kind" in cells else np.zeros(len(range_m), np.int8),
                 range_m,
                 sigma_m,
             )
         )
     if not parts:
         raise RingnavError(f"{path} holds no range below its header")
-    numbers, time, receiver, transmitter, link, range_m, sigma_m = map(
+    numbers, time, receiver, transmitter, link, kind, range_m, sigma_m = map(
         np.concatenate, zip(*parts, strict=True)
     )
     del parts
@@ -88,10 +110,36 @@ def parse_range_csv(text: str, path: FilePath) -> RangeLog:
             raise table.error(
                 numbers[np.argmax((receiver == code) | (transmitter == code))], str(error)
             ) from None
-    link = link_values(list(links.codes))[link]
-    return RangeLog(
-        tuple(names), times_ns[time], receiver, transmitter, range_m, sigma_m, link, str(path), numbers
-    )
+    link = (number_links or link_values)(list(links.codes))[link]
+    two_way = two_way_flags(list(kinds.codes), kind, lambda row: f"{path} line {numbers[row]}")
+    columns = times_ns[time], receiver, transmitter, range_m, sigma_m, link
+    return RangeLog(tuple(names), *columns, str(path), numbers, two_way)
+
+
+def is_two_way(label: str) -> bool:
+    """What a cell of the column `kind` says. A blank is one-way. Raises ValueError for another word."""
+    if label.strip().casefold() in _NO_VALUE:
+        return False
+    if (word := re.sub(r"[\W_]", "", label.casefold())) not in _IS_TWO_WAY:
+        raise ValueError(f"kind {quote(label)} is not one-way or two-way")
+    return _IS_TWO_WAY[word]
+
+
+def two_way_flags(labels: Sequence[str], rows: Ints, place: Callable[[int], str]) -> Flags | None:
+    """For rows that index `labels`. A column with no word of ours is a user's own, and is ignored."""
+    flags, errors = np.zeros(len(labels), dtype=bool), []
+    for code, label in enumerate(labels):
+        try:
+            flags[code] = is_two_way(label)
+        except ValueError as error:
+            errors.append(f"{place(int(np.argmax(rows == code)))}: {error}")
+            if len(errors) > 10:
+                break
+    if errors and any("way" in label.casefold() for label in labels):
+        raise RingnavError(errors[0])
+    if errors:
+        logging.getLogger(__name__).warning("%s, so the column is ignored and all are one-way", errors[0])
+    return flags[rows] if flags.any() else None
 
 
 def _time_cells(block: Block, time_column: str) -> Sequence[str]:
@@ -133,14 +181,15 @@ def decimal_text(value: float, exponent: int = 0) -> str:
 
 def range_csv_lines(log: RangeLog) -> Iterator[str]:
     """Ranges are written to 0.1 mm."""
-    yield HEADER + "\n"
+    yield HEADER + ("\n" if log.two_way is None else ",kind\n")
+    endings = ("\n", "") if log.two_way is None else (",one-way\n", ",two-way\n")
     names = [text_cell(name) for name in log.names]
     sigmas = {sigma_m: decimal_text(sigma_m) for sigma_m in np.unique(log.sigma_m).tolist()}
     for first in range(0, len(log), 65_536):
         part = log.rows(np.arange(first, min(first + 65_536, len(log))))
-        columns = (part.receiver, part.transmitter, part.range_m, part.sigma_m, part.link)
-        for time, receiver, transmitter, range_m, sigma_m, link in zip(
+        columns = (part.receiver, part.transmitter, part.range_m, part.sigma_m, part.link, part.is_two_way)
+        for time, receiver, transmitter, range_m, sigma_m, link, two_way in zip(
             format_times(part.time_ns), *(column.tolist() for column in columns), strict=True
         ):
-            label = "" if link == NO_LINK else link
-            yield f"{time},{names[receiver]},{names[transmitter]},{range_m:.4f},{sigmas[sigma_m]},{label}\n"
+            last = f"{'' if link == NO_LINK else link}{endings[two_way]}"
+            yield f"{time},{names[receiver]},{names[transmitter]},{range_m:.4f},{sigmas[sigma_m]},{last}"

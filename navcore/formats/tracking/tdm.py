@@ -1,4 +1,4 @@
-"""Ranges as a CCSDS Tracking Data Message in its keyword = value form.
+"""Ranges as a CCSDS Tracking Data Message in its keyword = value form or in XML.
 
 TDM has no field for a range's σ or for a link. Ours go in comments, which other software ignores.
 """
@@ -21,9 +21,10 @@ from navcore.formats.files.dates import TIME_SCALES, format_times, parse_times
 from navcore.formats.files.table import parse_numbers
 from navcore.formats.files.text import FilePath, lines, quote
 from navcore.formats.tracking.range_csv import decimal_text, link_values
+from navcore.formats.tracking.tdm_xml import XML_START, xml_statements
 from navcore.measurement.rangelog import MAX_RANGE_M, NO_LINK, RangeLog, end_name, is_satellite
 
-TDM_START = re.compile(r"^[ \t]*CCSDS_TDM_VERS[ \t]*=", re.IGNORECASE | re.MULTILINE)
+TDM_START = re.compile(rf"^[ \t]*CCSDS_TDM_VERS[ \t]*=|\A{XML_START.pattern}", re.IGNORECASE | re.MULTILINE)
 SATELLITE_SIGMA_M = 0.001
 GROUND_SIGMA_M = 0.05
 _OUR_COMMENT = re.compile(r"COMMENT\s+(SIGMA_M|LINK)\s*=(.*)", re.IGNORECASE)
@@ -33,6 +34,7 @@ _FOLLOWS = {
     "DATA_START": "META_STOP",
     "DATA_STOP": "DATA_START",
 }
+_OTHER_SCALE = re.compile(r":\d\d([.,]\d*)?\s*([-+]\d|[A-Z]{2})", re.IGNORECASE)
 _LONGEST_RANGE_M = 1e8
 _POOL_ROWS = 4096
 _log = logging.getLogger(__name__)
@@ -50,6 +52,10 @@ class _Segment:
     def text(self, keyword: str, default: str = "") -> str:
         return self.metadata.get(keyword, (0, default))[1].upper()
 
+    @property
+    def legs(self) -> int:
+        return self.text("PATH").count(",")
+
     def place(self, keyword: str) -> str:
         return f"{self.path} line {self.metadata.get(keyword, (self.line_number,))[0]}"
 
@@ -65,14 +71,14 @@ class _Scale(NamedTuple):
 
     time_system: str
     units: str
-    tagged_at_transmission: bool
+    legs_after_tag: int  # how often the signal covers the range between the time tag and its reception
     correction: float  # still to be added, in `units`
 
 
 def parse_tdm(text: str, path: FilePath) -> RangeLog:
-    """The one-way ranges. A segment is a link, and has the paper's σ unless a comment gives its own."""
+    """One-way and two-way ranges. A segment is a link, and has the paper's σ unless a comment gives one."""
     names: dict[str, int] = {}
-    parts, counts, labels, ends, sigmas_m = [], [], [], [], []
+    parts, counts, labels, ends, sigmas_m, both_ways = [], [], [], [], [], []
     others: Counter[str] = Counter()
     assumed = 0
     # A link may last two epochs, so segments of one scale are pooled before numpy sees them.
@@ -81,6 +87,7 @@ def parse_tdm(text: str, path: FilePath) -> RangeLog:
         for segment in segments:
             pair = _ends(segment)
             ends.append([names.setdefault(name, len(names)) for name in pair])
+            both_ways.append(segment.legs == 2)
             counts.append(len(segment.values))
             labels.append(segment.text("LINK", f"segment {segment.line_number:012d}"))
             assumed += "SIGMA_M" not in segment.metadata
@@ -107,13 +114,17 @@ def parse_tdm(text: str, path: FilePath) -> RangeLog:
     numbers, time_ns, range_m = map(np.concatenate, zip(*parts, strict=True))
     transmitter, receiver = np.repeat(np.array(ends).T, counts, axis=1)
     sigma_m, link = np.repeat(sigmas_m, counts), np.repeat(link_values(labels), counts)
-    return RangeLog(tuple(names), time_ns, receiver, transmitter, range_m, sigma_m, link, str(path), numbers)
+    columns = time_ns, receiver, transmitter, range_m, sigma_m, link
+    return RangeLog(tuple(names), *columns, str(path), numbers, np.repeat(both_ways, counts))
 
 
 def _segments(text: str, path: FilePath, others: Counter[str]) -> Iterator[_Segment]:
     """The segments, with their ranges. Other observations are counted in `others`."""
     segment, section, number = _Segment(path, 0), "DATA_STOP", 0
-    for number, line in enumerate(map(str.strip, lines(text, path)), 1):
+    is_xml = XML_START.match(text)
+    for number, line in (
+        xml_statements(text, path) if is_xml else enumerate(map(str.strip, lines(text, path)), 1)
+    ):
         keyword, equals, value = line.partition("=")
         keyword = keyword.strip().upper()
         if keyword == "RANGE" and section == "DATA_START":
@@ -122,7 +133,7 @@ def _segments(text: str, path: FilePath, others: Counter[str]) -> Iterator[_Segm
             if "[" in value and not value.upper().endswith(f"[{segment.text('RANGE_UNITS', 'km')}]"):
                 raise RingnavError(f"{path} line {number}: the unit is not the segment's RANGE_UNITS")
             segment.line_numbers.append(number)
-            segment.times.append(fields[0].strip())
+            segment.times.append(fields[0].strip().rstrip("Zz"))  # in CCSDS it ends a time, and is not UTC
             segment.values.append(fields[1])
         elif keyword in _FOLLOWS:
             if section != _FOLLOWS[keyword]:
@@ -146,12 +157,19 @@ def _segments(text: str, path: FilePath, others: Counter[str]) -> Iterator[_Segm
             raise RingnavError(f"{path} line {number}: TDM version {quote(value)} is not 1.0 or 2.0")
         elif keyword == "RANGE":
             raise RingnavError(f"{path} line {number}: a RANGE stands outside DATA_START and DATA_STOP")
-    if section != "DATA_STOP":
+    if (
+        section == "DATA_START"
+        and text.endswith("\n")
+        and segment.times[-1:] == [segment.text("STOP_TIME").rstrip("Z")]
+    ):
+        _log.warning("%s has no last DATA_STOP, but its ranges reach their STOP_TIME", path)
+        yield segment
+    elif section != "DATA_STOP":
         raise RingnavError(f"{path} line {number}: the file is cut short, with no DATA_STOP")
 
 
 def _scale(segment: _Segment) -> _Scale:
-    """Refuses what is not a plain one-way range, for all of its reasons at once."""
+    """Refuses what is not a plain one-way or two-way range, for all of its reasons at once."""
     reasons = {}
     units, route = segment.text("RANGE_UNITS", "km"), segment.text("PATH").replace(" ", "")
     if units == "RU":
@@ -160,9 +178,9 @@ def _scale(segment: _Segment) -> _Scale:
         reasons["RANGE_UNITS"] = f"RANGE_UNITS is {quote(units)}, not km or s"
     if (mode := segment.text("MODE", "SEQUENTIAL")) != "SEQUENTIAL":
         reasons["MODE"] = f"MODE is {quote(mode)}, not SEQUENTIAL"
-    elif (legs := route.count(",")) != 1:
-        kind = {0: "no path", 2: "a two-way range"}.get(legs, f"a relayed range of {legs} legs")
-        reasons["PATH"] = f"PATH {quote(route)} is {kind}, not a one-way range such as 1,2"
+    elif (legs := segment.legs) != 1 and not (legs == 2 and _returns(segment)):
+        kind = {0: "no path", 2: "a three-way range"}.get(legs, f"a relayed range of {legs} legs")
+        reasons["PATH"] = f"PATH {quote(route)} is {kind}, not one-way as 1,2 or two-way as 1,2,1"
     modulus = segment.number("RANGE_MODULUS")
     if units in ("KM", "S") and 0 < modulus * _unit_m(units) < _LONGEST_RANGE_M:
         reasons["RANGE_MODULUS"] = f"RANGE_MODULUS {modulus:g} leaves the range ambiguous"
@@ -179,7 +197,17 @@ def _scale(segment: _Segment) -> _Scale:
     if reasons:
         raise RingnavError(f"{segment.place(next(iter(reasons)))}: {'; '.join(reasons.values())}")
     pending = segment.text("CORRECTIONS_APPLIED") == "NO"
-    return _Scale(scale, units, tag == "TRANSMIT", segment.number("CORRECTION_RANGE") if pending else 0.0)
+    return _Scale(
+        scale,
+        units,
+        segment.legs * (tag == "TRANSMIT"),
+        segment.number("CORRECTION_RANGE") if pending else 0.0,
+    )
+
+
+def _returns(segment: _Segment) -> bool:
+    first, *_, last = (segment.text(f"PARTICIPANT_{k.strip()}", k) for k in segment.text("PATH").split(","))
+    return first == last
 
 
 def _unit_m(units: str) -> float:
@@ -187,7 +215,7 @@ def _unit_m(units: str) -> float:
 
 
 def _ends(segment: _Segment) -> list[str]:
-    """The transmitter and the receiver."""
+    """The transmitter and the receiver of the last leg."""
     names = []
     for index in segment.text("PATH").split(","):
         if (keyword := f"PARTICIPANT_{index.strip()}") not in segment.metadata:
@@ -196,7 +224,7 @@ def _ends(segment: _Segment) -> list[str]:
             names.append(end_name(segment.text(keyword)))
         except ValueError as error:
             raise RingnavError(f"{segment.place(keyword)}: {error}") from None
-    return names
+    return names[-2:]
 
 
 def _observations(pool: _Segment, scale: _Scale) -> tuple[Ints, Ints, Floats]:
@@ -205,6 +233,12 @@ def _observations(pool: _Segment, scale: _Scale) -> tuple[Ints, Ints, Floats]:
     def place(k: int) -> str:
         return f"{pool.path} line {pool.line_numbers[k]}"
 
+    if scale.time_system != "UTC" and _OTHER_SCALE.search("|".join(pool.times)):
+        k = next(k for k, time in enumerate(pool.times) if _OTHER_SCALE.search(time))
+        raise RingnavError(
+            f"{place(k)}: the time {quote(pool.times[k])} names a zone or a scale,"
+            f" but TIME_SYSTEM is {scale.time_system}"
+        )
     time_ns = parse_times(pool.times, place, scale.time_system)
     # Kilometres are scaled in decimal, so that a log has the same metres as its CSV, to the bit.
     in_km = scale.units == "KM"
@@ -214,33 +248,36 @@ def _observations(pool: _Segment, scale: _Scale) -> tuple[Ints, Ints, Floats]:
         raise RingnavError(f"{place(k)}: RANGE {quote(pool.values[k])} is too long for {scale.units.lower()}")
     if not in_km:
         range_m *= LIGHT_SPEED
-    if scale.tagged_at_transmission:
-        time_ns += np.round(range_m / LIGHT_SPEED * gst.SECOND).astype(np.int64)
+    time_ns += np.round(scale.legs_after_tag * range_m / LIGHT_SPEED * gst.SECOND).astype(np.int64)
     return np.array(pool.line_numbers, np.int64), time_ns, range_m + scale.correction * _unit_m(scale.units)
 
 
 def tdm_lines(log: RangeLog) -> Iterator[str]:
     """One segment for each link and σ, with ranges to 0.1 mm. GPS is TDM's name for the seconds of GST."""
     yield "CCSDS_TDM_VERS = 2.0\n"
-    yield f"COMMENT One-way ranges, written by ringnav {__version__}\n"
+    content = "One-way ranges" if log.two_way is None else "Ranges (a two-way one is half the round trip)"
+    yield f"COMMENT {content}, written by ringnav {__version__}\n"
     yield f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}\nORIGINATOR = RINGNAV\n"
     link = log.link_numbers(30 * gst.SECOND)
-    order = np.lexsort((log.time_ns, log.sigma_m, log.transmitter, log.receiver, link))
+    order = np.lexsort((log.time_ns, log.sigma_m, log.is_two_way, log.transmitter, log.receiver, link))
     log, link = log.rows(order), link[order]
-    columns = (link, log.receiver, log.transmitter, log.sigma_m)
+    two_way = log.is_two_way
+    columns = (link, log.receiver, log.transmitter, two_way, log.sigma_m)
     starts = np.flatnonzero(np.append(True, np.any([np.diff(column) != 0 for column in columns], axis=0)))
     times = format_times(log.time_ns)
     for first, end in zip(starts.tolist(), [*starts[1:].tolist(), len(log)], strict=True):
+        route = "2,1,2" if two_way[first] else "1,2"
+        mode = "" if two_way[first] else "RANGE_MODE = ONE_WAY\n"
         yield (
             "\nMETA_START\nTIME_SYSTEM = GPS\n"
             f"PARTICIPANT_1 = {log.names[log.transmitter[first]]}\n"
             f"PARTICIPANT_2 = {log.names[log.receiver[first]]}\n"
-            "MODE = SEQUENTIAL\nPATH = 1,2\nTIMETAG_REF = RECEIVE\nRANGE_MODE = ONE_WAY\nRANGE_UNITS = km\n"
+            f"MODE = SEQUENTIAL\nPATH = {route}\nTIMETAG_REF = RECEIVE\n{mode}RANGE_UNITS = km\n"
             "META_STOP\nDATA_START\n"
             f"COMMENT sigma_m = {decimal_text(float(log.sigma_m[first]))}\n"
             f"COMMENT link = {'none' if log.link[first] == NO_LINK else log.link[first]}\n"
         )
         for time, range_m in zip(times[first:end], log.range_m[first:end].tolist(), strict=True):
-            kilometres, rest = divmod(int(f"{range_m:.4f}".replace(".", "")), 10**7)
-            yield f"RANGE = {time} {kilometres}.{rest:07d}\n"
+            kilometres, rest = divmod(int(f"{abs(range_m):.4f}".replace(".", "")), 10**7)
+            yield f"RANGE = {time} {'-' * (range_m < 0)}{kilometres}.{rest:07d}\n"
         yield "DATA_STOP\n"
