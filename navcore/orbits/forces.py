@@ -35,6 +35,8 @@ EMPIRICAL = 6  # where the accelerations start
 GALILEO = np.array([-110.0, 0.6, 0.2, 5, 0, -7, 0, 1.8, 0])
 """Its usual accelerations, as estimated over real orbits. The long body gives the two periodic terms,
 and the Earth's light and the antenna's thrust the radial one."""
+EMPIRICAL_SIGMA = np.array([6, 0.5, 0.7, 2, 0.7, 3, 0.7, 1.5, 0.3])
+"""How far one satellite's may be from those."""
 
 _GM_SUN, _GM_MOON = 1.32712440041e20, 4.902800066e12
 _SUN_RADIUS_M, _MOON_RADIUS_M, _AU_M = 6.957e8, 1.7374e6, 149_597_870_700.0

@@ -1,7 +1,7 @@
 """How the Earth is turned in the celestial frame (GCRS), and where the Sun and the Moon are.
 
-No Earth orientation file is read. UT1 is taken as UTC plus the known tides, and the slow part of
-polar motion as zero. What that leaves is three small angles, which a filter can estimate.
+The pole and UT1 are those of an `EarthTable`, plus the known tides. With no table, UT1 is taken as UTC
+and the slow part of polar motion as zero. What that leaves is three small angles, which a filter can estimate.
 
 ERFA is slow beside an integration step, so it fills an hourly table that a kernel interpolates.
 """
@@ -13,9 +13,10 @@ import erfa
 import numpy as np
 
 from navcore import gst
-from navcore.constants import Floats
+from navcore.constants import Floats, Ints
 from navcore.numerics.jit import kernel
 from navcore.numerics.vector import Vector, put, rotate, take
+from navcore.orbits.earth import EarthTable
 
 SPIN_RATE = math.tau * 1.00273781191135448 / 86_400  # rad/s, of the Earth rotation angle
 
@@ -66,14 +67,29 @@ _ZONAL_TIDES = np.array(
 )
 
 
+def _delaunay(centuries: Floats) -> Floats:
+    return np.column_stack(
+        [f(centuries) for f in (erfa.fal03, erfa.falp03, erfa.faf03, erfa.fad03, erfa.faom03)]
+    )
+
+
+def _zonal(delaunay: Floats) -> Floats:
+    zonal = delaunay @ _ZONAL_TIDES[:, :5].T
+    return np.sin(zonal) @ _ZONAL_TIDES[:, 5] + np.cos(zonal) @ _ZONAL_TIDES[:, 6]
+
+
+def zonal_tides(times_ns: Ints) -> Floats:
+    """What they add to the rows of an `EarthTable`."""
+    days = _ORIGIN_JD - erfa.DJ00 + (times_ns / gst.SECOND + _TT_MINUS_GST_S) / 86_400
+    return np.outer(_zonal(_delaunay(days / erfa.DJC)), [0.0, 0.0, 1e-4])
+
+
 def _tides(centuries: Floats, sidereal_time: Floats) -> Floats:
     """What the tides add to the pole's x and y and to the rotation angle, in radians."""
-    delaunay = [f(centuries) for f in (erfa.fal03, erfa.falp03, erfa.faf03, erfa.fad03, erfa.faom03)]
-    arguments = np.column_stack([*delaunay, sidereal_time + math.pi])
+    arguments = np.column_stack([_delaunay(centuries), sidereal_time + math.pi])
     ocean = arguments @ _OCEAN_TIDES[:, :6].T + np.radians(_OCEAN_TIDES[:, 6])
-    zonal = arguments[:, :5] @ _ZONAL_TIDES[:, :5].T
     total = np.sin(ocean) @ _OCEAN_TIDES[:, 7::2] + np.cos(ocean) @ _OCEAN_TIDES[:, 8::2]
-    total[:, 2] += np.sin(zonal) @ _ZONAL_TIDES[:, 5] + np.cos(zonal) @ _ZONAL_TIDES[:, 6]
+    total[:, 2] += _zonal(arguments[:, :5])
     return total * [erfa.DAS2R / 1000, erfa.DAS2R / 1000, 1e-4 * SPIN_RATE]
 
 
@@ -90,16 +106,42 @@ def _day_table(day: int, leap_s: int) -> Floats:
     return table
 
 
-class Sky:
-    """The tables of one run. It keeps the leap seconds of its start, as the Earth makes no leaps."""
+def slow_angles(earth: EarthTable, times_ns: Ints) -> Floats:
+    """The pole's x and y, and the rotation angle less GST's, without their tides: radians, shape (n, 3).
 
-    def __init__(self, start_ns: int) -> None:
-        self._leap_s = gst.leap_seconds(start_ns)
+    Between rows that is a cubic. Past either end the pole stays, and the day keeps its length.
+    """
+    rows = (earth.rows - zonal_tides(earth.times_ns)) * [1.0, 1.0, SPIN_RATE]
+    days = (times_ns - earth.first_ns) / gst.DAY
+    within = np.clip(days, 0, len(rows) - 1)
+    points = min(len(rows), 4)
+    first = np.clip(within.astype(int) - 1, 0, len(rows) - points)
+    angles = np.zeros((len(days), 3))
+    for k in range(points):
+        factors = [(within - first - j) / (k - j) for j in range(points) if j != k]
+        angles += np.prod([np.ones(len(days)), *factors], axis=0)[:, None] * rows[first + k]
+    if points > 1:
+        angles[:, 2] += (days - within) * np.diff(rows[:, 2])[np.where(days < 0, 0, -1)]
+    return angles
+
+
+class Sky:
+    """The tables of one run. With no `earth` it keeps the leap seconds of its start: the Earth makes none."""
+
+    def __init__(self, start_ns: int, earth: EarthTable | None = None) -> None:
+        self._leap_s, self.earth = gst.leap_seconds(start_ns), earth
+        self._day, self._table = -1, np.empty(0)
 
     def at(self, time_ns: int) -> tuple[Floats, float]:
         """A table that reaches from 1 h before `time_ns` to 4 h after it, and that instant's place in it."""
         day, rest_ns = divmod(time_ns, gst.DAY)
-        return _day_table(day, self._leap_s), rest_ns / gst.SECOND - _HOURS[0].item() * _KNOT_S
+        if day != self._day:
+            self._day, self._table = day, _day_table(day, self._leap_s)
+            if self.earth:
+                slow = slow_angles(self.earth, day * gst.DAY + _HOURS * gst.HOUR)
+                self._table = self._table.copy()
+                self._table[:, POLE_X:] += slow + np.array([0.0, 0.0, SPIN_RATE * self._leap_s])
+        return self._table, rest_ns / gst.SECOND - _HOURS[0].item() * _KNOT_S
 
 
 @kernel

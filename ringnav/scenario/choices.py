@@ -7,6 +7,7 @@ from typing import Any
 from navcore import gst
 from navcore.measurement.header import RunHeader, Settings
 from ringnav.scenario.antennas import antenna_offsets
+from ringnav.scenario.earth_tables import uploaded_table
 
 Choices = Mapping[str, Any]
 
@@ -43,4 +44,6 @@ def equipped(header: RunHeader, choices: Choices) -> RunHeader:
     """`header` with the antennas and the Earth's orientation that are chosen. Others stay as they are."""
     if antenna := choices.get("antenna"):
         header = replace(header, antenna_m=antenna_offsets(antenna, header.satellites, header.start_ns))
+    if earth := choices.get("earth"):
+        header = replace(header, earth=uploaded_table(earth, header))
     return header

@@ -3,9 +3,12 @@
 from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.products.sp3 import read_sp3
+from navcore.orbits.forces import propagate
 from navcore.orbits.tabulated import TabulatedOrbits
+from ringnav.scenario.earth_tables import true_table
 from ringnav.scenario.model import Scenario
-from sim_feed.truth.constellation import ECCENTRIC, count_epochs, select_satellites, walker_orbits
+from sim_feed.truth.constellation import ECCENTRIC, Physics, count_epochs, select_satellites, walker_orbits
+from sim_feed.truth.realistic import Realistic
 
 _WALKER_START_NS = gst.from_calendar(2025, 1, 1)
 
@@ -21,10 +24,16 @@ def load_orbits(scenario: Scenario) -> tuple[TabulatedOrbits, int]:
     end_ns = start_ns + scenario.duration_ns
     leave_out = () if orbits is None or constellation.eccentric else ECCENTRIC
     if orbits is None:
-        orbits = walker_orbits(constellation.walker, start_ns, end_ns)
+        orbits = walker_orbits(constellation.walker, start_ns, end_ns, _physics(scenario, start_ns))
     try:
         count_epochs(orbits, start_ns, scenario.duration_ns, scenario.interval_ns)
         return select_satellites(orbits, start_ns, end_ns, constellation.satellites, leave_out), start_ns
     except RingnavError as error:
         place = ", ".join(path.name for path in constellation.orbits) or scenario.name
         raise RingnavError(f"{place}: {error}") from None
+
+
+def _physics(scenario: Scenario, start_ns: int) -> Physics:
+    if scenario.constellation.truth == "ideal":
+        return propagate
+    return Realistic(true_table(start_ns, start_ns + scenario.duration_ns), scenario.seed).propagate

@@ -1,11 +1,11 @@
 """The scenario's tables that say what the true orbits are."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from sim_feed.plan.sections import Satellites, Section, as_list
+from sim_feed.plan.sections import AnyCase, Satellites, Section, added, as_list
 
 MOST_SATELLITES = 359
 """As many as have a name of three characters: E01 to E99, then EA0 to EZ9."""
@@ -25,4 +25,5 @@ class Constellation(Section):
     orbits: Annotated[tuple[Path, ...], BeforeValidator(as_list)] = ()  # SP3; none is the built-in truth
     satellites: Satellites = ()  # none is "all"
     eccentric: bool = False  # whether "all" takes in the real E14 and E18
+    truth: Annotated[Literal["ideal", "realistic"], AnyCase] = added("ideal")  # of the built-in constellation
     walker: Walker = Walker.model_validate({})

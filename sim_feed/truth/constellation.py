@@ -1,7 +1,7 @@
 """The true orbits of a run: Galileo's, out of precise orbits, or an integrated Walker constellation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,20 +21,27 @@ STEP_NS = 5 * gst.MINUTE
 
 _ECCENTRICITY = 2e-4  # as Galileo's
 
+Physics = Callable[[int, Floats, float, int], Floats]
+"""What makes positions from first states, as `forces.propagate` does."""
+
 
 def satellite_name(number: int) -> str:
     """E01 to E99, then EA0 for 100 up to EZ9: always the three columns that RINEX and SP3 allow."""
     return f"E{np.base_repr(number // 10, 36)}{number % 10}"
 
 
-def integrate(start_ns: int, end_ns: int, satellites: Sequence[str], states: Floats) -> TabulatedOrbits:
+def integrate(
+    start_ns: int, end_ns: int, satellites: Sequence[str], states: Floats, physics: Physics = propagate
+) -> TabulatedOrbits:
     """Orbits from Earth-fixed `states`, far enough past `end_ns` for an upload and for interpolation."""
     count = (end_ns - start_ns + UPLOAD_SPAN_NS) // STEP_NS + 2
-    positions_m = propagate(start_ns, states, STEP_NS / gst.SECOND, count)
+    positions_m = physics(start_ns, states, STEP_NS / gst.SECOND, count)
     return TabulatedOrbits(tuple(satellites), start_ns + STEP_NS * np.arange(count), positions_m)
 
 
-def walker_orbits(walker: Walker, start_ns: int, end_ns: int) -> TabulatedOrbits:
+def walker_orbits(
+    walker: Walker, start_ns: int, end_ns: int, physics: Physics = propagate
+) -> TabulatedOrbits:
     planes = np.array_split(np.arange(walker.count), min(walker.planes, walker.count))
     states = np.empty((walker.count, 6))
     inclination = math.radians(walker.inclination_deg)
@@ -51,7 +58,7 @@ def walker_orbits(walker: Walker, start_ns: int, end_ns: int) -> TabulatedOrbits
         speed_m_s = math.sqrt(MU * (1 + _ECCENTRICITY) / radius_m)
         states[members, 3:] = speed_m_s * (cos_u * to_apex - sin_u * to_node)
     states[:, 3:] -= np.cross([0.0, 0.0, EARTH_RATE], states[:, :3])
-    return integrate(start_ns, end_ns, [satellite_name(k + 1) for k in range(walker.count)], states)
+    return integrate(start_ns, end_ns, [satellite_name(k + 1) for k in range(walker.count)], states, physics)
 
 
 def select_satellites(
