@@ -33,7 +33,7 @@ class Coast:
     def __init__(
         self, sky: Sky, satellites: tuple[str, ...], first_ns: int, arc_m: Floats, start: Floats
     ) -> None:
-        """`arc_m` holds Earth-fixed centres of mass `STEP_NS` apart, (times, satellites, 3), NaN where unknown.
+        """`arc_m` is (times, satellites, 3): Earth-fixed centres of mass `STEP_NS` apart, or NaN.
 
         `start` is a guess of each Earth-fixed position and velocity at `first_ns`, good to some kilometres.
         """
@@ -91,7 +91,7 @@ class Coast:
         return own / _STATE_NUDGE, shared
 
     def _fit(self, arc_m: Floats) -> None:
-        """Gauss-Newton with priors, in units of their σ. The partials hardly change, so they are made once."""
+        """Gauss-Newton with priors, in units of their σ. The partials hardly change, and are made once."""
         count, known = len(self.satellites), np.isfinite(arc_m)
         turn_sigma = _TABLED_SIGMA if self._sky.earth else _UNTABLED_SIGMA
         own, shared = self._partials(len(arc_m))

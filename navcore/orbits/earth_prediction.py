@@ -1,4 +1,4 @@
-"""Predicting the Earth's orientation from its past: known cycles by least squares, the rest by autoregression.
+"""The Earth's orientation predicted from its past: cycles by least squares, the rest by autoregression.
 
 UT1 is predicted by its change from day to day, the length of the day, once the zonal tides are out of it.
 The pole is one complex number, x − iy, in which the Chandler wobble is a single turning term.
@@ -51,7 +51,7 @@ def _tide_free(table: EarthTable, origin_ns: int) -> tuple[Floats, Floats]:
 
 
 def _day_length(past_days: Floats, past: Floats, days: Floats, known: Floats) -> Floats:
-    """The values at those of `days` that come after `known`. They tend to the seasons, about the recent level."""
+    """The values on the `days` after `known`. They tend to the seasons, about the recent level."""
 
     def seasons(days: Floats) -> Floats:
         phases = np.outer(days, [1, 2, 3]) * math.tau / _YEAR

@@ -1,7 +1,7 @@
 """How the Earth is turned in the celestial frame (GCRS), and where the Sun and the Moon are.
 
 The pole and UT1 are those of an `EarthTable`, plus the known tides. With no table, UT1 is taken as UTC
-and the slow part of polar motion as zero. What that leaves is three small angles, which a filter can estimate.
+and the slow part of polar motion as zero. What that leaves is three small angles, for a filter to estimate.
 
 ERFA is slow beside an integration step, so it fills an hourly table that a kernel interpolates.
 """

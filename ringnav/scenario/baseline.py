@@ -1,4 +1,4 @@
-"""The fair baseline for an outage: the satellites' force model, from what they knew when the ground was lost."""
+"""The fair baseline for an outage: the force model, from what the satellites knew as the ground was lost."""
 
 from collections.abc import Iterable
 
@@ -24,7 +24,7 @@ _LEAST_ROWS = 12
 
 
 def coast_from(header: RunHeader, ephemerides: Iterable[Ephemeris], lost_ns: int) -> Coast:
-    """Centres of mass with no range after `lost_ns`, fitted to the healthy messages that were sent up to then.
+    """Centres of mass with no range after `lost_ns`, fitted to the healthy messages sent up to then.
 
     A satellite with under an hour of those has the last upload to go by. The Earth turns as `header` has it.
     """

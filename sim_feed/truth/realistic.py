@@ -1,7 +1,7 @@
-"""A truth for long runs: the Earth turns as it was measured to, and the satellites feel what no estimator models.
+"""A truth for long runs: the Earth turns as measured, and the satellites feel what no estimator models.
 
 Sunlight pushes on a box with two wings, which the estimators' few harmonics only come near, and differently
-in each season. The Earth's light pushes too. Each satellite has a build of its own, and on top of all that its
+in each season. The Earth's light pushes too. Each satellite has a build of its own, and on top of that its
 accelerations wander, alone and with the fleet's.
 """
 
@@ -27,13 +27,13 @@ _DRAWN_AT_ONCE = 48
 _TERMS = STATE_SIZE - EMPIRICAL
 _D, _Y, _B, _RADIAL = (EMPIRICAL + term for term in (0, 1, 2, 7))
 
-# A satellite's build, in nm/s² at 1 AU, near a Galileo FOC's of 710 kg. The faces that see the Sun are +x,
-# +z (to the Earth) and −z. Each has the push of the light that it absorbs or scatters, and of what it mirrors.
+# A satellite's build, in nm/s² at 1 AU, near a Galileo FOC's. The faces that see the Sun are +x,
+# +z (to the Earth) and −z. Each has the push of the light that it absorbs or scatters, and that it mirrors.
 _BUILD = np.array([8.5, 0.0, 16.6, 2.8, 15.0, 4.5, 84.0, 0.6, 1.0, 0.45, 1.3])
 _WINGS, _Y_BIAS, _ANTENNA, _HEAT, _ALBEDO = range(6, 11)  # the last two are the Earth's light
 _BUILD_SIGMA = np.array([0.3, 0.1, 0.5, 0.2, 0.5, 0.2, 2.0, 0.15, 0.2, 0.05, 0.1])
 
-# Gauss-Markov wander of the nine empirical terms: its σ in nm/s², its time in days, and whether all share it.
+# Gauss-Markov wander of the nine empirical terms: σ in nm/s², time in days, and whether all share it.
 _WANDERS = (
     (np.array([0.5, 0.1, 0.2, 0.3, 0.15, 0.3, 0.2, 0.15, 0.02]), 20.0, False),
     (np.array([0.5, 0.1, 0.4, 0.4, 0.4, 0.4, 0.4, 0.3, 0.1]), 0.125, False),
@@ -84,7 +84,7 @@ def push(build: Floats, cosine: float) -> tuple[float, float, float]:
     sine = math.sqrt(max(1 - cosine * cosine, 0.0))
     z_face = 2 if cosine > 0 else 4
     along_d, along_b = -build[_WINGS], 0.0
-    # A face's normal is given by its parts along D, which is the cosine of the light's incidence, and along B.
+    # A face's normal has a part along D, which is the cosine of the light's incidence, and one along B.
     for face, lit, aside in ((0, sine, -cosine), (z_face, abs(cosine), sine if cosine > 0 else -sine)):
         normal = lit * (2 / 3 * build[face] + 2 * lit * build[face + 1])  # absorbed heat leaves at once
         along_d -= lit * (build[face] + normal)
@@ -106,7 +106,7 @@ def _fly(
     place_s: float,
     positions_m: Floats,
 ) -> None:
-    """Advance `states` by one stretch, and fill the Earth-fixed `positions_m` at even times from its start."""
+    """Advance `states` by one stretch, and fill in Earth-fixed positions at even times from its start."""
     steps = round(_STRETCH_S / _STEP_S)
     views, between = np.empty((2 * steps + 1, VIEW_SIZE)), steps // len(positions_m)
     for k in range(len(views)):
