@@ -1,11 +1,13 @@
 """A scenario's outages and faults, placed in time and checked against the names in the run."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from navcore.constants import Flags, Ints
 from navcore.errors import RingnavError
 from navcore.measurement.header import RunHeader
+from navcore.measurement.rangelog import end_name
 from sim_feed.plan import faults
 from sim_feed.plan.sections import suggest
 from sim_feed.plan.tables import Outage
@@ -26,6 +28,8 @@ class Incident:
 
 def fold_name(name: str) -> str:
     """What two spellings of one station or satellite have in common."""
+    with suppress(ValueError):
+        name = end_name(name)  # "e5" is E05
     return name.strip().casefold().replace("ø", "o")
 
 
