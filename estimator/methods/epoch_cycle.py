@@ -14,10 +14,12 @@ from estimator.broadcast.compose import TOE_LEAD_S, make_ephemeris
 from estimator.broadcast.outlook import Outlook
 from estimator.filtering.tally import NORMALISED_SQUARES, REJECTED, SQUARES, USED
 from estimator.methods import snapshot
+from estimator.methods.reduction import without_terms
 from navcore import gst
 from navcore.constants import Floats
 from navcore.errors import RingnavError
 from navcore.measurement.epoch import Epoch
+from navcore.measurement.full_range import has_terms
 from navcore.measurement.header import RunHeader
 from navcore.measurement.range_model import make_points
 from navcore.message.status import Bias, Event, Message, Output, Status
@@ -106,6 +108,8 @@ class Estimator(ABC):
 
     def _reduced(self, epoch: Epoch) -> Epoch:
         """The epoch as every method takes it."""
+        if has_terms(epoch, self.header.settings) and len(epoch):
+            epoch = without_terms(epoch, self._ends_now(), self.header)
         return epoch
 
     def _ends_now(self) -> Floats:

@@ -24,6 +24,7 @@ _CHOICES = {
 class Station:
     name: str
     position_m: tuple[float, float, float]  # Earth-fixed
+    laser: bool = False  # its ranges are calibrated, and share no bias with radio links
 
 
 @dataclass(frozen=True, slots=True)
