@@ -21,11 +21,15 @@ class Outlook:
     doubts: list[str]  # for each satellite, a reason not to trust its σ, or ""
     span_s: float  # how long after transmission the message is to hold
     elements: Callable[[list[int], float], Floats]  # of some satellites, for a toe so many seconds from now
+    # The part of the horizontal σ that is the Earth's turn since the ground was last seen. Its size is known
+    # from decades of predictions, so it needs no margin.
+    earth_sigma_m: Floats | float = 0.0
 
     @cached_property
     def sisa_m(self) -> list[float]:
         """The σ of the worst user's range error."""
-        return (_MARGIN * np.hypot(self.sigma_m[:, 0], _LIMB_SINE * self.sigma_m[:, 1])).tolist()
+        horizontal_m = np.sqrt(self.sigma_m[:, 1] ** 2 - (1 - _MARGIN**-2) * self.earth_sigma_m**2)
+        return (_MARGIN * np.hypot(self.sigma_m[:, 0], _LIMB_SINE * horizontal_m)).tolist()
 
     def reasons(self, limit_m: float) -> list[str]:
         """Why each satellite's message is unhealthy, or ""."""
