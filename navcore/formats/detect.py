@@ -9,6 +9,8 @@ from navcore.formats.files.text import FilePath, decode, read_bytes
 from navcore.formats.messages.page_dump import PAGE_LINE
 from navcore.formats.messages.rinex import RINEX_START
 from navcore.formats.messages.rtcm import is_rtcm
+from navcore.formats.products.antex import ANTEX_START
+from navcore.formats.products.clk import CLK_START
 from navcore.formats.products.sp3 import SP3_START
 from navcore.formats.tracking.tdm import TDM_START
 
@@ -19,6 +21,8 @@ _XML_TDM = re.compile(r"\s*<(\?xml|tdm\b|ndm\b)", re.IGNORECASE)
 class Kind(Enum):
     RINEX = "a RINEX file"
     SP3 = "an SP3 file"
+    CLK = "a RINEX CLK file"
+    ANTEX = "an ANTEX file"
     RTCM = "an RTCM 3 stream"
     PAGES = "an F/NAV page dump"
     TDM = "a Tracking Data Message"
@@ -34,7 +38,7 @@ class Content:
 
     @property
     def holds_orbits(self) -> bool:
-        return self.kind not in (Kind.TDM, Kind.OTHER)
+        return self.kind in (Kind.RINEX, Kind.SP3, Kind.RTCM, Kind.PAGES)
 
 
 def read_content(path: FilePath) -> Content:
@@ -46,6 +50,8 @@ def read_content(path: FilePath) -> Content:
     if _XML_TDM.match(head):
         raise RingnavError(f"{path} is XML: of a Tracking Data Message, only the KVN form can be read")
     marks = {
+        Kind.CLK: CLK_START.match,
+        Kind.ANTEX: ANTEX_START.match,
         Kind.RINEX: RINEX_START.match,
         Kind.SP3: SP3_START.match,
         Kind.TDM: TDM_START.search,

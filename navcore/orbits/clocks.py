@@ -1,12 +1,13 @@
 """Satellites' clocks at a list of times, as RINEX CLK, SP3 and the built-in model give them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from navcore import gst
 from navcore.constants import Floats, Ints
+from navcore.orbits.sampling import Breaks, stretches
 
 _REACH_NS = 2 * gst.SECOND  # past either end of a stretch: a light time, and the skew of a dual link
 
@@ -18,35 +19,26 @@ class TabulatedClocks:
     satellites: tuple[str, ...]
     times_ns: Ints  # strictly increasing
     offsets_s: Floats  # shape (times, satellites); NaN where missing
+    breaks: Breaks = field(default_factory=dict, kw_only=True)
 
     def at(self, satellite: str, times_ns: Ints) -> Floats:
         """Interpolated linearly. NaN in a gap, outside the table, and for a satellite that it lacks."""
         times_ns = np.asarray(times_ns, dtype=np.int64)
         offsets_s = np.full(len(times_ns), np.nan)
-        if satellite not in self.satellites or not len(steps := self._steps[satellite]):
+        if satellite not in self.satellites:
             return offsets_s
-        column, knots_ns = self.offsets_s[:, self.satellites.index(satellite)], self.times_ns
-        # The step that holds the time, or else the one that begins within reach, or that has just ended.
-        first_ns, last_ns = knots_ns[steps], knots_ns[steps + 1]
-        begun = np.maximum(np.searchsorted(first_ns, times_ns, "right") - 1, 0)
-        coming = np.minimum(begun + 1, len(steps) - 1)
-        over = (times_ns > last_ns[begun]) & (times_ns >= first_ns[coming] - _REACH_NS)
-        chosen = np.where(over, coming, begun)
-        known = (times_ns >= first_ns[chosen] - _REACH_NS) & (times_ns <= last_ns[chosen] + _REACH_NS)
-        row = steps[chosen[known]]
-        share = (times_ns[known] - knots_ns[row]) / (knots_ns[row + 1] - knots_ns[row])
-        offsets_s[known] = column[row] + share * (column[row + 1] - column[row])
+        column = self.offsets_s[:, self.satellites.index(satellite)]
+        for rows in self._stretches[satellite]:
+            knots_ns = self.times_ns[rows]
+            inside = (times_ns >= knots_ns[0] - _REACH_NS) & (times_ns <= knots_ns[-1] + _REACH_NS)
+            # Where two stretches are within reach, the one that holds the time counts.
+            inside &= np.isnan(offsets_s) | (times_ns >= knots_ns[0])
+            k = np.clip(np.searchsorted(knots_ns, times_ns[inside], "right") - 1, 0, len(knots_ns) - 2)
+            share = (times_ns[inside] - knots_ns[k]) / (knots_ns[k + 1] - knots_ns[k])
+            values_s = column[rows]
+            offsets_s[inside] = values_s[k] + share * (values_s[k + 1] - values_s[k])
         return offsets_s
 
     @cached_property
-    def _steps(self) -> dict[str, Ints]:
-        """For each satellite, the rows from which a step to the next row crosses no gap."""
-        steps = np.diff(self.times_ns)
-        # Files of different sampling may be joined, so a gap is a step longer than both of its neighbours.
-        neighbours = np.maximum(np.append(0, steps)[:-1], np.append(steps, 0)[1:])
-        regular = (steps <= 1.5 * neighbours) | (len(steps) == 1)
-        known = np.isfinite(self.offsets_s)
-        return {
-            satellite: np.flatnonzero(known[:-1, column] & known[1:, column] & regular)
-            for column, satellite in enumerate(self.satellites)
-        }
+    def _stretches(self) -> dict[str, list[slice | Ints]]:
+        return stretches(self.satellites, self.times_ns, np.isfinite(self.offsets_s), self.breaks, 2)

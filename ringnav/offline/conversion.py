@@ -12,7 +12,8 @@ from navcore.errors import RingnavError
 from navcore.formats.detect import read_content
 from navcore.formats.files.output import extension
 from navcore.formats.navigation import MESSAGE_EXTENSIONS, parse_orbits, select_records, write_ephemerides
-from navcore.formats.products.sp3 import MAX_POSITIONS, write_sp3
+from navcore.formats.products.samples import MAX_POSITIONS
+from navcore.formats.products.sp3 import write_sp3
 from navcore.formats.ranges import RANGE_WRITERS, parse_ranges, write_ranges
 from navcore.measurement.rangelog import is_satellite
 from navcore.message.ephemeris import UNHEALTHY, Ephemeris

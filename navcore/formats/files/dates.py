@@ -1,5 +1,6 @@
 """Dates as people write them, and the time scales that files name."""
 
+import calendar
 import re
 from collections.abc import Callable, Sequence
 
@@ -48,6 +49,32 @@ def to_gst(reading_ns: int, scale: str) -> int:
     if scale in _SCALE_MINUS_UTC_NS:
         return gst.from_utc(reading_ns - _SCALE_MINUS_UTC_NS[scale])
     return reading_ns + _GST_MINUS_SCALE_NS[scale]
+
+
+def parse_epoch(fields: Sequence[str], scale: str = "GST") -> int:
+    """The instant of year, month, day, hour, minute and second, as RINEX, SP3 and ANTEX write them.
+
+    Writers that round one field forget to carry, so each may run a little over or under its range.
+    Raises ValueError for what is no date even so.
+    """
+    year, month, day, hour, minute = map(int, fields[:-1])
+    second = float(fields[-1])
+    if 0 <= year < 100:
+        year += 2000 if year < 80 else 1900
+    reading_ns = gst.from_calendar(year, month, 1)
+    days = calendar.monthrange(year, month)[1]
+    if not (0 <= day <= days + 1 and abs(hour) <= 24 and abs(minute) <= 60 and abs(second) < 61):
+        raise ValueError("a field is out of range")
+    if abs(second - round(second)) < 1.5e-7:  # 59.9999999
+        second = round(second)
+    reading_ns += (day - 1) * gst.DAY + hour * gst.HOUR + minute * gst.MINUTE + round(second * gst.SECOND)
+    return _with_leap_second(reading_ns, second, scale)
+
+
+def _with_leap_second(reading_ns: int, second: float, scale: str) -> int:
+    """A leap second belongs to the day that it ends, so the offset is looked up before it."""
+    leap_ns = gst.SECOND if second >= 60 else 0
+    return to_gst(reading_ns - leap_ns, scale) + leap_ns
 
 
 def parse_times(texts: Sequence[str], place: Callable[[int], str], scale: str = "GST") -> Ints:
@@ -128,9 +155,7 @@ def _instant(fields: _Fields, scale: str) -> int:
         reading_ns -= offset_ns if fields["sign"] == "+" else -offset_ns
     if reading_ns < 0:
         raise ValueError("is before 1980-01-06")
-    # A leap second belongs to the day that it ends, so look the offset up before it.
-    leap_ns = gst.SECOND if clock[2] >= 60 else 0
-    return to_gst(reading_ns - leap_ns, scale) + leap_ns
+    return _with_leap_second(reading_ns, clock[2], scale)
 
 
 def format_times(times_ns: Ints) -> list[str]:

@@ -1,141 +1,186 @@
-"""SP3 orbit files: versions a to d in, version d out."""
+"""SP3 files of orbits and clocks: versions a to d in, version d out."""
 
+import logging
 import math
 import re
-from array import array
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from navcore import __version__, gst
+from navcore.constants import Floats
 from navcore.errors import RingnavError
-from navcore.formats.files.dates import TIME_SCALES, to_gst
+from navcore.formats.files.dates import parse_epoch
 from navcore.formats.files.output import write_lines
 from navcore.formats.files.text import FilePath, as_paths, lines, quote, read_text
+from navcore.formats.products.samples import Product, Samples, join_clocks, join_orbits, time_scale
 from navcore.orbits.tabulated import TabulatedOrbits
 
 SP3_START = re.compile(r"\s*#[a-d ][PV ]\d{4} ", re.IGNORECASE)
-MAX_POSITIONS = 20_000_000  # epochs times satellites: 45 days of 150 satellites at 30 s
-_SATELLITE = re.compile(r"[A-Z ][ 0-9A-Z]\d", re.ASCII)
-_BAD_KM = 999_999
+_BAD = 999_999  # of a position in km, and of a clock in µs
+_SAME_M = 1.0  # days that were joined under one header disagree at midnight by far less
+_CLOCK_EVENT, _MANOEUVRE, _PREDICTED_CLOCK, _PREDICTED_ORBIT = 74, 78, 75, 79  # the flags' columns
 _MJD_OF_ORIGIN = 44_244
 _NAMES_A_LINE = 17
+_log = logging.getLogger(__name__)
 
 
 def read_sp3(paths: FilePath | Iterable[FilePath]) -> TabulatedOrbits:
-    """The orbits of every system in one file or several, which may come in any order.
+    """The orbits and clocks of every system in one file or several, which may come in any order.
 
-    Where files share an epoch, the one that starts later holds.
+    Where files overlap, the one that starts later holds.
     """
     paths = as_paths(paths)
     if not paths:
         raise RingnavError("no SP3 file is given")
-    parts = sorted((parse_sp3(read_text(path), path) for path in paths), key=lambda part: part.times_ns[0])
-    if len(parts) == 1:
-        return parts[0]
-    satellites = sorted({satellite for part in parts for satellite in part.satellites})
-    times_ns = np.unique(np.concatenate([part.times_ns for part in parts]))
-    _check_size(len(times_ns), len(satellites), f"{paths[0]} and the other orbit files")
-    positions_m = np.full((len(times_ns), len(satellites), 3), np.nan)
-    for part in parts:
-        cells = np.ix_(np.searchsorted(times_ns, part.times_ns), np.searchsorted(satellites, part.satellites))
-        positions_m[cells] = np.where(np.isnan(part.positions_m), positions_m[cells], part.positions_m)
-    return TabulatedOrbits(tuple(satellites), times_ns, positions_m)
-
-
-def _check_size(epochs: int, satellites: int, source: FilePath) -> None:
-    if epochs * satellites > MAX_POSITIONS:
-        raise RingnavError(
-            f"{source}: {epochs} epochs of {satellites} satellites"
-            f" pass the limit of {MAX_POSITIONS:,} positions"
-        )
+    return _joined([pair for path in paths for pair in sp3_products(read_text(path), path)])
 
 
 def parse_sp3(text: str, path: FilePath) -> TabulatedOrbits:
+    return _joined(sp3_products(text, path))
+
+
+def _joined(products: list[tuple[Product, Product]]) -> TabulatedOrbits:
+    orbits, clocks = zip(*products, strict=True)
+    return join_orbits(orbits, join_clocks(clocks))
+
+
+@dataclass
+class _Section:
+    """What stands under one header. Days that were joined into one file have a header each."""
+
+    promised_epochs: int
+    promised_satellites: int = 0
+    scale: str = ""
+    time_ns: int | None = None
+    epochs: int = 0
+    in_epoch: int = 0  # positions
+    ended: bool = False
+    last_line: int = 0
+    orbits: Samples = field(default_factory=lambda: Samples(3))
+    clocks: Samples = field(default_factory=lambda: Samples(1))
+    predicted_orbits: int = 0
+    predicted_clocks: int = 0
+
+    def take(self, line: str, number: int, path: FilePath) -> None:
+        if line.startswith("P"):
+            self._take_position(line, number)
+        elif line.startswith("*"):
+            try:
+                self.time_ns = parse_epoch(line[1:].split(), self.scale or "GPS")
+            except (ValueError, OverflowError):
+                raise ValueError(f"{quote(line)} is not an epoch") from None
+            self.epochs, self.in_epoch, self.ended = self.epochs + 1, 0, False
+        elif line.startswith("%c") and not self.scale:
+            self.scale = time_scale(line[9:12], path)
+        elif line.startswith("+ ") and not self.promised_satellites:
+            self.promised_satellites = _count(line[1:6])
+        elif line.startswith("EOF"):
+            self.time_ns, self.ended = None, True
+        elif self.time_ns is not None and line.strip() and not line.startswith(("V", "EP", "EV", "/*")):
+            raise ValueError(f"{quote(line)} is not an SP3 record")
+        self.last_line = number
+
+    def _take_position(self, line: str, number: int) -> None:
+        if self.time_ns is None:
+            raise ValueError("a position has no epoch")
+        x, y, z, clock_us = _numbers(line)
+        if not (x or y or z) or not (abs(x) < _BAD and abs(y) < _BAD and abs(z) < _BAD):
+            x = y = z = math.nan
+        name = line[1:4]
+        self.orbits.add(name, self.time_ns, number, x * 1000, y * 1000, z * 1000)
+        # Writers that have no clocks put zeros as often as nines.
+        if has_clock := 0 < abs(clock_us) < _BAD:
+            self.clocks.add(name, self.time_ns, number, clock_us * 1e-6)
+        self.in_epoch += 1
+        if len(line) > _CLOCK_EVENT:
+            flags = line.upper().ljust(80)
+            if flags[_MANOEUVRE] == "M":
+                self.orbits.mark_break(name, self.time_ns)
+            if flags[_CLOCK_EVENT] == "E":
+                self.clocks.mark_break(name, self.time_ns)
+            self.predicted_orbits += flags[_PREDICTED_ORBIT] == "P" and not math.isnan(x)
+            self.predicted_clocks += flags[_PREDICTED_CLOCK] == "P" and has_clock
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has all that its header promises."""
+        return 0 < self.promised_epochs <= self.epochs and 0 < self.promised_satellites <= self.in_epoch
+
+
+def sp3_products(text: str, path: FilePath) -> list[tuple[Product, Product]]:
+    """The orbits and the clocks under each header of a file."""
     if not SP3_START.match(text):
         raise RingnavError(f"{path} is not an SP3 file of version a to d: it starts {quote(text[:200])}")
-    scale = ""
-    epochs: dict[int, int] = {}
-    names: dict[str, int] = {}
-    columns: dict[str, int] = {}
-    rows, cells, values_km = array("q"), array("q"), array("d")
-    row, ended, number = -1, False, 0
+    sections: list[_Section] = []
+    line = ""
     for number, line in enumerate(lines(text, path), 1):
+        if line.startswith("EOF#"):  # joined to a file whose last line had no end
+            sections[-1].ended, line = True, line[3:]
+        if not sections or (line.startswith("#") and SP3_START.match(line)):
+            sections.append(_Section(_count(line[32:39])))
         try:
-            if line.startswith("P"):
-                if len(line) < 46 or row < 0:
-                    raise ValueError("the position is cut short" if row >= 0 else "a position has no epoch")
-                if (column := columns.get(line[1:4])) is None:
-                    column = columns[line[1:4]] = names.setdefault(_satellite(line[1:4]), len(names))
-                values_km.extend(_position_km(line))
-                rows.append(row)
-                cells.append(column)
-                ended = False
-            elif line.startswith("*"):
-                row = epochs.setdefault(to_gst(_epoch(line), scale or "GPS"), len(epochs))
-            elif line.startswith("%c") and not scale:
-                scale = _time_scale(line)
-            elif line.startswith("EOF"):
-                # Days that were joined into one file follow with headers of their own.
-                row, ended, scale = -1, True, ""
-            elif row >= 0 and line.strip() and not line.startswith(("V", "EP", "EV", "/*")):
-                raise ValueError(f"{quote(line)} is not an SP3 record")
+            sections[-1].take(line, number, path)
         except ValueError as error:
             raise RingnavError(f"{path} line {number}: {error}") from None
-    if not ended:
-        raise RingnavError(f"{path} line {number}: the file is cut short, with no EOF line")
-    if not names:
+    cut_in_line = not text.endswith("\n") and len(line) < 60
+    for section in sections:
+        if section.epochs and not section.ended:
+            if not section.is_whole or (cut_in_line and section is sections[-1]):
+                raise RingnavError(
+                    f"{path} line {section.last_line}: the file is cut short, with no EOF line"
+                )
+            _log.warning("%s has no EOF line, but it has all %d epochs of its header", path, section.epochs)
+    if not sections[-1].ended and not sections[-1].epochs:
+        raise RingnavError(f"{path} line {sections[-1].last_line}: the file is cut short, with no EOF line")
+    if not any(section.orbits for section in sections):
         raise RingnavError(f"{path} holds no position")
-
-    _check_size(len(epochs), len(names), path)
-    found_km = np.array(values_km).reshape(-1, 3)
-    found_km[~found_km.any(axis=1) | ~(np.abs(found_km) < _BAD_KM).all(axis=1)] = np.nan
-    times_ns, satellites = np.array(list(epochs)), sorted(names)
-    positions_m = np.full((len(epochs), len(names), 3), np.nan)
-    positions_m[np.array(rows), np.array(cells)] = found_km * 1000
-    order = np.argsort(times_ns)
-    positions_m = positions_m[np.ix_(order, np.array([names[satellite] for satellite in satellites]))]
-    return TabulatedOrbits(tuple(satellites), times_ns[order], positions_m)
-
-
-def _satellite(text: str) -> str:
-    if not _SATELLITE.fullmatch(name := text.upper()):
-        raise ValueError(f"{quote(text)} is not a satellite")
-    # Version a knew only GPS.
-    return name[0].replace(" ", "G") + name[1:].replace(" ", "0")
+    predicted = {
+        "positions": sum(section.predicted_orbits for section in sections),
+        "clocks": sum(section.predicted_clocks for section in sections),
+    }
+    if counts := " and ".join(f"{count} {what}" for what, count in predicted.items() if count):
+        _log.warning("%s: %s are flagged as predicted, and are used like measured ones", path, counts)
+    return [
+        (section.orbits.product(path, "positions", _SAME_M), section.clocks.product(path, "clocks", math.inf))
+        for section in sections
+        if section.orbits
+    ]
 
 
-def _position_km(line: str) -> tuple[float, float, float]:
+def _count(text: str) -> int:
+    return int(text) if text.strip().isdecimal() else 0
+
+
+def _numbers(line: str) -> tuple[float, float, float, float]:
+    """The position in km and the clock in µs. What is left blank is missing."""
+    if len(line) >= 4 and not line[4:46].strip():
+        return 0.0, 0.0, 0.0, _clock(line[46:60])
+    if len(line) < 46:
+        raise ValueError("the position is cut short")
     try:
         # A number that has slipped from its columns would lose its sign or a digit.
         if line[11] == line[25] == line[39] == ".":
-            return float(line[4:18]), float(line[18:32]), float(line[32:46])
+            clock = line[46:60] if line[53:54] == "." else "".join(line[46:62].split()[:1])
+            return float(line[4:18]), float(line[18:32]), float(line[32:46]), _clock(clock)
         if len(fields := line[4:].split()) >= 3:
-            return float(fields[0]), float(fields[1]), float(fields[2])
+            return float(fields[0]), float(fields[1]), float(fields[2]), _clock("".join(fields[3:4]))
     except ValueError:
         pass
     raise ValueError(f"{quote(line[4:46])} is not a position")
 
 
-def _epoch(line: str) -> int:
+def _clock(text: str) -> float:
+    """Stars, which Fortran writes for an overflow, and anything else that is no number, mean none."""
     try:
-        year, month, day, hour, minute, second = line[1:].split()
-        return gst.from_calendar(int(year), int(month), int(day), int(hour), int(minute), float(second))
-    except (ValueError, OverflowError):
-        raise ValueError(f"{quote(line)} is not an epoch") from None
-
-
-def _time_scale(line: str) -> str:
-    scale = line[9:12].strip().upper()
-    if scale in ("", "CCC"):
-        return "GPS"
-    if scale not in TIME_SCALES:
-        raise ValueError(f"the time system {quote(scale)} is not known")
-    return scale
+        return float(text) if "." in text else math.nan
+    except ValueError:
+        return math.nan
 
 
 def write_sp3(path: FilePath, orbits: TabulatedOrbits) -> None:
-    """SP3-d without clocks, for orbits that are tabulated at a fixed interval."""
+    """SP3-d, with the clocks that the table has at its epochs."""
     write_lines(path, _sp3_lines(orbits))
 
 
@@ -143,7 +188,7 @@ def _sp3_lines(orbits: TabulatedOrbits) -> Iterator[str]:
     times_ns = orbits.times_ns.tolist()
     week, seconds = gst.week_and_seconds(times_ns[0])
     day, into_day_ns = divmod(times_ns[0], gst.DAY)
-    interval_s = (times_ns[1] - times_ns[0]) / gst.SECOND if len(times_ns) > 1 else 0
+    interval_s = np.diff(times_ns).min() / gst.SECOND if len(times_ns) > 1 else 0
     yield f"#dP{_epoch_text(times_ns[0])} {len(times_ns):7d} ORBIT ITRF  BCT RNAV\n"
     yield f"## {week:4d} {seconds:15.8f} {interval_s:14.8f}"
     yield f" {_MJD_OF_ORIGIN + day:5d} {into_day_ns / gst.DAY:15.13f}\n"
@@ -160,15 +205,37 @@ def _sp3_lines(orbits: TabulatedOrbits) -> Iterator[str]:
     yield f"%c cc cc ccc {rest}"
     yield from ["%f  0.0000000  0.000000000  0.00000000000  0.000000000000000\n"] * 2
     yield from ["%i    0    0    0    0      0      0      0      0         0\n"] * 2
-    yield from (
-        f"/* {text:<57}\n"
-        for text in (f"ringnav {__version__}", "No clocks. A position of zeros is missing.", "", "")
-    )
-    for time_ns, positions_km in zip(times_ns, np.nan_to_num(orbits.positions_m) / 1000, strict=True):
-        yield f"*  {_epoch_text(time_ns)}\n"
-        for satellite, (x, y, z) in zip(orbits.satellites, positions_km.tolist(), strict=True):
-            yield f"P{satellite}{x:14.6f}{y:14.6f}{z:14.6f} 999999.999999\n"
+    about = f"{'' if orbits.clocks else 'No clocks. '}A position of zeros is missing."
+    yield from (f"/* {text:<57}\n" for text in (f"ringnav {__version__}", about, "", ""))
+    clocks_us, flags = _clock_column(orbits), _flags(orbits)
+    for row, positions_km in enumerate(np.nan_to_num(orbits.positions_m) / 1000):
+        yield f"*  {_epoch_text(times_ns[row])}\n"
+        for name, (x, y, z), clock_us in zip(
+            orbits.satellites, positions_km.tolist(), clocks_us[row].tolist(), strict=True
+        ):
+            yield f"P{name}{x:14.6f}{y:14.6f}{z:14.6f}{clock_us:14.6f}{flags.get((row, name), '')}\n"
     yield "EOF\n"
+
+
+def _clock_column(orbits: TabulatedOrbits) -> Floats:
+    clocks_us = np.full(orbits.positions_m.shape[:2], np.nan)
+    if clocks := orbits.clocks:
+        _, rows, its_rows = np.intersect1d(orbits.times_ns, clocks.times_ns, True, return_indices=True)
+        for column, satellite in enumerate(orbits.satellites):
+            if satellite in clocks.satellites:
+                clocks_us[:, column] = clocks.at(satellite, orbits.times_ns) * 1e6
+                # A value between two gaps cannot be interpolated, but it can be copied.
+                clocks_us[rows, column] = clocks.offsets_s[its_rows, clocks.satellites.index(satellite)] * 1e6
+    return np.where(np.abs(clocks_us) < _BAD, clocks_us, _BAD + 0.999999)
+
+
+def _flags(orbits: TabulatedOrbits) -> dict[tuple[int, str], str]:
+    """What follows the clock, by row and satellite, where an orbit or a clock is broken."""
+    burns, jumps = (
+        {(int(np.searchsorted(orbits.times_ns, t)), name) for name, times in breaks.items() for t in times}
+        for breaks in (orbits.breaks, orbits.clocks.breaks if orbits.clocks else {})
+    )
+    return {cell: f"{'E' * (cell in jumps):>15}{'M' * (cell in burns):>4} " for cell in burns | jumps}
 
 
 def _epoch_text(time_ns: int) -> str:
