@@ -68,6 +68,17 @@ def leap_seconds(time_ns: int) -> int:
     return int(passed["tai_utc"][-1]) - _TAI_MINUS_GST_S
 
 
+def last_leap_day(time_ns: int) -> int:
+    """The start of the day at whose end the last leap second before `time_ns` fell."""
+    import erfa
+
+    date = to_datetime(time_ns)
+    year, month, _ = max(
+        step for step in erfa.leap_seconds.get().tolist() if step[:2] <= (date.year, date.month)
+    )
+    return from_calendar(year, month, 1) - DAY
+
+
 def from_utc(reading_ns: int) -> int:
     """The instant at which a UTC clock shows `reading_ns`, as `from_calendar` counts it."""
     return reading_ns + leap_seconds(reading_ns) * SECOND

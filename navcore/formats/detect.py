@@ -7,7 +7,7 @@ from enum import Enum
 from navcore.errors import RingnavError
 from navcore.formats.files.text import FilePath, decode, read_bytes
 from navcore.formats.messages.page_dump import PAGE_LINE
-from navcore.formats.messages.rinex import RINEX_START
+from navcore.formats.messages.rinex_records import RINEX_START
 from navcore.formats.messages.rtcm import is_rtcm
 from navcore.formats.products.antex import ANTEX_START
 from navcore.formats.products.clk import CLK_START

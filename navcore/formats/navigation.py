@@ -9,9 +9,12 @@ from navcore.formats.files.output import extension, write_chunks, write_lines
 from navcore.formats.files.text import FilePath, quote
 from navcore.formats.messages import rinex
 from navcore.formats.messages.page_dump import page_dump_lines, parse_page_dump
-from navcore.formats.messages.rtcm import encode_1045, parse_rtcm
+from navcore.formats.messages.rinex_records import galileo_records
+from navcore.formats.messages.rtcm import encode_frame, parse_rtcm
+from navcore.formats.messages.service_data import in_force, page_issues, rinex_issues
 from navcore.formats.products.sp3 import parse_sp3
 from navcore.message.ephemeris import Ephemeris
+from navcore.message.service import ServiceData
 from navcore.orbits.tabulated import TabulatedOrbits
 
 MESSAGE_EXTENSIONS = (".rnx", ".rtcm3", ".fnav")
@@ -38,6 +41,8 @@ def parse_orbits(content: Content) -> list[Ephemeris] | TabulatedOrbits:
             ephemerides = parse_rtcm(content.frames, path)
         case Kind.PAGES:
             ephemerides = parse_page_dump(content.text, path)
+        case Kind.CLK | Kind.ANTEX:
+            raise RingnavError(f"{path} is {content.kind.value}, which holds no orbits")
         case _:
             raise RingnavError(
                 f"{path} is not RINEX, SP3, RTCM 3 or an F/NAV page dump:"
@@ -48,14 +53,37 @@ def parse_orbits(content: Content) -> list[Ephemeris] | TabulatedOrbits:
     return ephemerides
 
 
-def write_ephemerides(path: FilePath, ephemerides: Sequence[Ephemeris]) -> None:
+def read_service_data(path: FilePath, time_ns: int | None = None) -> ServiceData | None:
+    """The ionosphere's model and the time offsets of a RINEX file or a page dump. Others have none.
+
+    Where a file has several, those in force at `time_ns` are taken, or else the first.
+    """
+    return parse_service_data(read_content(path), time_ns)
+
+
+def parse_service_data(content: Content, time_ns: int | None = None) -> ServiceData | None:
+    text, path = content.text, content.path
+    if content.kind is Kind.PAGES:
+        return in_force(page_issues(text, path), time_ns or 0)
+    if content.kind is not Kind.RINEX:
+        return None
+    # A header's week numbers may be short of bits, and a record's date is not.
+    dates_ns = (record.fields(path)[1] for record in galileo_records(text, path))
+    near_ns = next(dates_ns, time_ns)
+    return None if near_ns is None else in_force(rinex_issues(text, path, near_ns), time_ns or 0)
+
+
+def write_ephemerides(
+    path: FilePath, ephemerides: Sequence[Ephemeris], service: ServiceData | None = None
+) -> None:
     match extension(path):
         case ".rnx":
-            write_lines(path, chain([rinex.HEADER], map(rinex.format_record, ephemerides)))
+            header = rinex.header_text(ephemerides[0].toe_ns if ephemerides else 0, service)
+            write_lines(path, chain([header], map(rinex.format_record, ephemerides)))
         case ".rtcm3":
-            write_chunks(path, map(encode_1045, ephemerides))
+            write_chunks(path, map(encode_frame, ephemerides))
         case ".fnav":
-            write_lines(path, page_dump_lines(ephemerides))
+            write_lines(path, page_dump_lines(ephemerides, service))
         case _:
             raise RingnavError(f"{path}: the name must end in one of {', '.join(MESSAGE_EXTENSIONS)}")
 

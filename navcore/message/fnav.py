@@ -1,22 +1,27 @@
 """F/NAV pages 1 to 4, which carry one ephemeris.
 
 A page is 214 bits of data, their CRC-24Q and 6 zero tail bits. It stands at the left of 31 bytes.
+A subframe is five pages, and starts with page 1 on a multiple of 50 s. Its last page is almanac.
 """
 
 from navcore import gst
-from navcore.message import packing
+from navcore.message import packing, service_bits
 from navcore.message.ephemeris import Ephemeris
+from navcore.message.inav import as_fnav
 from navcore.message.packing import crc24q, layout
+from navcore.message.service import ServiceData
 
 PAGE_BYTES = 31
 PAGE_NS = 10 * gst.SECOND
+SUBFRAME_NS = 5 * PAGE_NS
 _PAGES = {
     1: layout(
-        "type:6 svid iodnav toc af0 af1 af2 sisa ionosphere:41 bgd_e5a_s health week tow validity spare:26"
+        f"type:6 svid iodnav toc af0 af1 af2 sisa {service_bits.IONOSPHERE}"
+        " bgd_e5a_s health week tow validity spare:26"
     ),
     2: layout("type:6 iodnav m0 omega_dot e sqrt_a omega0 idot week tow"),
     3: layout("type:6 iodnav i0 omega delta_n cuc cus crc crs toe week tow spare:8"),
-    4: layout("type:6 iodnav cic cis gst_utc:99 gst_gps:42 tow spare:5"),
+    4: layout(f"type:6 iodnav cic cis {service_bits.UTC} {service_bits.GPS} tow spare:5"),
 }
 _SPARE = {1: 0x2AAAAAA, 2: 0, 3: 0x55, 4: 0b01010}  # ones and zeros by turns, as the satellites send them
 _AFTER_CRC = 6 + 4  # the tail, and what fills the last byte
@@ -24,14 +29,16 @@ _PAGES_SPAN_NS = 3 * gst.HOUR  # one IODnav is on the air no longer, and comes r
 
 
 def first_page_ns(ephemeris: Ephemeris) -> int:
-    """When page 1 starts: at the transmission time, or at toe if that is not known."""
+    """When page 1 starts: with the first subframe from the transmission time on, or else from toe on."""
     sent_ns = ephemeris.toe_ns if ephemeris.transmit_ns is None else ephemeris.transmit_ns
-    return -(-sent_ns // gst.SECOND) * gst.SECOND
+    return sent_ns + -sent_ns % SUBFRAME_NS
 
 
-def encode_pages(ephemeris: Ephemeris) -> tuple[bytes, ...]:
-    """Pages 1 to 4, sent back to back. The ionosphere, UTC and GPS offset fields are zero."""
-    counts = packing.to_counts(ephemeris)
+def encode_pages(ephemeris: Ephemeris, service: ServiceData | None = None) -> tuple[bytes, ...]:
+    """Pages 1 to 4 of one subframe. Without `service`, the ionosphere and the time offsets are zero."""
+    counts = packing.to_counts(as_fnav(ephemeris))
+    if service:
+        counts |= service_bits.to_counts(service, ephemeris.toe_ns)
     pages = []
     for kind, fields in _PAGES.items():
         start_ns = first_page_ns(ephemeris) + (kind - 1) * PAGE_NS

@@ -1,11 +1,12 @@
-"""An ephemeris as the integers that F/NAV pages and RTCM message 1045 share, their packing, and CRC-24Q."""
+"""An ephemeris as the integers that F/NAV pages and RTCM share, their packing, and CRC-24Q."""
 
 from collections.abc import Mapping
 
 from navcore import gst
 from navcore.errors import RingnavError
-from navcore.message.ephemeris import UNHEALTHY, Ephemeris
-from navcore.message.scales import IODNAV_COUNT, ORBIT_FIELDS, Field, sisa_index, sisa_metres
+from navcore.message.ephemeris import FNAV_SOURCE, Ephemeris
+from navcore.message.inav import E1B_SHIFT, E5A_SHIFT, E5B_SHIFT, INAV_SOURCE, signal_health
+from navcore.message.scales import IODNAV_COUNT, ORBIT_FIELDS, SERVICE_FIELDS, Field, sisa_index, sisa_metres
 
 Counts = Mapping[str, int]
 Layout = tuple[tuple[str, int], ...]
@@ -18,9 +19,12 @@ _SCALED = {
     "af1": Field(21, True, 2.0**-46),
     "af2": Field(6, True, 2.0**-59),
     "bgd_e5a_s": Field(10, True, 2.0**-32),
+    "bgd_e5b_s": Field(10, True, 2.0**-32),
 }
+_FIELDS = _SCALED | SERVICE_FIELDS
+_SIGNALS = {"": E5A_SHIFT, "e1b_": E1B_SHIFT, "e5b_": E5B_SHIFT}
 _WIDTHS = {
-    **{name: field.bits for name, field in _SCALED.items()},
+    **{name: field.bits for name, field in _FIELDS.items()},
     **{"svid": 6, "iodnav": 10, "sisa": 8, "toe": 14, "toc": 14, "health": 2, "validity": 1},
     **{"week": 12, "tow": 20},
 }
@@ -63,7 +67,7 @@ def unpack(fields: Layout, bits: int) -> dict[str, int]:
     counts = {}
     for name, width in reversed(fields):
         count, bits = bits & ((1 << width) - 1), bits >> width
-        negative = name in _SCALED and _SCALED[name].signed and count >> (width - 1)
+        negative = name in _FIELDS and _FIELDS[name].signed and count >> (width - 1)
         counts[name] = count - (1 << width) if negative else count
     return counts
 
@@ -89,15 +93,13 @@ def to_counts(ephemeris: Ephemeris) -> dict[str, int]:
         raise refuse(f"IODnav {ephemeris.iodnav} does not fit its 10 bits")
     if not 0 <= ephemeris.toe_ns // gst.WEEK - GST_FIRST_WEEK < 4096:
         raise refuse("GST's 12-bit week covers only 1999-08-22 to 2078")
-    # Trouble that an I/NAV record reports for another signal must not vanish.
-    health = ephemeris.health if ephemeris.healthy or ephemeris.health & 0b111000 else UNHEALTHY
     counts = {
         "svid": _SVIDS[ephemeris.satellite],
         "iodnav": ephemeris.iodnav,
         "sisa": sisa_index(ephemeris.sisa_m),
-        "validity": health >> 3 & 1,
-        "health": health >> 4 & 3,
     }
+    for signal, shift in _SIGNALS.items():
+        counts[f"{signal}health"], counts[f"{signal}validity"] = divmod(signal_health(ephemeris, shift), 2)
     toc_ns = ephemeris.toe_ns if ephemeris.toc_ns is None else ephemeris.toc_ns
     for name, time_ns in (("toe", ephemeris.toe_ns), ("toc", toc_ns)):
         counts[name], rest_ns = divmod(time_ns % gst.WEEK, gst.MINUTE)
@@ -116,7 +118,7 @@ def from_counts(counts: Counts, near_ns: int, transmit_ns: int | None = None) ->
         return None
     toe_ns = near_week_time(counts["toe"] * 60, near_ns)
     toc_ns = near_week_time(counts["toc"] * 60, toe_ns)
-    values = {name: counts[name] * field.unit for name, field in _SCALED.items()}
+    values = {name: counts.get(name, 0) * field.unit for name, field in _SCALED.items()}
     if not is_orbit(values["sqrt_a"], values["e"]):
         return None
     return Ephemeris(
@@ -125,9 +127,14 @@ def from_counts(counts: Counts, near_ns: int, transmit_ns: int | None = None) ->
         transmit_ns=transmit_ns,
         iodnav=counts["iodnav"],
         sisa_m=sisa_metres(counts["sisa"]),
-        health=counts["validity"] << 3 | counts["health"] << 4,
+        health=sum(
+            (counts[f"{signal}health"] << 1 | counts[f"{signal}validity"]) << shift
+            for signal, shift in _SIGNALS.items()
+            if f"{signal}health" in counts
+        ),
+        source=FNAV_SOURCE if "health" in counts else INAV_SOURCE,
         toc_ns=None if toc_ns == toe_ns else toc_ns,
-        **values,  # type: ignore[arg-type]
+        **values,
     )
 
 

@@ -1,4 +1,4 @@
-"""The widths and units that F/NAV gives to the orbit parameters, and its SISA scale."""
+"""The widths and units that F/NAV gives to the orbit and the service data, and its SISA scale."""
 
 from bisect import bisect_left
 from typing import NamedTuple
@@ -43,6 +43,20 @@ ORBIT_FIELDS = {
     "cis": _ANGLE_CORRECTION,
 }
 """In the order of `navcore.message.ephemeris.PARAMETERS`."""
+
+SERVICE_FIELDS = {
+    "ai0": Field(11, False, 2.0**-2),
+    "ai1": Field(11, True, 2.0**-8),
+    "ai2": Field(14, True, 2.0**-15),
+    "region_flags": Field(5, False, 1),
+    "utc_a0_s": Field(32, True, 2.0**-30),
+    "utc_a1": Field(24, True, 2.0**-50),
+    "leap_s": Field(8, True, 1),
+    "next_leap_s": Field(8, True, 1),
+    "gps_a0_s": Field(16, True, 2.0**-35),
+    "gps_a1": Field(12, True, 2.0**-51),
+}
+"""By the names of `navcore.message.service.ServiceData`."""
 
 IODNAV_COUNT = 1024
 NO_SISA = 255

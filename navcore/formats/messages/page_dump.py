@@ -11,6 +11,7 @@ from navcore.errors import RingnavError
 from navcore.formats.files.text import FilePath, lines, quote
 from navcore.message import fnav
 from navcore.message.ephemeris import Ephemeris
+from navcore.message.service import ServiceData
 
 PAGE_LINE = re.compile(
     r"^[ \t]*(\d{1,4})[ \t]+(\d{1,6}(?:\.\d{0,9})?)[ \t]+E?(\d{1,2})[ \t]+"
@@ -26,7 +27,7 @@ def parse_page_dump(text: str, path: FilePath) -> list[Ephemeris]:
     """Every whole ephemeris once, as it was first sent. Pages whose CRC fails are reported and left out."""
     assemblers: dict[int, fnav.Assembler] = defaultdict(fnav.Assembler)
     found: dict[Ephemeris, Ephemeris] = {}
-    pages, bad_lines = sorted(_pages(text, path)), []
+    pages, bad_lines = sorted(dumped_pages(text, path)), []
     for received_ns, svid, number, page in pages:
         counts = fnav.decode_page(page)
         if counts is None or counts.get("svid", svid) != svid:
@@ -43,7 +44,8 @@ def parse_page_dump(text: str, path: FilePath) -> list[Ephemeris]:
     return list(found.values())
 
 
-def _pages(text: str, path: FilePath) -> Iterator[tuple[int, int, int, bytes]]:
+def dumped_pages(text: str, path: FilePath) -> Iterator[tuple[int, int, int, bytes]]:
+    """Each page after the time of its end, its satellite's number and its line's."""
     in_title = True
     for number, line in enumerate(lines(text, path), 1):
         if match := PAGE_LINE.match(line):
@@ -60,12 +62,15 @@ def _pages(text: str, path: FilePath) -> Iterator[tuple[int, int, int, bytes]]:
             )
 
 
-def page_dump_lines(ephemerides: Iterable[Ephemeris]) -> Iterator[str]:
-    pages = [
-        (fnav.first_page_ns(ephemeris) + kind * fnav.PAGE_NS, ephemeris.satellite, page)
-        for ephemeris in ephemerides
-        for kind, page in enumerate(fnav.encode_pages(ephemeris), 1)
-    ]
+def page_dump_lines(ephemerides: Iterable[Ephemeris], service: ServiceData | None = None) -> Iterator[str]:
+    """A satellite sends one message in a subframe, so one that finds it taken waits for the next."""
+    pages = []
+    free_ns: dict[str, int] = {}
+    for ephemeris in sorted(ephemerides, key=fnav.first_page_ns):
+        start_ns = max(fnav.first_page_ns(ephemeris), free_ns.get(ephemeris.satellite, 0))
+        free_ns[ephemeris.satellite] = start_ns + fnav.SUBFRAME_NS
+        for kind, page in enumerate(fnav.encode_pages(replace(ephemeris, transmit_ns=start_ns), service), 1):
+            pages.append((start_ns + kind * fnav.PAGE_NS, ephemeris.satellite, page))
     for end_ns, satellite, page in sorted(pages):
         week, seconds = gst.week_and_seconds(end_ns)
         digits = page.ljust(_BYTES, b"\0").hex()

@@ -1,47 +1,35 @@
-"""RINEX navigation files: Galileo's records from versions 3 and 4 in, version 3.04 out."""
+"""RINEX navigation files: Galileo's messages from versions 2 to 4 in, version 3.04 out."""
 
 import functools
 import logging
-import math
-import re
-from collections.abc import Iterator
+from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from navcore import __version__, gst
+from navcore import gst
 from navcore.errors import RingnavError
-from navcore.formats.files.text import FilePath, lines, quote, read_text
+from navcore.formats.files.rinex_header import END, header_line, program_line
+from navcore.formats.files.text import FilePath, read_text
+from navcore.formats.messages.rinex_records import LAYOUT, WIDTH, Record, galileo_records
+from navcore.formats.messages.service_data import header_lines
+from navcore.measurement.header import RunHeader
 from navcore.message.ephemeris import FNAV_SOURCE, Ephemeris
-from navcore.message.packing import is_orbit, near_week_time
+from navcore.message.inav import INAV_SOURCE, inav_twin, is_inav
+from navcore.message.packing import GST_FIRST_WEEK, is_orbit, near_week_time
+from navcore.message.scales import NO_SISA, sisa_metres
+from navcore.message.service import ServiceData
 
-RINEX_START = re.compile(r"\s*(\d(?:\.\d{1,2})?)\s+(\S).{0,60}RINEX VERSION / TYPE", re.IGNORECASE)
-HEADER = (
-    f"{'3.04':>9}{'':11}{'N: GNSS NAV DATA':20}{'E: GALILEO':20}RINEX VERSION / TYPE\n"
-    # With no date of writing, equal runs give equal files.
-    f"{'ringnav ' + __version__:60}PGM / RUN BY / DATE \n"
-    f"{'':60}END OF HEADER       \n"
-)
-
-_WIDTH = 19
-_RECORD_LINES = 8
+_FIRST_LINE = header_line(f"{'3.04':>9}{'':11}{'N: GNSS NAV DATA':20}E: GALILEO", "RINEX VERSION / TYPE")
+_RECORD = "%s" + "\n    ".join(f"%{WIDTH}.12E" * len(names) for names in LAYOUT) + "\n"
 _NO_TRANSMISSION_S = 0.9999e9
 _NO_SISA_M = -1.0
-_INAV_SOURCE = 517
-# Each line's fields, and how many of them a record must give.
-_LAYOUT = (
-    (("af0", "af1", "af2"), 3),
-    (("iodnav", "crs", "delta_n", "m0"), 4),
-    (("cuc", "e", "cus", "sqrt_a"), 4),
-    (("toe", "cic", "omega0", "cis"), 4),
-    (("i0", "crc", "omega", "omega_dot"), 4),
-    (("idot", "source", "week"), 1),
-    (("sisa_m", "health", "bgd_e5a_s", "bgd_e5b_s"), 2),
-    (("transmit",), 0),
-)
-_RECORD = "%s" + "\n    ".join(f"%{_WIDTH}.12E" * len(names) for names, _ in _LAYOUT) + "\n"
-_GALILEO = re.compile(r"E[ 0-9A-Z]\d ", re.ASCII)
+_LARGEST_SISA_M = 6
+_NEEDED = {"m0", "e", "sqrt_a", "omega0", "i0", "omega"}
+_OFTEN_BLANK = {"af2", "source", "week", "sisa_m", "bgd_e5a_s", "bgd_e5b_s", "transmit"}
+_ZERO_IF_BLANK = {name for names in LAYOUT for name in names} - _NEEDED - _OFTEN_BLANK
+_GALILEO_SQRT_A = (5285, 5500)  # above GPS's and BeiDou's medium orbits, and from E14's and E18's up
 _log = logging.getLogger(__name__)
-_OTHER_RECORD = re.compile(r"[GRCJSI][ \d]\d |>", re.ASCII)
 
 
 def read_rinex(path: FilePath) -> list[Ephemeris]:
@@ -50,95 +38,48 @@ def read_rinex(path: FilePath) -> list[Ephemeris]:
 
 
 def parse_rinex(text: str, path: FilePath) -> list[Ephemeris]:
-    if not (start := RINEX_START.match(text)):
-        raise RingnavError(f"{path} is not a RINEX file: it starts {quote(text[:200])}")
-    if start[2].upper() != "N" or not 3 <= float(start[1]) < 5:
-        raise RingnavError(
-            f"{path} is RINEX {start[1]} of type {quote(start[2])}: only navigation files (N) of versions 3"
-            " and 4 can be read"
-        )
+    parsed = [(record, *record.fields(path)) for record in galileo_records(text, path)]
+    sisas = {values.get("sisa_m", 0.0) for *_, values in parsed}
+    all_indices = all(map(float.is_integer, sisas)) and any(_LARGEST_SISA_M < s < NO_SISA for s in sisas)
     ephemerides: dict[Ephemeris, None] = {}
-    impossible = []
-    for source, record in _galileo_records(text, path):
-        if ephemeris := _ephemeris(record, source, path):
+    notes: dict[str, list[tuple[int, str]]] = defaultdict(list)
+    for record, name, toc_ns, values in parsed:
+        number = record.lines[0][0]
+        if not record.is_galileo and not _GALILEO_SQRT_A[0] < values.get("sqrt_a", 0) < _GALILEO_SQRT_A[1]:
+            continue
+        remarks = {}
+        if blank := _ZERO_IF_BLANK - values.keys():
+            remarks["such are read so"] = f"{min(blank)} is blank, and is read as zero"
+        if len(record.lines) < len(LAYOUT):
+            remarks["such are read without"] = "the record has no line for its transmission time"
+        sisa = values.pop("sisa_m", 0.0)
+        sisa_m = sisa if 0 <= sisa < NO_SISA else None
+        if sisa_m and sisa.is_integer() and (all_indices or sisa > _LARGEST_SISA_M):
+            sisa_m = sisa_metres(int(sisa))
+            remarks["such are read as indices"] = f"SISA {sisa:g} is an index, and not metres"
+        if ephemeris := _ephemeris(record, name, toc_ns, sisa_m, values):
             ephemerides[ephemeris] = None
         else:
-            impossible.append(record[0][0])
-    if impossible:
-        _log.warning(
-            "%s line %d: the record is no possible orbit; %d such are left out",
-            path,
-            impossible[0],
-            len(impossible),
-        )
+            remarks = {"such are left out": "the record is no possible orbit"}
+        for outcome, remark in remarks.items():
+            notes[outcome].append((number, remark))
+    for outcome, places in notes.items():
+        _log.warning("%s line %d: %s; %d %s", path, *places[0], len(places), outcome)
     return list(ephemerides)
 
 
-def _galileo_records(text: str, path: FilePath) -> Iterator[tuple[int, list[tuple[int, str]]]]:
-    """Each record's numbered lines, after the data source to assume if the record leaves its own blank."""
-    record: list[tuple[int, str]] = []
-    in_header, in_other, source = True, False, _INAV_SOURCE
-    # A record's last line is blank if the transmission time is not known. Other blank lines mean nothing.
-    number, line, others, blank_below = 0, "", 0, False
-    for number, line in enumerate(map(str.rstrip, lines(text, path)), 1):
-        if in_header:
-            in_header = not line.upper().endswith("END OF HEADER")
-            continue
-        if not line:
-            blank_below = text.endswith("\n")
-            continue
-        if len(record) == _RECORD_LINES - 1 and blank_below and not line.startswith(" "):
-            yield source, [*record, (number - 1, "")]
-            record = []
-        blank_below = False
-        if record:
-            if not line.startswith("   "):
-                break
-            record.append((number, line))
-            if len(record) == _RECORD_LINES:
-                yield source, record
-                record = []
-        elif _GALILEO.match(line):
-            record, in_other = [(number, line)], False
-        elif _OTHER_RECORD.match(line):
-            in_other, others = True, others + (line[0] != ">")
-            source = FNAV_SOURCE if line.startswith(">") and line.endswith("FNAV") else _INAV_SOURCE
-        elif RINEX_START.match(line):
-            in_header = True  # files that were joined
-        elif not (in_other and line.startswith(" ")):
-            raise RingnavError(f"{path} line {number}: {quote(line)} does not begin a navigation record")
-    if in_header:
-        raise RingnavError(f"{path} line {number}: the file is cut short, with no END OF HEADER")
-    if len(record) == _RECORD_LINES - 1 and blank_below:
-        yield source, [*record, (number, "")]
-    elif record:
-        raise RingnavError(
-            f"{path} line {record[0][0]}: the record is cut short, at {len(record)} of {_RECORD_LINES} lines"
-        )
-    if line.startswith(">") or (in_other and line and not text.endswith("\n") and (len(line) - 4) % _WIDTH):
-        raise RingnavError(f"{path} line {number}: the file is cut short")
-    if others:
-        _log.info("%s: %d records of other systems are left out", path, others)
-
-
-def _ephemeris(record: list[tuple[int, str]], source: int, path: FilePath) -> Ephemeris | None:
-    values: dict[str, float] = {}
-    number, first = record[0]
-    name, rest = first[:3].replace(" ", "0"), first[4:]
-    try:
-        toc_ns = _clock_epoch(rest[:_WIDTH])
-        for k, (names, needed) in enumerate(_LAYOUT):
-            number, line = record[k]
-            values.update(_fields(line[4:] if k else rest[_WIDTH:], names, needed))
-    except ValueError as error:
-        raise RingnavError(f"{path} line {number}: {error}") from None
-
+def _ephemeris(
+    record: Record, name: str, toc_ns: int, sisa_m: float | None, values: dict[str, float]
+) -> Ephemeris | None:
+    values = dict.fromkeys(_ZERO_IF_BLANK - {"toe"}, 0.0) | values
     # Writers disagree on the week near its end, and some give GST's. The clock's date settles it.
     values.pop("week", None)
-    toe_s, transmit_s = values.pop("toe"), values.pop("transmit", _NO_TRANSMISSION_S)
-    sisa_m = values.pop("sisa_m")
-    possible = is_orbit(values["sqrt_a"], values["e"]) and 0 <= toe_s <= 604_800
-    if not possible or max(map(abs, values.values())) > 1e5:
+    toe_s = values.pop("toe", toc_ns % gst.WEEK / gst.SECOND)
+    transmit_s = values.pop("transmit", _NO_TRANSMISSION_S)
+    if _NEEDED - values.keys() or not is_orbit(values["sqrt_a"], values["e"]):
+        return None
+    # Some count toe from the start of the week in which it was sent, so it may lie a little outside it.
+    if not -86_400 <= toe_s <= 604_800 + 86_400 or max(map(abs, values.values())) > 1e5:
         return None
     toe_ns = near_week_time(toe_s, toc_ns)
     transmit_ns = near_week_time(transmit_s, toe_ns) if abs(transmit_s) < 2 * 604_800 else None
@@ -151,36 +92,28 @@ def _ephemeris(record: list[tuple[int, str]], source: int, path: FilePath) -> Ep
         toc_ns=None if toc_ns == toe_ns else toc_ns,
         iodnav=round(values.pop("iodnav")),
         health=round(values.pop("health")),
-        source=round(values.pop("source", 0)) or source,
-        sisa_m=sisa_m if 0 <= sisa_m < 255 else None,
+        source=_source(round(values.pop("source", 0)), record.label),
+        sisa_m=sisa_m,
         **values,
     )
 
 
-def _clock_epoch(text: str) -> int:
-    try:
-        year, month, day, hour, minute, second = map(int, text.split())
-        return gst.from_calendar(year, month, day, hour, minute, second)
-    except (ValueError, OverflowError):
-        raise ValueError(f"{quote(text)} is not a date") from None
+def _source(word: int, label: str) -> int:
+    """A data-source word that names its signal. Version 4's label overrules it."""
+    signals, clocks = word & 0b111, word >> 8 & 0b11
+    if label == "FNAV":
+        return word if signals == 0b010 and not clocks & 0b10 else FNAV_SOURCE
+    if label == "INAV":
+        return word if signals and not signals & 0b010 and not clocks & 0b01 else INAV_SOURCE
+    if signals:
+        return word
+    return FNAV_SOURCE if clocks == 0b01 else INAV_SOURCE
 
 
-def _fields(text: str, names: tuple[str, ...], needed: int) -> Iterator[tuple[str, float]]:
-    """Numbers touch each other, so they are read by column."""
-    if len(text) % _WIDTH:
-        raise ValueError("a number is cut short, or is out of its columns")
-    for k, name in enumerate(names):
-        field = text[k * _WIDTH : (k + 1) * _WIDTH]
-        if field.strip():
-            try:
-                value = float(field.replace("D", "E").replace("d", "E"))
-            except ValueError:
-                value = math.nan
-            if not math.isfinite(value):
-                raise ValueError(f"{name} {quote(field)} is not a number")
-            yield name, value
-        elif k < needed:
-            raise ValueError(f"{name} is missing")
+def header_text(time_ns: int, service: ServiceData | None = None) -> str:
+    """A header that is dated `time_ns`."""
+    carried = header_lines(service) if service else ()
+    return "".join([_FIRST_LINE, program_line(time_ns), *carried, header_line("", END)])
 
 
 @functools.lru_cache(maxsize=4)
@@ -208,22 +141,51 @@ def format_record(e: Ephemeris) -> str:
 
 
 class RinexWriter:
-    """A file that is valid after every `write`. With `append`, it goes on after its last whole record."""
+    """A file that is valid after every `write`, even one that fails.
 
-    def __init__(self, path: FilePath, append: bool = False) -> None:
+    With `append`, it goes on after its last whole record. With a run's `header` it has that run's date and
+    service data, and each whole message is followed by its I/NAV twin. Else its date is the first toe.
+    """
+
+    def __init__(self, path: FilePath, append: bool = False, *, header: RunHeader | None = None) -> None:
         path = Path(path)
-        kept = _whole_part(path) if append and path.exists() else 0
-        self._file = path.open("r+b" if kept else "wb")
-        self._file.seek(self._file.truncate(kept))
-        if not kept:
-            self._put(HEADER)
+        self._size = _whole_part(path) if append and path.exists() else 0
+        self._twins = header is not None and header.settings.whole_messages
+        self._undated = header is None and not self._size
+        self._file = path.open("r+b" if self._size else "wb", buffering=0)
+        try:
+            if self._size:
+                self._file.seek(self._file.truncate(self._size))
+            elif header:
+                self._put(header_text(header.start_ns, header.service))
+            else:
+                self._put(header_text(GST_FIRST_WEEK * gst.WEEK))
+        except OSError:
+            self.close()
+            raise
 
     def write(self, *ephemerides: Ephemeris) -> None:
-        self._put("".join(map(format_record, ephemerides)))
+        """All of them, or on an OSError none."""
+        if self._undated and ephemerides:
+            self._file.seek(len(_FIRST_LINE))
+            self._file.write(program_line(ephemerides[0].toe_ns).encode("ascii"))
+            self._file.seek(self._size)
+            self._undated = False
+        pairs = ((e, inav_twin(e)) if self._twins and not is_inav(e) else (e,) for e in ephemerides)
+        self._put("".join(format_record(e) for pair in pairs for e in pair))
 
     def _put(self, text: str) -> None:
-        self._file.write(text.encode("ascii"))
-        self._file.flush()
+        rest = memoryview(text.encode("ascii"))
+        try:
+            while rest:
+                rest = rest[self._file.write(rest) :]
+        except BaseException as error:
+            with suppress(OSError):
+                self._file.seek(self._file.truncate(self._size))
+            if isinstance(error, OSError):
+                error.filename = str(self._file.name)
+            raise
+        self._size += len(text)
 
     def close(self) -> None:
         self._file.close()
@@ -237,19 +199,16 @@ class RinexWriter:
 
 def _whole_part(path: Path) -> int:
     """How many bytes the header and the whole records take in a file of ours."""
-    header_lines = HEADER.count("\n")
-    whole = length = 0
+    whole = length = header_end = 0
     with path.open("rb") as file:
         for number, line in enumerate(file, 1):
-            if number == 1 and not HEADER.encode().startswith(line):
+            if number == 1 and not _FIRST_LINE.encode().startswith(line):
                 raise RingnavError(
                     f"{path} is not a RINEX file that ringnav wrote, so nothing is added to it"
                 )
             length += len(line)
-            if (
-                line.endswith(b"\n")
-                and number >= header_lines
-                and (number - header_lines) % _RECORD_LINES == 0
-            ):
+            if not header_end and line.rstrip().endswith(END.encode()):
+                header_end = number
+            if line.endswith(b"\n") and header_end and (number - header_end) % len(LAYOUT) == 0:
                 whole = length
     return whole

@@ -1,4 +1,4 @@
-"""RTCM 3 frames, and message 1045: Galileo's F/NAV ephemeris."""
+"""RTCM 3 frames, and Galileo's ephemerides: message 1045 for F/NAV, and 1046 for I/NAV."""
 
 import logging
 import re
@@ -7,33 +7,56 @@ from collections.abc import Iterator
 from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.files.text import FilePath
+from navcore.formats.messages.week_ends import settle_weeks
 from navcore.message import packing
 from navcore.message.ephemeris import Ephemeris
+from navcore.message.inav import as_fnav, inav_twin, is_inav
 from navcore.message.packing import crc24q
 
-NUMBER = 1045
-_BODY = packing.layout(
+_SHARED = (
     "number:12 svid week iodnav sisa idot toc af2 af1 af0 crs delta_n m0 cuc e cus sqrt_a toe cic omega0 cis"
-    " i0 crc omega omega_dot bgd_e5a_s health validity reserved:7"
+    " i0 crc omega omega_dot bgd_e5a_s"
 )
-_BODY_BYTES = 62
+_BODIES = {
+    1045: packing.layout(f"{_SHARED} health validity reserved:7"),
+    1046: packing.layout(
+        f"{_SHARED} bgd_e5b_s e5b_health:2 e5b_validity:1 e1b_health:2 e1b_validity:1 reserved:2"
+    ),
+}
+_BODY_BYTES = {1045: 62, 1046: 63}
 _PREAMBLE = re.compile(rb"\xd3[\x00-\x03]")
-_HEAD_BYTES = 8192  # a capture may begin with a caster's reply, or in the middle of a frame
+_HEAD_BYTES = 8192  # a capture may begin in the middle of a frame
 _log = logging.getLogger(__name__)
 
 
 def encode_1045(ephemeris: Ephemeris) -> bytes:
-    """A whole frame. Its week is that of toe."""
-    counts = packing.to_counts(ephemeris) | {"number": NUMBER, "week": packing.gst_week(ephemeris.toe_ns)}
-    frame = b"\xd3" + _BODY_BYTES.to_bytes(2) + packing.pack(_BODY, counts).to_bytes(_BODY_BYTES)
+    """A whole F/NAV frame. Its week is that of toe."""
+    return _encode(1045, as_fnav(ephemeris))
+
+
+def encode_1046(ephemeris: Ephemeris) -> bytes:
+    """A whole I/NAV frame, of an I/NAV message or of an F/NAV message's twin."""
+    return _encode(1046, inav_twin(ephemeris))
+
+
+def encode_frame(ephemeris: Ephemeris) -> bytes:
+    """The frame of the message's own kind."""
+    return _encode(1046 if is_inav(ephemeris) else 1045, ephemeris)
+
+
+def _encode(number: int, ephemeris: Ephemeris) -> bytes:
+    counts = packing.to_counts(ephemeris) | {"number": number, "week": packing.gst_week(ephemeris.toe_ns)}
+    size = _BODY_BYTES[number]
+    frame = b"\xd3" + size.to_bytes(2) + packing.pack(_BODIES[number], counts).to_bytes(size)
     return frame + crc24q(frame).to_bytes(3)
 
 
-def decode_1045(body: bytes) -> Ephemeris | None:
-    """The ephemeris, or None if the body holds no possible one. RTCM has no transmission time."""
-    if len(body) < _BODY_BYTES:
+def _decode(body: bytes) -> Ephemeris | None:
+    """The ephemeris in the week that it names, or None if it is no possible one."""
+    number = int.from_bytes(body[:2]) >> 4
+    if len(body) < (size := _BODY_BYTES[number]):
         return None
-    counts = packing.unpack(_BODY, int.from_bytes(body[:_BODY_BYTES]))
+    counts = packing.unpack(_BODIES[number], int.from_bytes(body[:size]))
     return packing.from_counts(
         counts, gst.from_week(packing.GST_FIRST_WEEK + counts["week"], counts["toe"] * 60)
     )
@@ -63,7 +86,7 @@ def is_rtcm(content: bytes) -> bool:
 
 
 def parse_rtcm(content: bytes, path: FilePath) -> list[Ephemeris]:
-    """The ephemeris of every message 1045, each once. Bytes that are in no whole frame are reported."""
+    """The ephemeris of every 1045 and 1046, each once. Bytes that are in no whole frame are reported."""
     bodies: dict[bytes, int] = {}
     gaps = []
     end = others = 0
@@ -71,7 +94,7 @@ def parse_rtcm(content: bytes, path: FilePath) -> list[Ephemeris]:
         if content[end:offset].strip():
             gaps.append((end, offset - end))
         end = offset + len(frame)
-        if int.from_bytes(frame[3:5]) >> 4 == NUMBER and len(frame) >= 8:
+        if int.from_bytes(frame[3:5]) >> 4 in _BODIES and len(frame) >= 8:
             bodies.setdefault(frame[3:-3], offset)
         else:
             others += 1
@@ -85,8 +108,8 @@ def parse_rtcm(content: bytes, path: FilePath) -> list[Ephemeris]:
             *(path, gaps[0][0], sum(size for _, size in gaps)),
         )
     if others:
-        _log.info("%s: %d messages other than %d are left out", path, others, NUMBER)
-    decoded = {offset: decode_1045(body) for body, offset in bodies.items()}
+        _log.info("%s: %d messages other than 1045 and 1046 are left out", path, others)
+    decoded = {offset: _decode(body) for body, offset in bodies.items()}
     if impossible := [offset for offset, ephemeris in decoded.items() if ephemeris is None]:
         _log.warning(
             "%s byte %d: the message is no possible orbit; %d such are left out",
@@ -94,4 +117,4 @@ def parse_rtcm(content: bytes, path: FilePath) -> list[Ephemeris]:
             impossible[0],
             len(impossible),
         )
-    return [ephemeris for ephemeris in decoded.values() if ephemeris]
+    return list(dict.fromkeys(settle_weeks(list(filter(None, decoded.values())), path)))

@@ -14,6 +14,7 @@ from tests import rtklib
 from tests.broadcasts import NOON, broadcast, broadcasts
 
 DUMP = "fnav/046r_galfnav.txt.gz"
+SUBFRAME_START = NOON + 100 * gst.SECOND
 
 
 def assembled(pages, step_ns=fnav.PAGE_NS):
@@ -28,7 +29,10 @@ def test_the_crc_has_its_published_check_value():
 
 @given(broadcasts())
 def test_pages_decode_to_what_was_encoded(ephemeris):
-    assert assembled(fnav.encode_pages(ephemeris)) == [ephemeris]
+    (back,) = assembled(fnav.encode_pages(ephemeris))
+    assert back == replace(ephemeris, transmit_ns=back.transmit_ns)
+    assert 0 <= back.transmit_ns - ephemeris.transmit_ns < 50 * gst.SECOND
+    assert back.transmit_ns % (50 * gst.SECOND) == 0
 
 
 @given(broadcasts())
@@ -43,7 +47,7 @@ def test_any_wrong_bit_fails_the_crc(page, bit):
 
 
 def test_pages_of_different_iodnav_are_never_combined():
-    old, new = broadcast(iodnav=1023), broadcast(iodnav=0, crc=0.0)
+    old, new = broadcast(iodnav=1023), broadcast(iodnav=0, crc=0.0, transmit_ns=SUBFRAME_START)
     old_pages, new_pages = fnav.encode_pages(old), fnav.encode_pages(new)
     assert assembled(old_pages[:2] + new_pages[2:]) == []
     assert assembled(old_pages[:2] + new_pages[2:] + new_pages[:2]) == [new]
@@ -112,5 +116,5 @@ def test_a_dump_reports_a_damaged_page_and_keeps_the_rest(tmp_path, caplog):
     lines = path.read_text().splitlines()
     lines[2] = lines[2][:-30] + "0" * 30
     path.write_text("\n".join(reversed(lines)))
-    assert read_ephemerides(path) == [broadcast("E02")]
+    assert read_ephemerides(path) == [broadcast("E02", transmit_ns=SUBFRAME_START)]
     assert "line 6: the page fails its CRC" in caplog.text

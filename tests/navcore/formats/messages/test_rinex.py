@@ -6,11 +6,12 @@ from hypothesis import given
 
 from navcore import gst
 from navcore.errors import RingnavError
-from navcore.formats.messages.rinex import HEADER, RinexWriter, format_record, parse_rinex, read_rinex
+from navcore.formats.messages.rinex import RinexWriter, format_record, header_text, parse_rinex, read_rinex
 from navcore.message import packing
 from tests import rtklib
 from tests.broadcasts import NOON, broadcast, broadcasts
 
+HEADER = header_text(NOON)
 RECORD = format_record(broadcast())
 CLEAN = parse_rinex(HEADER + RECORD, "x")
 GLONASS = (
@@ -94,7 +95,7 @@ def test_a_blank_last_line_is_an_unknown_transmission_time():
         (HEADER + RECORD + GLONASS[:-5], "line 15: the file is cut short"),
         (HEADER[:162], "no END OF HEADER"),
         (HEADER + RECORD.replace("7.0000", "7.O000"), "line 5: iodnav '7.O0"),
-        (HEADER.replace("3.04", "2.11"), "RINEX 2.11"),
+        (HEADER.replace("3.04", "1.00"), "RINEX 1.00"),
         (HEADER.replace("N: GNSS NAV DATA", "OBSERVATION DATA"), "type 'O'"),
     ],
 )

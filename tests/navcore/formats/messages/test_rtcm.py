@@ -53,7 +53,10 @@ def test_the_real_1045_survives_a_round_trip_through_rinex(data, cli, tmp_path):
     capture = data / "rtcm/NTRIP-USCL00CHL0.rtcm3"
     with capture.open("rb") as stream:
         (real,) = (raw for raw, message in RTCMReader(stream) if message.identity == "1045")
-    assert "34 messages other than 1045 are left out" in cli("convert", capture, tmp_path / "a.rnx").stderr
+    assert (
+        "33 messages other than 1045 and 1046 are left out"
+        in cli("convert", capture, tmp_path / "a.rnx").stderr
+    )
     assert cli("convert", tmp_path / "a.rnx", tmp_path / "b.rtcm3").returncode == 0
     assert (tmp_path / "b.rtcm3").read_bytes() == real
 
