@@ -6,21 +6,21 @@ from navcore import gst
 from navcore.errors import RingnavError
 from navcore.message.ephemeris import FNAV_SOURCE, Ephemeris
 from navcore.message.inav import E1B_SHIFT, E5A_SHIFT, E5B_SHIFT, INAV_SOURCE, signal_health
-from navcore.message.scales import IODNAV_COUNT, ORBIT_FIELDS, SERVICE_FIELDS, Field, sisa_index, sisa_metres
+from navcore.message.scales import (
+    CLOCK_FIELDS,
+    IODNAV_COUNT,
+    ORBIT_FIELDS,
+    SERVICE_FIELDS,
+    sisa_index,
+    sisa_metres,
+)
 
 Counts = Mapping[str, int]
 Layout = tuple[tuple[str, int], ...]
 """Fields by name and width, the most significant first. One that has no count is sent as zero."""
 
 GST_FIRST_WEEK = 1024  # as a GPS week
-_SCALED = {
-    **ORBIT_FIELDS,
-    "af0": Field(31, True, 2.0**-34),
-    "af1": Field(21, True, 2.0**-46),
-    "af2": Field(6, True, 2.0**-59),
-    "bgd_e5a_s": Field(10, True, 2.0**-32),
-    "bgd_e5b_s": Field(10, True, 2.0**-32),
-}
+_SCALED = ORBIT_FIELDS | CLOCK_FIELDS
 _FIELDS = _SCALED | SERVICE_FIELDS
 _SIGNALS = {"": E5A_SHIFT, "e1b_": E1B_SHIFT, "e5b_": E5B_SHIFT}
 _WIDTHS = {

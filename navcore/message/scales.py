@@ -58,6 +58,14 @@ SERVICE_FIELDS = {
 }
 """By the names of `navcore.message.service.ServiceData`."""
 
+CLOCK_FIELDS = {
+    "af0": Field(31, True, 2.0**-34),
+    "af1": Field(21, True, 2.0**-46),
+    "af2": Field(6, True, 2.0**-59),
+    "bgd_e5a_s": Field(10, True, 2.0**-32),
+    "bgd_e5b_s": Field(10, True, 2.0**-32),  # in I/NAV alone
+}
+
 IODNAV_COUNT = 1024
 NO_SISA = 255
 _SISA_M = tuple(
