@@ -39,6 +39,13 @@ class TabulatedClocks:
             offsets_s[inside] = values_s[k] + share * (values_s[k + 1] - values_s[k])
         return offsets_s
 
+    def span(self, satellite: str, time_ns: int) -> tuple[int, int] | None:
+        """The first and last time of the unbroken stretch that holds `time_ns`, or else is nearest to it."""
+        spans = [self.times_ns[rows][[0, -1]].tolist() for rows in self._stretches.get(satellite, ())]
+        return min(
+            ((a, b) for a, b in spans), key=lambda s: max(s[0] - time_ns, time_ns - s[1]), default=None
+        )
+
     @cached_property
     def _stretches(self) -> dict[str, list[slice | Ints]]:
         return stretches(self.satellites, self.times_ns, np.isfinite(self.offsets_s), self.breaks, 2)
