@@ -25,7 +25,6 @@ from tests.live import RINGNAV, eventually
 COMMIT = "8b8ff01"
 RELEASE = Path(ringnav.__file__).resolve().parents[1]
 V1 = Path(__file__).resolve().with_name("v1")
-_CHECKPOINT_HEAD = len(b"ringnav checkpoint\n") + 32
 
 
 def command(*arguments):
@@ -56,7 +55,11 @@ def make_stopped(method):
 
     def checkpoint_epoch():
         path = folder / "state" / "E01.checkpoint"
-        return msgpack.unpackb(path.read_bytes()[_CHECKPOINT_HEAD:])["next_sequence"] if path.exists() else 0
+        return (
+            msgpack.unpackb(path.read_bytes()[surface.CHECKPOINT_HEAD :])["next_sequence"]
+            if path.exists()
+            else 0
+        )
 
     def published():
         return json.loads((folder / "feed" / "feed.json").read_text())["published"]

@@ -10,17 +10,25 @@ SATELLITES = [f"E{number:02d}" for number in range(1, 10)]
 
 
 @contextmanager
+def lone_feed(state, scenario, method, speed):
+    """Yields its address and its process."""
+    options = "--method", method, "--speed", speed, "--bind", 0, "--state", state
+    with started(*RINGNAV, "feed", scenario, *options) as feed:
+        greeting = feed.stderr.readline()
+        address = re.search(r"tcp://[\d.]+:\d+", greeting)
+        assert address, greeting
+        yield address[0], feed
+
+
+@contextmanager
 def deployed(folder, scenario, method, speed):
     """Yields the feed's address and the processes. They keep their files in feed/, relay/ and state/."""
     with ExitStack() as stack:
-        options = "--method", method, "--speed", speed, "--bind", 0, "--state", folder / "feed"
-        feed = stack.enter_context(started(*RINGNAV, "feed", scenario, *options))
-        greeting = feed.stderr.readline()
-        assert (address := re.search(r"tcp://[\d.]+:\d+", greeting)), greeting
-        relay = stack.enter_context(live(folder / "relay", "relay", "--feed", address[0], "--bind", 0))
-        options = "--feed", address[0], "--relay", relay.endpoints["relay"], "--state", folder / "state"
+        address, feed = stack.enter_context(lone_feed(folder / "feed", scenario, method, speed))
+        relay = stack.enter_context(live(folder / "relay", "relay", "--feed", address, "--bind", 0))
+        options = "--feed", address, "--relay", relay.endpoints["relay"], "--state", folder / "state"
         estimator = stack.enter_context(started(*RINGNAV, "estimator", *SATELLITES, *options))
-        yield address[0], [feed, relay.process, estimator]
+        yield address, [feed, relay.process, estimator]
 
 
 def finish(processes):

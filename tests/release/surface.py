@@ -1,4 +1,4 @@
-"""What a user can see of ringnav, listed from outside: for the release once, and for today's code by tests."""
+"""What a user can see of ringnav, listed from outside: once for the release, and by tests for today."""
 
 import base64
 import inspect
@@ -21,6 +21,7 @@ import ringnav
 from tests.live import PATIENCE_S, RINGNAV, eventually, live
 
 SECRET = "let-me-in"
+CHECKPOINT_HEAD = len(b"ringnav checkpoint\n") + 32  # the bytes before its msgpack map
 _MAPS_OF_COUNTS = {"dropped", "events", "rejected_by_satellite", "unhealthy_reasons", "verdicts", "restarts"}
 
 
