@@ -1,11 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
+SCENARIO ?= navigate
 BIN := $(VENV)/bin
 
 .PHONY: run test lint bench
 
 run: $(VENV)/.run
-	$(BIN)/ringnav run $(ARGS)
+	$(BIN)/ringnav run $(SCENARIO) $(ARGS)
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)

@@ -1,7 +1,17 @@
-"""A satellite's message from its elements: toe, IODnav, bits, SISA and health."""
+"""A satellite's message from its estimate: toe, IODnav, the antenna, the clock, bits, SISA and health."""
 
+import math
+from typing import Any
+
+import numpy as np
+
+from estimator.broadcast.clock_terms import clock_counts
+from estimator.broadcast.outlook import Outlook
+from estimator.broadcast.phase_centre import sample_times_s, to_phase_centre
 from navcore import gst
 from navcore.constants import Floats
+from navcore.measurement.antenna import sun_positions
+from navcore.measurement.header import RunHeader
 from navcore.message import scales
 from navcore.message.ephemeris import UNHEALTHY, Ephemeris
 from navcore.message.rounding import round_elements
@@ -9,26 +19,64 @@ from navcore.message.rounding import round_elements
 TOE_LEAD_S = 60
 """toe lies this long before transmission: receivers skip an ephemeris whose toe is not yet past."""
 
-
 _LARGEST_MISFIT_M = 0.5
+_RADIAL_SHARE = 0.98  # of a radial error, in the mean user's range
 
 
-def make_ephemeris(
-    satellite: str, elements: Floats, time_ns: int, interval_s: int, span_s: float, sisa_m: float, reason: str
-) -> tuple[Ephemeris, str]:
-    """The message that leaves at `time_ns`, and why it is unhealthy if it is."""
-    toe_ns = time_ns - TOE_LEAD_S * gst.SECOND
-    parameters, misfit_m = round_elements(elements, toe_ns, float(TOE_LEAD_S), TOE_LEAD_S + float(span_s))
-    if misfit_m > _LARGEST_MISFIT_M:
-        reason = reason or "the orbit does not fit F/NAV's fields"
-    index = max(scales.sisa_index((sisa_m**2 + misfit_m**2) ** 0.5), 1)
-    ephemeris = Ephemeris(  # type: ignore[misc]
-        satellite,
-        toe_ns,
-        *parameters.tolist(),
-        transmit_ns=time_ns,
-        iodnav=time_ns // (interval_s * gst.SECOND) % scales.IODNAV_COUNT,
-        sisa_m=scales.sisa_metres(index),
-        health=UNHEALTHY if reason else 0,
-    )
-    return ephemeris, reason
+class Composer:
+    """Of the messages that leave at `time_ns`."""
+
+    def __init__(self, header: RunHeader, outlook: Outlook, time_ns: int) -> None:
+        self._header, self._outlook, self._time_ns = header, outlook, time_ns
+        self._interval_s = header.settings.message_interval_s
+        if header.antenna_m or outlook.clocks:
+            times_s = sample_times_s(self._interval_s)
+            self._samples = (
+                TOE_LEAD_S + times_s,
+                sun_positions(time_ns + (times_s * gst.SECOND).astype(np.int64)),
+            )
+
+    def message(self, satellite: int, elements: Floats, reason: str) -> tuple[Ephemeris, str]:
+        """The ephemeris, and why it is unhealthy if it is. `elements` are the centre of mass's."""
+        outlook, upload = self._outlook, self._header.initial[satellite]
+        x, y, z = self._header.antenna_m[satellite] if self._header.antenna_m else (0.0, 0.0, 0.0)
+        first_s, sisa_m, clock = float(TOE_LEAD_S), outlook.sisa_m[satellite], dict[str, Any]()
+        if clocks := outlook.clocks:
+            estimate = clocks.phase_m[satellite], clocks.frequency_m_s[satellite]
+            af0, af1, error_m = clock_counts(elements, *estimate, first_s, first_s + self._interval_s)
+            clock = {
+                "af0": af0 * scales.CLOCK_FIELDS["af0"].unit,
+                "af1": af1 * scales.CLOCK_FIELDS["af1"].unit,
+            }
+            for name in ("bgd_e5a_s", "bgd_e5b_s"):
+                clock[name] = _on_bits(getattr(upload, name), scales.CLOCK_FIELDS["bgd_e5a_s"])
+            if abs(error_m) > _LARGEST_MISFIT_M:
+                reason = reason or "the clock does not fit F/NAV's fields"
+            else:  # af0's last bit is 1.75 cm, which a radial shift hides from the user
+                z -= error_m / _RADIAL_SHARE
+        if self._header.antenna_m or clocks:
+            elements, misfit_m = to_phase_centre(elements, *self._samples, (float(x), float(y), float(z)))
+            sisa_m = math.hypot(sisa_m, misfit_m)
+
+        toe_ns = self._time_ns - TOE_LEAD_S * gst.SECOND
+        parameters, misfit_m = round_elements(elements, toe_ns, first_s, first_s + float(outlook.span_s))
+        if misfit_m > _LARGEST_MISFIT_M:
+            reason = reason or "the orbit does not fit F/NAV's fields"
+        index = max(scales.sisa_index((sisa_m**2 + misfit_m**2) ** 0.5), 1)
+        if index == scales.NO_SISA:
+            reason = reason or "the range error may pass what SISA can say"
+        ephemeris = Ephemeris(  # type: ignore[misc]
+            upload.satellite,
+            toe_ns,
+            *parameters.tolist(),
+            transmit_ns=self._time_ns,
+            iodnav=self._time_ns // (self._interval_s * gst.SECOND) % scales.IODNAV_COUNT,
+            sisa_m=scales.sisa_metres(index),
+            health=UNHEALTHY if reason else 0,
+            **clock,
+        )
+        return ephemeris, reason
+
+
+def _on_bits(value: float, field: scales.Field) -> float:
+    return min(max(round(value / field.unit), field.lowest), field.highest) * field.unit

@@ -5,13 +5,15 @@ An estimator has no socket, clock or file. The same header and epochs give the s
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from estimator.broadcast.compose import TOE_LEAD_S, make_ephemeris
+from estimator.broadcast.compose import TOE_LEAD_S, Composer
 from estimator.broadcast.outlook import Outlook
+from estimator.clocks.timekeeper import Timekeeper
 from estimator.filtering.tally import NORMALISED_SQUARES, REJECTED, SQUARES, USED
 from estimator.methods import snapshot
 from estimator.methods.reduction import without_terms
@@ -66,6 +68,10 @@ class Estimator(ABC):
             "_tally": "_tally",
             "_healthy": "_healthy",
         }
+        self._clocks: Timekeeper | None = None
+        if header.settings.whole_messages:
+            self._clocks = Timekeeper(header, first_guess(header, header.start_ns)[1], self._report_clock)
+            self._store_part("_clocks", Timekeeper.STORED)
 
     @abstractmethod
     def _predict(self, time_ns: int) -> None:
@@ -110,7 +116,7 @@ class Estimator(ABC):
         """The epoch as every method takes it."""
         if has_terms(epoch, self.header.settings) and len(epoch):
             epoch = without_terms(epoch, self._ends_now(), self.header)
-        return epoch
+        return self._clocks.reduce(epoch, self._ends_now()) if self._clocks else epoch
 
     def _ends_now(self) -> Floats:
         self._locate(self._points)
@@ -155,8 +161,14 @@ class Estimator(ABC):
     def _report_reopening(self, time_ns: int, satellite: int, miss_m: float) -> None:
         self._report(time_ns, "reopened", satellite, f"its ranges keep missing by {miss_m:.2f} m")
 
+    def _report_clock(self, satellite: int | None, text: str) -> None:
+        self._report(self.time_ns, "clock-reopened", satellite, text)
+
     def _broadcast(self) -> list[Message]:
-        outlook = self._outlook()
+        outlook, clocks = self._outlook(), None
+        if self._clocks:
+            clocks = self._clocks.outlook(self.header.settings.message_interval_s, outlook.sigma_m[:, 1])
+            outlook = replace(outlook, clocks=clocks)
         reasons = outlook.reasons(self.header.settings.health_limit_m)
         for k, reason in enumerate(reasons):
             if self._healthy[k] == bool(reason):
@@ -168,18 +180,9 @@ class Estimator(ABC):
 
         digest, constellation_m = self.digest(), tuple(outlook.positions_m.ravel().tolist())
         never = self._last_ground_ns == NEVER
-        interval_s = self.header.settings.message_interval_s
-        messages = []
+        composer, messages = Composer(self.header, outlook, self.time_ns), []
         for k, elements in zip(self._own, outlook.elements(self._own, -TOE_LEAD_S), strict=True):
-            ephemeris, reason = make_ephemeris(
-                self._satellites[k],
-                elements,
-                self.time_ns,
-                interval_s,
-                outlook.span_s,
-                outlook.sisa_m[k],
-                reasons[k],
-            )
+            ephemeris, reason = composer.message(k, elements, reasons[k])
             used = max(tally[k][USED], 1)
             status = Status(
                 reason=reason,
@@ -192,6 +195,8 @@ class Estimator(ABC):
                 since_ground_s=None if never else (self.time_ns - self._last_ground_ns) / gst.SECOND,
                 digest=digest,
                 constellation_m=constellation_m,
+                sigma_clock_m=float(clocks.sigma_m[k]) if clocks else None,
+                sigma_time_m=clocks.time_sigma_m if clocks else None,
             )
             messages.append(Message(ephemeris, status))
         return messages

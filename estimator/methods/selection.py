@@ -51,7 +51,8 @@ def warm_up(settings: Settings) -> None:
         for sequence in range(2):
             time_ns = start_ns + sequence * interval_ns
             range_m = np.linalg.norm(ephemeris.position([time_ns]) - station.position_m, axis=1)
-            first, second = np.array([0]), np.array([1])
+            ways = np.arange(2 if settings.whole_messages else 1)
+            times_ns, sigma_m = np.full(len(ways), time_ns), np.ones(len(ways))
             estimator.step(
-                Epoch(sequence, time_ns, np.array([time_ns]), first, second, range_m, np.ones(1), first)
+                Epoch(sequence, time_ns, times_ns, ways, 1 - ways, range_m * sigma_m, sigma_m, ways)
             )

@@ -16,7 +16,8 @@ _LARGEST_DIGESTED = 1 << 16
 def _run_key(header: RunHeader) -> list[Any]:
     """What a state depends on for its meaning."""
     settings = header.settings
-    return [header.start_ns, list(header.ends), settings.method, settings.biases, settings.range_model]
+    key = [header.start_ns, list(header.ends), settings.method, settings.biases, settings.range_model]
+    return [*key, settings.clocks] if settings.whole_messages else key
 
 
 def pack(header: RunHeader, state: dict[str, Any]) -> bytes:

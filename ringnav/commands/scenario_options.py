@@ -15,13 +15,16 @@ ScenarioName = Annotated[
     str | None,
     typer.Argument(
         metavar="[SCENARIO]",
-        help="A scenario file, or one of default, regional, global, blackout and faults.",
+        help="A scenario file, or one of default, navigate, regional, global, blackout, autonomy,"
+        " uncalibrated and faults.",
         show_default=False,
     ),
 ]
 Orbits = Annotated[
     list[Path] | None,
-    typer.Option(metavar="SP3...", help="Precise orbits as the truth. [default: the built-in constellation]"),
+    typer.Option(
+        metavar="SP3...", help="Precise orbits, and RINEX CLK files, as the truth. [default: built in]"
+    ),
 ]
 Hours = Annotated[float | None, typer.Option(metavar="H", help="The length of the run. [default: 8]")]
 Seed = Annotated[int | None, typer.Option(metavar="S", help="Seeds links, noise and biases. [default: 0]")]
@@ -42,6 +45,9 @@ class Simulation:
     hours: Hours = None
     outages: Outages = None
     seed: Seed = None
+    initial: Annotated[
+        Path | None, typer.Option(metavar="NAV", help="The last upload. [default: a fit to the truth]")
+    ] = None
 
     def load(self, estimation: Estimation) -> "Scenario":
         from ringnav.scenario.choices import scenario_changes
@@ -53,5 +59,5 @@ class Simulation:
             hours=self.hours,
             seed=self.seed,
             outages=self.outages,
-            changes=scenario_changes(estimation.given()),
+            changes=scenario_changes(estimation.given()) | {"initial": self.initial and str(self.initial)},
         )

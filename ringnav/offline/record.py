@@ -26,7 +26,7 @@ class OfflineRecord:
 
     def __init__(self, folder: Path, header: RunHeader, inputs: dict[str, str]) -> None:
         self._run = payloads.Run(secrets.token_hex(8), header)
-        self._rinex = RinexWriter(folder / run_folder.EPHEMERIS)
+        self._rinex = RinexWriter(folder / run_folder.EPHEMERIS, header=header)
         self._log = LogWriter(folder / run_folder.LOG)
         about = {"ringnav": __version__, "inputs": inputs}
         self._log.add(header.start_ns, [("header", payloads.run_body(self._run)), ("about", about)])

@@ -1,7 +1,7 @@
 """A simulation as files that `estimate`, `score` and other orbit software read."""
 
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,19 +9,24 @@ import numpy as np
 from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.messages.rinex import RinexWriter
+from navcore.formats.products.clk import write_clk
 from navcore.formats.products.sp3 import write_sp3
 from navcore.formats.ranges import write_ranges
 from navcore.formats.tracking.stations import write_stations
+from navcore.measurement.header import RunHeader, Settings
 from navcore.measurement.rangelog import RangeLog
+from navcore.orbits.clocks import TabulatedClocks
 from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.results import run_folder
 from ringnav.scenario.model import Scenario
 from sim_feed.ranges.simulator import Simulator
+from sim_feed.truth.clocks import SteppedClocks
 from sim_feed.truth.manoeuvres import ManoeuvredOrbits
 
 STATIONS = "stations.csv"
 INITIAL = "initial.rnx"
 TRUTH = "truth.sp3"
+CLOCKS = "truth.clk"
 _RANGES = {"csv": "ranges.csv", "tdm": "ranges.tdm"}
 
 
@@ -42,15 +47,21 @@ def write_simulation(
     if not len(log):
         raise RingnavError(f"scenario {scenario.name} gives no range at all")
     folder = run_folder.prepare(
-        out, force, also=(*_RANGES.values(), STATIONS, INITIAL, TRUTH), inputs=truth_files
+        out,
+        force,
+        also=(*_RANGES.values(), STATIONS, INITIAL, TRUTH, CLOCKS),
+        inputs=[*truth_files, *filter(None, [scenario.initial])],
     )
     write_ranges(folder / _RANGES[range_format], log)
     write_stations(folder / STATIONS, header.stations)
-    with RinexWriter(folder / INITIAL) as rinex:
+    with RinexWriter(folder / INITIAL, header=header) as rinex:
         rinex.write(*header.initial)
-    if not truth_files or isinstance(simulator.truth, ManoeuvredOrbits):
+    if not truth_files or isinstance(simulator.truth, ManoeuvredOrbits) or simulator.truth.clocks:
         truth_files = (folder / TRUTH,)
         write_sp3(folder / TRUTH, _tabulated_truth(simulator))
+    if simulator.truth.clocks:
+        truth_files = (*truth_files, folder / CLOCKS)
+        write_clk(folder / CLOCKS, _tabulated_clocks(simulator.truth.clocks, simulator.header))
     return RangeFiles(folder / _RANGES[range_format], len(log), truth_files)
 
 
@@ -58,7 +69,7 @@ def _tabulated_truth(simulator: Simulator) -> TabulatedOrbits:
     """The truth as a plain table. A row is blank at each manoeuvre, so nobody interpolates across it."""
     truth, header = simulator.truth, simulator.header
     if not isinstance(truth, ManoeuvredOrbits):
-        return truth
+        return replace(truth, clocks=None)
     end_ns = header.start_ns + header.epoch_count * header.interval_ns
     times_ns = np.arange(header.start_ns, end_ns + 15 * gst.MINUTE, gst.MINUTE)
     positions_m = np.stack([truth.states(name, times_ns)[:, :3] for name in truth.satellites], axis=1)
@@ -68,14 +79,31 @@ def _tabulated_truth(simulator: Simulator) -> TabulatedOrbits:
     return TabulatedOrbits(truth.satellites, times_ns, positions_m)
 
 
+def _tabulated_clocks(clocks: TabulatedClocks, header: RunHeader) -> TabulatedClocks:
+    """The run's satellites alone, at its epochs, with a break at each fault."""
+    times_ns = header.start_ns + header.interval_ns * np.arange(header.epoch_count + 1)
+    breaks = {name: list(clocks.breaks.get(name, ())) for name in header.satellites}
+    for step in clocks.steps if isinstance(clocks, SteppedClocks) else ():
+        breaks[step.satellite].append(int(times_ns[times_ns > step.time_ns][0]))
+    offsets_s = np.stack([clocks.at(name, times_ns) for name in header.satellites], axis=1)
+    known = {name: tuple(sorted(times)) for name, times in breaks.items() if times}
+    return TabulatedClocks(header.satellites, times_ns, offsets_s, breaks=known)
+
+
 def next_steps(scenario: Scenario, simulator: Simulator, files: RangeFiles) -> str:
     """What was written, and the commands that take it further."""
     header, folder = simulator.header, files.ranges.parent
     estimate = ["ringnav", "estimate", files.ranges, "--initial", folder / INITIAL]
     estimate += ["--stations", folder / STATIONS, "--out", folder / "estimate"]
-    if scenario.links.range_model != "light-time":
-        estimate += ["--range-model", scenario.links.range_model]
     score = ["ringnav", "score", folder / "estimate" / run_folder.EPHEMERIS, "--truth", *files.truth]
+    chosen, usual = scenario.estimator, Settings()
+    for name in ("method", "range_model", "biases", "clocks"):
+        if (value := getattr(header.settings, name)) != getattr(usual, name):
+            estimate += [f"--{name.replace('_', '-')}", value]
+    estimate += ["--station-tides"] if header.settings.station_tides else []
+    estimate += ["--earth", chosen.earth] if chosen.earth else []
+    for command in (estimate, score) if chosen.antenna else ():
+        command += ["--antenna", chosen.antenna]
     return "\n".join(
         [
             f"{files.range_count:,} ranges among {len(header.initial)} satellites and {len(header.stations)} "

@@ -75,6 +75,8 @@ def _with_files(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
     orbits = as_list(constellation.get("orbits")) if isinstance(constellation, dict) else None
     if isinstance(orbits, list):
         changes["constellation.orbits"] = [str((folder / str(name)).absolute()) for name in orbits]
+    if isinstance(tables.get("initial"), str):
+        changes["initial"] = str((folder / tables["initial"]).absolute())
     estimator = tables.get("estimator")
     for key, word in BUILT_IN.items():
         if isinstance(estimator, dict) and isinstance(name := estimator.get(key), str):

@@ -1,6 +1,7 @@
 """The scenario: all that is needed to repeat a run."""
 
 from datetime import date
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
@@ -11,12 +12,13 @@ from navcore.formats.files.dates import parse_times
 from navcore.measurement.header import Settings
 from ringnav.scenario.sites import PAPER_SITES, Sites
 from sim_feed.plan.constellation import Constellation
-from sim_feed.plan.faults import ProcessFault
+from sim_feed.plan.faults import ClockFault, LostDirection, ProcessFault
 from sim_feed.plan.sections import AnyCase, Length, Section, added
 from sim_feed.plan.tables import Plan
 
 LONGEST_NS = 366 * gst.DAY
 _DEFAULTS = Settings()
+_FITTED_CLOCK_SIGMA_M = 0.02  # af0's last bit
 
 
 def _instant(value: object) -> int:
@@ -41,6 +43,7 @@ class Estimation(Section):
     window_ns: Length = Field(_DEFAULTS.window_s * gst.SECOND, alias="window")
     initial_sigma_m: float | None = None  # None is the larger of 1 m and the first guess's error
     clocks: Annotated[str, AnyCase] = added(_DEFAULTS.clocks)
+    initial_clock_sigma_m: float | None = added(None)
     antenna: str | None = added(None)  # an ANTEX file, or "nominal"
     earth: str | None = added(None)  # an IERS finals file, or "auto"
     health_limit_m: float = added(_DEFAULTS.health_limit_m)
@@ -53,6 +56,7 @@ class Scenario(Plan):
     name: str = "default"
     start_ns: _Instant | None = Field(None, alias="start")  # None is the first epoch of the orbits
     constellation: Constellation = Constellation()
+    initial: Path | None = added(None)  # the last upload; None is a fit to the truth
     stations: Sites = PAPER_SITES
     estimator: Estimation = Estimation.model_validate({})
 
@@ -62,7 +66,12 @@ class Scenario(Plan):
 
     def settings(self) -> Settings:
         chosen = self.estimator
-        sigma_m = chosen.initial_sigma_m
+        sigma_m, clock_sigma_m = chosen.initial_sigma_m, chosen.initial_clock_sigma_m
+        if sigma_m is None:
+            sigma_m = _DEFAULTS.initial_sigma_m if self.initial else max(1.0, self.errors.first_guess_m)
+        if clock_sigma_m is None:
+            fitted = chosen.clocks == "estimated" and not self.initial
+            clock_sigma_m = _FITTED_CLOCK_SIGMA_M if fitted else _DEFAULTS.initial_clock_sigma_m
         return Settings(
             method=chosen.method,
             backend=chosen.backend,
@@ -70,7 +79,8 @@ class Scenario(Plan):
             biases=chosen.biases,
             message_interval_s=chosen.message_interval_ns // gst.SECOND,
             window_s=chosen.window_ns // gst.SECOND,
-            initial_sigma_m=max(1.0, self.errors.first_guess_m) if sigma_m is None else sigma_m,
+            initial_sigma_m=sigma_m,
+            initial_clock_sigma_m=clock_sigma_m,
             clocks=chosen.clocks,
             health_limit_m=chosen.health_limit_m,
             station_tides=self.links.station_tides,
@@ -87,6 +97,11 @@ class Scenario(Plan):
                 f"interval: must be 1s or more and divide the message interval of {message_interval_s} s, "
                 f"which {gst.format_duration(self.interval_ns)} does not"
             )
+        if self.links.skew_ns >= self.interval_ns:
+            raise ValueError("links.skew: must be shorter than the interval")
+        needing = [fault.kind for fault in self.faults if isinstance(fault, ClockFault | LostDirection)]
+        if needing and self.estimator.clocks != "estimated":
+            raise ValueError(f'faults: a {needing[0]} needs clocks = "estimated" under [estimator]')
         if self.duration_ns > LONGEST_NS:
             raise ValueError(f"duration: at most {gst.format_duration(LONGEST_NS)}")
         return self

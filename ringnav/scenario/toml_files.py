@@ -14,7 +14,7 @@ from sim_feed.plan.sections import Section, plain_key
 
 Model = TypeVar("Model", bound=Section)
 
-_MOST_BYTES = 1 << 20
+_MOST_BYTES = 4 << 20
 _DEEPEST = 20
 _DEEP_KEY = re.compile(rf"""\.(?:(?:[\w \t-]++|"[^"\n]*+"|'[^'\n]*+')++\.){{{_DEEPEST}}}""")
 

@@ -1,4 +1,4 @@
-"""A scenario's faults. The simulator injects those of ranges and orbits, the launcher those of processes."""
+"""A scenario's faults. The simulator injects those of the truth and its ranges, the launcher the rest."""
 
 from typing import Annotated, Literal, Self, get_args
 
@@ -73,6 +73,26 @@ class OrbitJump(_Instant):
     offset_m: tuple[_Size, _Size, _Size] = (0.0, 1.0, 0.0)  # radial, along-track, cross-track
 
 
+class ClockJump(_Instant):
+    kind: Annotated[Literal["clock-jump"], AnyCase]
+    satellite: Satellite
+    size_m: _Size = 1.0
+
+
+class FrequencyStep(_Instant):
+    kind: Annotated[Literal["frequency-step"], AnyCase]
+    satellite: Satellite
+    size: float = Field(1e-11, ge=-1e-8, le=1e-8)  # as a share of the frequency
+
+
+class LostDirection(_Lasting):
+    """The satellite's links are left with one direction: it no longer receives, or no longer transmits."""
+
+    kind: Annotated[Literal["lost-direction"], AnyCase]
+    satellite: Satellite
+    direction: Annotated[Literal["receive", "transmit"], AnyCase] = "receive"
+
+
 class Kill(_Instant):
     kind: Annotated[Literal["kill"], AnyCase]
     process: str  # "feed", "relay", or a satellite for the estimator that speaks for it
@@ -105,12 +125,13 @@ class StalledSubscriber(_Lasting):
 
 
 ProcessFault = Kill | Diverge | BadMessages | StalledSubscriber
-RangeFault = WrongRanges | LostRanges | Silence | Dropout | BiasJump
+RangeFault = WrongRanges | LostRanges | Silence | Dropout | BiasJump | LostDirection
+ClockFault = ClockJump | FrequencyStep
 OrbitFault = Manoeuvre | OrbitJump
 
 _KINDS = {
     get_args(model.model_fields["kind"].annotation)[0]: model
-    for model in get_args(RangeFault | OrbitFault | ProcessFault)
+    for model in get_args(RangeFault | OrbitFault | ClockFault | ProcessFault)
 }
 
 
@@ -127,4 +148,4 @@ def _by_kind(table: object) -> object:
     return _KINDS[kind].model_validate(table)
 
 
-Fault = Annotated[RangeFault | OrbitFault | ProcessFault, BeforeValidator(_by_kind)]
+Fault = Annotated[RangeFault | OrbitFault | ClockFault | ProcessFault, BeforeValidator(_by_kind)]

@@ -9,6 +9,8 @@ from sim_feed.plan.errors import Errors
 from sim_feed.plan.faults import Fault
 from sim_feed.plan.sections import AnyCase, Length, Offset, Satellites, Section, added, as_list
 
+_MOST_SKEW_NS = 3 * gst.SECOND // 2
+
 
 class Links(Section):
     ring_hold_ns: Length = Field(gst.MINUTE, alias="ring_hold")
@@ -16,7 +18,21 @@ class Links(Section):
     ground_hold_ns: Length = Field(15 * gst.MINUTE, alias="ground_hold")
     mask_deg: float = Field(10.0, ge=0, lt=90)
     range_model: Annotated[Literal["light-time", "instantaneous"], AnyCase] = "light-time"
+    skew_ns: Offset = added(0, alias="skew")  # by which a dual link's way back comes first
     station_tides: bool = added(False)
+
+    @model_validator(mode="after")
+    def _check_skew(self) -> Self:
+        if self.skew_ns > _MOST_SKEW_NS:
+            raise ValueError(f"skew is at most {gst.format_duration(_MOST_SKEW_NS)}")
+        return self
+
+
+class Clocks(Section):
+    """The true clocks, where clocks are estimated. "auto" takes the orbit files' if they have any."""
+
+    source: Annotated[Literal["auto", "built-in"], AnyCase] = "auto"
+    rubidium_share: float = Field(0.125, ge=0, le=1)  # of the built-in clocks; the others are masers
 
 
 class Outage(Section):
@@ -43,5 +59,6 @@ class Plan(Section):
     interval_ns: Length = Field(30 * gst.SECOND, alias="interval")
     links: Links = Links.model_validate({})
     errors: Errors = Errors.model_validate({})
+    clocks: Clocks = added(Clocks.model_validate({}))
     outages: tuple[Outage, ...] = ()
     faults: tuple[Fault, ...] = ()

@@ -100,6 +100,8 @@ class RingScheduler(Scheduler):
         orders = np.argsort(self._order.uniform(slots), axis=1)
         groups = np.zeros_like(orders)
         for split, apart in self._splits:
+            if split.end_ns <= times_ns[0] or split.start_ns > times_ns[-1]:
+                continue
             during = split.covers(times_ns)
             groups[during] = 2 * groups[during] + apart
         groups[np.isnan(first_m).any(axis=2)] = IDLE

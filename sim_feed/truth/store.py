@@ -3,6 +3,7 @@
 import io
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,21 +11,41 @@ import numpy as np
 
 from navcore.errors import RingnavError
 from navcore.formats.files.output import write_chunks
+from navcore.orbits.clocks import TabulatedClocks
+from navcore.orbits.sampling import Breaks
 from navcore.orbits.tabulated import TabulatedOrbits
+from sim_feed.truth.clocks import Step, SteppedClocks
 from sim_feed.truth.manoeuvres import ManoeuvredOrbits
 
-VERSION = 1
+VERSION = 2
+"""Version 2 adds clocks, and a table's breaks at flagged burns. A truth with neither is still version 1."""
+_CLOCK_ARRAYS = ("satellites", "times_ns", "offsets_s")
 
 
 def save_truth(path: Path, truth: TabulatedOrbits) -> None:
     """NumPy's .npz: table 0 holds the undisturbed orbits, and each further one a departure from them."""
     tables = (truth, *(truth.departures if isinstance(truth, ManoeuvredOrbits) else ()))
-    arrays: dict[str, Any] = {"version": VERSION, "tables": len(tables)}
+    arrays: dict[str, Any] = {
+        "version": VERSION if truth.clocks or truth.breaks else 1,
+        "tables": len(tables),
+    }
     for k, table in enumerate(tables):
         arrays |= {f"{name}_{k}": getattr(table, name) for name in ("satellites", "times_ns", "positions_m")}
+    if truth.clocks or truth.breaks:
+        arrays |= _break_arrays("orbit", truth.breaks)
+    if clocks := truth.clocks:
+        arrays |= _break_arrays("clock", clocks.breaks)
+        arrays |= {f"clock_{name}": getattr(clocks, name) for name in _CLOCK_ARRAYS}
+        steps = clocks.steps if isinstance(clocks, SteppedClocks) else ()
+        arrays |= {f"step_{name}": [getattr(step, name) for step in steps] for name in Step._fields}
     content = io.BytesIO()
     np.savez(content, **arrays)
-    write_chunks(path, [content.getvalue()])
+    write_chunks(
+        path,
+        [
+            content.getbuffer()  # type: ignore[list-item]
+        ],
+    )
 
 
 def load_truth(path: Path) -> TabulatedOrbits:
@@ -42,8 +63,37 @@ def load_truth(path: Path) -> TabulatedOrbits:
                 )
                 for k in range(int(arrays["tables"]))
             )
+            clocks = _clocks(arrays) if "clock_satellites" in arrays else None
+            breaks = _breaks("orbit", arrays) if version > 1 else {}
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
         raise RingnavError(f"{path} is damaged, or is not a truth file that ringnav wrote") from None
     if not departures:
-        return orbits
-    return ManoeuvredOrbits(orbits.satellites, orbits.times_ns, orbits.positions_m, tuple(departures))
+        return replace(orbits, clocks=clocks, breaks=breaks)
+    return ManoeuvredOrbits(
+        orbits.satellites,
+        orbits.times_ns,
+        orbits.positions_m,
+        tuple(departures),
+        clocks=clocks,
+        breaks=breaks,
+    )
+
+
+def _clocks(arrays: Any) -> TabulatedClocks:
+    satellites, times_ns, offsets_s = (arrays[f"clock_{name}"] for name in _CLOCK_ARRAYS)
+    table = tuple(satellites.tolist()), times_ns, offsets_s
+    steps = tuple(map(Step._make, zip(*(arrays[f"step_{n}"].tolist() for n in Step._fields), strict=True)))
+    breaks = _breaks("clock", arrays)
+    return SteppedClocks(*table, steps, breaks=breaks) if steps else TabulatedClocks(*table, breaks=breaks)
+
+
+def _break_arrays(table: str, breaks: Breaks) -> dict[str, Any]:
+    return {
+        f"{table}_break_satellite": [name for name, times_ns in breaks.items() for _ in times_ns],
+        f"{table}_break_time_ns": [time_ns for times_ns in breaks.values() for time_ns in times_ns],
+    }
+
+
+def _breaks(table: str, arrays: Any) -> Breaks:
+    names, times_ns = arrays[f"{table}_break_satellite"], arrays[f"{table}_break_time_ns"]
+    return {name: tuple(times_ns[names == name].tolist()) for name in dict.fromkeys(names.tolist())}

@@ -9,7 +9,9 @@ from navcore.constants import Floats, Ints
 from navcore.message.ephemeris import PARAMETERS, Ephemeris
 from navcore.message.fitting import fit_ephemeris
 from navcore.message.rounding import round_ephemeris
+from navcore.message.scales import CLOCK_FIELDS
 from navcore.orbits import orbit
+from navcore.orbits.clocks import TabulatedClocks
 from navcore.orbits.tabulated import TabulatedOrbits
 from sim_feed.draws import Draws, to_normal
 
@@ -42,8 +44,24 @@ def last_upload(truth: TabulatedOrbits, start_ns: int, error_m: float, seed: int
     for fit, times_ns in zip(fits, spans_ns, strict=True):
         first_s, last_s = ((times_ns[[0, -1]] - fit.toe_ns) / gst.SECOND).tolist()
         rounded = round_ephemeris(fit, span_s=(first_s, last_s))
+        if truth.clocks:
+            rounded = _with_clock(rounded, truth.clocks, times_ns)
         upload.append(replace(rounded, transmit_ns=start_ns, sisa_m=_SISA_M))
     return tuple(upload)
+
+
+def _with_clock(ephemeris: Ephemeris, clocks: TabulatedClocks, times_ns: Ints) -> Ephemeris:
+    """A line through the first and the last true value. A clock that has none then is not uploaded."""
+    offsets_s = clocks.at(ephemeris.satellite, times_ns)
+    if len(known := np.flatnonzero(np.isfinite(offsets_s))) < 2:
+        return ephemeris
+    first, last = known[[0, -1]]
+    rate = (offsets_s[last] - offsets_s[first]) / ((times_ns[last] - times_ns[first]) / gst.SECOND)
+    af1 = round(rate / CLOCK_FIELDS["af1"].unit) * CLOCK_FIELDS["af1"].unit
+    at_toe_s = offsets_s[first] + af1 * (ephemeris.toe_ns - times_ns[first]) / gst.SECOND
+    return replace(
+        ephemeris, af0=round(at_toe_s / CLOCK_FIELDS["af0"].unit) * CLOCK_FIELDS["af0"].unit, af1=af1
+    )
 
 
 def _first_hours(truth: TabulatedOrbits, name: str, start_ns: int) -> Ints:

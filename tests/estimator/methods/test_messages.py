@@ -93,9 +93,9 @@ def test_a_state_of_another_run_or_a_cut_one_is_refused():
 def test_the_bits_do_not_depend_on_which_kernels_were_loaded_first():
     program = """
 import sys
-from estimator.methods import warm_up
-from ringnav.scenario import load_scenario
-from ringnav.trial import run_trial
+from estimator.methods.selection import warm_up
+from ringnav.scenario.loading import load_scenario
+from ringnav.study.trial import run_trial
 scenario = load_scenario(hours=0.5, method="dynamic", changes={"constellation.walker.count": 8})
 if sys.argv[1] == "estimator":
     warm_up(scenario.settings())

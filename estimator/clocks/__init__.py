@@ -1,0 +1,1 @@
+"""Every satellite's clock, from the half differences of dual one-way ranges."""
