@@ -12,7 +12,7 @@ from typing import cast
 from ground_relay.collecting.state import RelayState
 from navcore import __version__, gst
 from navcore.errors import RingnavError
-from navcore.formats.messages.rtcm import encode_1045
+from navcore.formats.messages.rtcm import encode_1045, encode_1046
 from navcore.measurement.header import Settings
 from navcore.message.ephemeris import Ephemeris
 from navcore.message.packing import has_svid
@@ -28,6 +28,9 @@ REQUEST_TIMEOUT_S = 10.0
 REPEAT_WAITS_S = (0.25, 0.5, 1.0, 2.0, 5.0)
 OVERDUE_NS = 10 * gst.MINUTE  # a message is stale when the next one is later than this
 LAG_S = 5.0  # by the clock: at high speed, a process that is connected may be this much behind
+# For the source table: the messages with their periods, the bits a second of 24 satellites, and a remark.
+_ORBITS_ALONE = "1045(5)", 2700, "Orbits without clocks"
+_WHOLE = "1045(5),1046(5)", 5300, "Orbits and clocks"
 
 
 def _sent_ns(ephemeris: Ephemeris) -> int:
@@ -110,7 +113,9 @@ class Caster:
             self._send(withdrawal(self._held.pop(satellite)[0]))
 
     def _send(self, ephemeris: Ephemeris) -> None:
-        frames = self._frames[ephemeris.satellite] = encode_1045(ephemeris)
+        # I/NAV goes first: of two records with one IODnav and one time, RTKLIB keeps the first alone.
+        frames = (encode_1046(ephemeris) if self.whole_messages else b"") + encode_1045(ephemeris)
+        self._frames[ephemeris.satellite] = frames
         for client in list(self.clients):
             client.send(frames)
 
@@ -247,9 +252,10 @@ class _NtripClient(_Client):
 
     def _source_table(self) -> bytes:
         authentication = "B" if self.caster.password else "N"
+        messages, bit_rate, content = _WHOLE if self.caster.whole_messages else _ORBITS_ALONE
         return (
-            f"STR;{MOUNTPOINT};ringnav;RTCM 3.3;1045(5);0;GAL;ringnav;XXX;0.00;0.00;0;1;"
-            f"ringnav {__version__};none;{authentication};N;2700;Orbits without clocks\r\n"
+            f"STR;{MOUNTPOINT};ringnav;RTCM 3.3;{messages};0;GAL;ringnav;XXX;0.00;0.00;0;1;"
+            f"ringnav {__version__};none;{authentication};N;{bit_rate};{content}\r\n"
             "ENDSOURCETABLE\r\n"
         ).encode()
 

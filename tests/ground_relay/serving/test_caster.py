@@ -1,19 +1,23 @@
 import asyncio
 import base64
 import http.client
+import io
 import shutil
 import socket
 import threading
 from types import SimpleNamespace
 
 import pytest
+from pyrtcm import RTCMReader
 
+from ground_relay.collecting.state import Node, RelayState
 from ground_relay.serving import caster as caster_module
 from ground_relay.serving.caster import Caster
+from navcore import gst
 from navcore.errors import RingnavError
-from navcore.formats.messages.rtcm import encode_1045
-from tests import ntrip_clients
-from tests.broadcasts import broadcast
+from navcore.formats.messages.rtcm import encode_1045, encode_1046
+from tests import ntrip_clients, wired
+from tests.broadcasts import NOON, broadcast
 
 PASSWORD = "secret"
 MESSAGES = [broadcast(f"E{number:02d}") for number in range(1, 25)]
@@ -147,3 +151,79 @@ def test_beyond_loopback_ntrip_needs_a_password():
     exposed = SimpleNamespace(getsockname=lambda: ("0.0.0.0", 2101))
     with pytest.raises(RingnavError, match="needs a password"):
         asyncio.run(Caster().start(None, exposed))
+
+
+class Listener(bytearray):
+    send, __hash__ = bytearray.extend, object.__hash__
+
+
+def heard_from(caster):
+    """All that the caster sends from now on, to a client that is always there."""
+    caster.clients.add(client := Listener())
+    return client
+
+
+def whole_run(**changes):
+    state = RelayState()
+    settings = wired.header()["settings"] | {"clocks": "estimated"}
+    state.apply("header", wired.checked("header", wired.header(settings=settings, start_ns=NOON, **changes)))
+    state.nodes["E05"] = Node(["E05", "E06"], connected=True)
+    return state
+
+
+def whole(satellite, number):
+    return broadcast(
+        satellite, NOON + number * 5 * gst.MINUTE, iodnav=number, af0=2.0**-12, bgd_e5b_s=2.0**-30
+    )
+
+
+def health_by_type(frames):
+    """The last that each satellite's messages 1045 and 1046 say, by another decoder."""
+    heard = {}
+    for _, m in RTCMReader(io.BytesIO(frames)):
+        heard[f"E{m.DF252:02d}", m.identity] = {m.DF314} if m.identity == "1045" else {m.DF316, m.DF287}
+    return heard
+
+
+def test_whole_messages_go_out_as_1046_too_and_the_source_table_says_so(served, no_repeats):
+    served.caster._state.run = whole_run().run
+    served.call(lambda: served.caster.publish(whole("E25", 0)))
+    assert served.call(served.caster.current).endswith(
+        encode_1046(whole("E25", 0)) + encode_1045(whole("E25", 0))
+    )
+    (row,) = ntrip_clients.source_table_with_pygnssutils(served.ntrip, "2.0")
+    assert (row[3], row[17]) == ("1045(5),1046(5)", "Orbits and clocks")
+
+
+def test_a_dead_satellite_is_out_of_service_until_it_has_caught_up():
+    caster = Caster(state := whole_run())
+    heard = heard_from(caster)
+    caster.publish(whole("E05", 0))
+    for number in range(9):
+        caster.publish(whole("E06", number))
+    # At high speed, one that is connected is only behind.
+    assert health_by_type(caster.current())["E05", "1045"] == {0}
+
+    state.nodes["E05"].satellites = ["E06"]
+    caster.publish(whole("E06", 9))
+    expected = {(name, kind): {int(name == "E05")} for name in ("E05", "E06") for kind in ("1045", "1046")}
+    assert health_by_type(heard) == health_by_type(caster.current()) == expected
+    assert encode_1045(whole("E05", 0)) not in caster.current()
+
+    for number in range(1, 10):
+        caster.publish(whole("E05", number))
+    assert [n for n in range(1, 10) if encode_1045(whole("E05", n)) in heard] == [6, 7, 8, 9]
+    assert health_by_type(caster.current())["E05", "1046"] == {0}
+
+
+@pytest.mark.parametrize(("speed", "silent_s", "health"), [(None, 800, 0), (1, 1000, 1), (60, 20, 1)])
+def test_where_the_feed_is_dead_the_clock_tells_that_a_message_is_stale(monkeypatch, speed, silent_s, health):
+    clock = SimpleNamespace(monotonic=lambda: 0.0, time_ns=lambda: 10**18)
+    monkeypatch.setattr(caster_module, "time", clock)
+    caster, restarted = Caster(whole_run(speed=speed)), Caster(whole_run(speed=speed))
+    heard = heard_from(restarted)
+    caster.publish(whole("E05", 0), 10**18)
+    clock.monotonic, clock.time_ns = lambda: silent_s, lambda: 10**18 + silent_s * gst.SECOND
+    restarted.publish(whole("E05", 0), 10**18)
+    assert health_by_type(caster.current()) == {("E05", "1045"): {health}, ("E05", "1046"): {health}}
+    assert heard == caster.current()
