@@ -8,7 +8,7 @@ from pathlib import Path
 from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.files.text import FilePath
-from navcore.formats.products.sp3 import read_sp3
+from navcore.formats.truth import read_truth
 from navcore.measurement.header import RunHeader
 from navcore.orbits.tabulated import TabulatedOrbits
 
@@ -31,7 +31,7 @@ def load_truth(truth: Orbits) -> TabulatedOrbits:
     paths = [Path(path) for path in ([truth] if isinstance(truth, str | os.PathLike) else truth)]
     paths = [in_folder(path, TRUTH) if path.is_dir() else path for path in paths]
     if not (stored := list(filter(_is_stored_truth, paths))):
-        return read_sp3(paths)
+        return read_truth(paths)
     if len(paths) > 1:
         raise RingnavError(f"{stored[0]} is a run's whole truth, and cannot be joined with other files")
     from sim_feed.truth import store  # which brings the simulator's libraries
