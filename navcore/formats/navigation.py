@@ -1,15 +1,16 @@
 """Navigation messages in any of their formats: read by content, written by extension."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
+from pathlib import Path
 
 from navcore.errors import RingnavError
 from navcore.formats.detect import Content, Kind, read_content
 from navcore.formats.files.output import extension, write_chunks, write_lines
-from navcore.formats.files.text import FilePath, quote
+from navcore.formats.files.text import FilePath, head_bytes, quote
 from navcore.formats.messages import rinex
 from navcore.formats.messages.page_dump import page_dump_lines, parse_page_dump
-from navcore.formats.messages.rinex_records import galileo_records
+from navcore.formats.messages.rinex_records import RINEX_START, galileo_records
 from navcore.formats.messages.rtcm import encode_frame, parse_rtcm
 from navcore.formats.messages.service_data import in_force, page_issues, rinex_issues
 from navcore.formats.products.sp3 import parse_sp3
@@ -27,6 +28,28 @@ def read_ephemerides(path: FilePath) -> list[Ephemeris]:
     if isinstance(orbits, TabulatedOrbits):
         raise RingnavError(f"{path} is an SP3 file, and messages are needed: RINEX, RTCM 3 or F/NAV pages")
     return orbits
+
+
+def stream_ephemerides(path: FilePath) -> Iterator[Ephemeris]:
+    """`read_ephemerides`, in flat memory and with no limit on size for RINEX that is plain or gzip.
+
+    A record that such a file repeats comes again.
+    """
+    start = (
+        RINEX_START.match(head_bytes(path).decode("utf-8-sig", "replace")) if Path(path).is_file() else None
+    )
+    if not start or start[2].upper() == "C":
+        yield from read_ephemerides(path)
+        return
+    ephemerides = rinex.stream_rinex(path)
+    if (first := next(ephemerides, None)) is None:
+        raise _no_ephemeris(path, Kind.RINEX)
+    yield first
+    yield from ephemerides
+
+
+def _no_ephemeris(path: FilePath, kind: Kind) -> RingnavError:
+    return RingnavError(f"{path} is {kind.value} with no whole Galileo ephemeris")
 
 
 def parse_orbits(content: Content) -> list[Ephemeris] | TabulatedOrbits:
@@ -49,7 +72,7 @@ def parse_orbits(content: Content) -> list[Ephemeris] | TabulatedOrbits:
                 f" it starts {quote(content.text[:200])}"
             )
     if not ephemerides:
-        raise RingnavError(f"{path} is {content.kind.value} with no whole Galileo ephemeris")
+        raise _no_ephemeris(path, content.kind)
     return ephemerides
 
 

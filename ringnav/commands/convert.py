@@ -35,6 +35,9 @@ def register(app: typer.Typer) -> None:
             str,
             typer.Option(metavar="DURATION", help="Between the epochs of an SP3 file made from messages."),
         ] = "5m",
+        clocks: Annotated[
+            bool, typer.Option("--clocks", help="Give an SP3 file's clocks to the messages fitted to it.")
+        ] = False,
     ) -> None:
         """Convert between ephemeris formats, or between range formats. IN is recognised by its content."""
         from ringnav.offline import conversion
@@ -42,4 +45,4 @@ def register(app: typer.Typer) -> None:
         # Here, unlike elsewhere, it matters that other systems' records are left out.
         for package in ("navcore", "ringnav"):
             logging.getLogger(package).setLevel(logging.INFO)
-        typer.echo(f"Wrote {conversion.convert(source, target, records, interval)} to {target}")
+        typer.echo(f"Wrote {conversion.convert(source, target, records, interval, clocks)} to {target}")

@@ -135,10 +135,9 @@ def _instant(fields: _Fields, scale: str) -> int:
         hour = hour % 12 + 12 * (fields["half"] == "PM")
     clock = hour, int(fields.get("minute", 0)), float(fields.get("second", "0").replace(",", "."))
     days = int(fields.get("day_of_year", 1)) - 1
-    if clock == (24, 0, 0):
-        clock, extra_ns = (0, 0, 0), gst.DAY
-    else:
-        extra_ns = 0
+    # Writers that round one field forget to carry it into the next.
+    extra_ns = (clock[0] == 24) * gst.DAY + (clock[1] == 60) * gst.HOUR
+    clock = clock[0] * (clock[0] != 24), clock[1] * (clock[1] != 60), clock[2]
     try:
         number = int(month) if month.isdigit() else _MONTH_NUMBERS.get(month, 0)
         reading_ns = gst.from_calendar(year, number, int(fields.get("day", 1)), *clock) + days * gst.DAY

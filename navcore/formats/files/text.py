@@ -1,4 +1,4 @@
-"""From a file as somebody saved it to plain text: gzip, encodings, line ends, and the limits on size."""
+"""From a file as somebody saved it to plain text: packing, encodings, line ends, and the limits on size."""
 
 import codecs
 import gzip
@@ -8,9 +8,12 @@ import os
 import re
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from navcore.errors import RingnavError
+from navcore.formats.files.http_reply import reply_body
 
 FilePath = str | os.PathLike[str]
 
@@ -27,13 +30,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_GZIP, _COMPRESS = b"\x1f\x8b", b"\x1f\x9d"
 _ARCHIVES = {
     b"PK\x03\x04": "a zip archive or a workbook: unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save it as CSV",
-    b"\x1f\x9d": "packed with Unix compress (.Z): unpack it with gunzip",
     b"BZh": "packed with bzip2: unpack it",
     b"\xfd7zXZ": "packed with xz: unpack it",
-    b"\x1f\x8b": "packed with gzip twice: unpack it",
+    _GZIP: "packed twice, the first time with gzip: unpack it",
+    _COMPRESS: "packed twice, the first time with Unix compress: unpack it",
 }
 
 
@@ -43,38 +47,70 @@ def as_paths(paths: FilePath | Iterable[FilePath]) -> list[str]:
 
 
 def read_bytes(path: FilePath, limit_bytes: int = MAX_BYTES) -> bytes:
-    """A file's content, unpacked if it is gzip."""
+    """A file's content: without a server's reply around it, and unpacked if it is gzip or Unix compress."""
+    with _reading(path), Path(path).open("rb") as file:
+        _check_size(os.fstat(file.fileno()).st_size, path, limit_bytes)
+        content = _Limited(path, limit_bytes).filled_from(file)  # a pipe has no size to ask for
     try:
-        with Path(path).open("rb") as file:
-            _check_size(os.fstat(file.fileno()).st_size, path, limit_bytes)
-            content = _read_within(file, path, limit_bytes)  # a pipe has no size to ask for
-    except OSError as error:
-        raise RingnavError(f"{path}: {error.strerror}") from None
-    if content.startswith(b"\x1f\x8b"):
-        packed = io.BytesIO(content)
-        try:
-            content = _read_within(gzip.GzipFile(fileobj=packed), path, limit_bytes, packed)
-        except EOFError:
-            raise RingnavError(f"{path} is cut short: its gzip stream has no end") from None
-        except (OSError, zlib.error) as error:
-            raise RingnavError(f"{path} is a damaged gzip file: {error}") from None
+        content = reply_body(content)
+    except ValueError as error:
+        raise RingnavError(f"{path} holds a server's refusal, and no data: {quote(str(error))}") from None
+    packed = io.BytesIO(content)
+    if content.startswith(_GZIP):
+        with _reading(path):
+            content = _Limited(path, limit_bytes, packed).filled_from(gzip.GzipFile(fileobj=packed))
+    elif content.startswith(_COMPRESS):
+        content = _uncompressed(packed, _Limited(path, limit_bytes, packed), path)
     for magic, kind in _ARCHIVES.items():
         if content.startswith(magic):
             raise RingnavError(f"{path} is {kind}")
     return content
 
 
-def _read_within(
-    file: io.BufferedIOBase, path: FilePath, limit_bytes: int, packed: io.BytesIO | None = None
-) -> bytes:
-    """All of `file`, refused as soon as it passes a limit. `packed` is what it is being unpacked from."""
-    content = io.BytesIO()
-    while block := file.read(_BLOCK):
-        content.write(block)
-        _check_size(content.tell(), path, limit_bytes)
-        if packed and content.tell() > max(_SMALL_BYTES, MAX_EXPANSION * packed.tell()):
-            raise RingnavError(f"{path} unpacks to more than the limit of {MAX_EXPANSION} times its size")
+@contextmanager
+def _reading(path: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except EOFError:
+        raise RingnavError(f"{path} is cut short: its gzip stream has no end") from None
+    except (gzip.BadGzipFile, zlib.error) as error:
+        raise RingnavError(f"{path} is a damaged gzip file: {error}") from None
+    except OSError as error:
+        raise RingnavError(f"{path}: {error.strerror}") from None
+
+
+class _Limited(io.BytesIO):
+    """Takes a content, and refuses it as soon as it passes a limit. `packed` is what it is unpacked from."""
+
+    def __init__(self, path: FilePath, limit_bytes: int, packed: io.BytesIO | None = None) -> None:
+        self._path, self._limit_bytes, self._packed = path, limit_bytes, packed
+
+    def write(self, block: Any) -> int:
+        _check_size(self.tell() + len(block), self._path, self._limit_bytes)
+        if self._packed:
+            _check_expansion(self.tell() + len(block), self._packed.tell(), self._path)
+        return super().write(block)
+
+    def filled_from(self, file: io.BufferedIOBase) -> bytes:
+        while block := file.read(_BLOCK):
+            self.write(block)
+        return self.getvalue()
+
+
+def _uncompressed(packed: io.BytesIO, content: _Limited, path: FilePath) -> bytes:
+    """The format has no checksum and no mark at its end, so only a reader can tell that it is cut."""
+    import ncompress
+
+    try:
+        ncompress.decompress(packed, content)
+    except ValueError as error:
+        raise RingnavError(f"{path} is a damaged Unix compress file: {error}") from None
     return content.getvalue()
+
+
+def _check_expansion(size_bytes: int, packed_bytes: int, path: FilePath) -> None:
+    if size_bytes > max(_SMALL_BYTES, MAX_EXPANSION * packed_bytes):
+        raise RingnavError(f"{path} unpacks to more than the limit of {MAX_EXPANSION} times its size")
 
 
 def _check_size(size_bytes: int, path: FilePath, limit_bytes: int) -> None:
@@ -82,14 +118,14 @@ def _check_size(size_bytes: int, path: FilePath, limit_bytes: int) -> None:
         raise RingnavError(f"{path} is larger than the limit of {limit_bytes / 2**20:g} MiB")
 
 
-def decode(content: bytes, path: FilePath) -> str:
+def decode(content: bytes, path: FilePath, first_line: int = 1) -> str:
     """Text with "\\n" for every line end. What is neither marked nor UTF-8 is taken as Windows-1252."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     head = content[:400]
     if encoding is None and head.count(0) > 0.4 * len(head):
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if encoding is None and (null := content.find(0)) >= 0:
-        raise _binary_error(path, content.count(b"\n", 0, null) + 1)
+        raise _binary_error(path, content.count(b"\n", 0, null) + first_line)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -100,8 +136,8 @@ def decode(content: bytes, path: FilePath) -> str:
     text = text.replace("\ufeff", "").removesuffix("\x1a").replace("\r\r\n", "\n")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     if (null := text.find("\0")) >= 0:
-        raise _binary_error(path, text.count("\n", 0, null) + 1)
-    if not text or text.isspace():
+        raise _binary_error(path, text.count("\n", 0, null) + first_line)
+    if first_line == 1 and (not text or text.isspace()):
         raise RingnavError(f"{path} is empty")
     return text
 
@@ -128,9 +164,9 @@ def read_text(path: FilePath, limit_bytes: int = MAX_BYTES) -> str:
     return decode(read_bytes(path, limit_bytes), path)
 
 
-def lines(text: str, path: FilePath) -> Iterator[str]:
+def lines(text: str, path: FilePath, first_line: int = 1) -> Iterator[str]:
     """The lines of `text`, without their ends. They are split a block at a time, to spare memory."""
-    start = passed = 0
+    start, passed = 0, first_line - 1
     while start < len(text):
         end = text.find("\n", start + _BLOCK) + 1 or len(text)
         block = text[start:end].removesuffix("\n").split("\n")
@@ -139,6 +175,35 @@ def lines(text: str, path: FilePath) -> Iterator[str]:
             raise RingnavError(f"{path} line {number}: longer than the limit of {MAX_LINE} characters")
         yield from block
         start, passed = end, passed + len(block)
+
+
+def streamed_lines(path: FilePath) -> Iterator[str]:
+    """The lines of a plain or gzip file of any size, in an encoding that ASCII is part of.
+
+    If the last line has an end, an empty one follows it.
+    """
+    with _reading(path), Path(path).open("rb") as file:
+        source = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file
+        rest, number = b"", 1
+        while block := source.read(_BLOCK):
+            _check_expansion(source.tell(), file.tell(), path)
+            block = rest + block
+            # A carriage return at the very end may have its line feed in the next block.
+            end = (
+                block.rfind(b"\n") + 1
+                or block.rfind(b"\r", 0, -2) + 1
+                or len(block) * (len(block) > MAX_LINE)
+            )
+            text, rest = decode(block[:end], path, number) if end else "", block[end:]
+            yield from lines(text, path, number)
+            number += text.count("\n")
+        yield from (decode(rest, path, number) if rest else "").split("\n")
+
+
+def head_bytes(path: FilePath) -> bytes:
+    """The start of a plain or gzip file."""
+    with _reading(path), Path(path).open("rb") as file:
+        return (gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file).read(400)
 
 
 def quote(text: str) -> str:

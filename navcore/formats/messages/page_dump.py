@@ -14,7 +14,7 @@ from navcore.message.ephemeris import Ephemeris
 from navcore.message.service import ServiceData
 
 PAGE_LINE = re.compile(
-    r"^[ \t]*(\d{1,4})[ \t]+(\d{1,6}(?:\.\d{0,9})?)[ \t]+E?(\d{1,2})[ \t]+"
+    r"^[ \t]*(\d{1,4})[ \t]+(-?\d{1,7}(?:\.\d{0,9})?)[ \t]+E?(\d{1,2})[ \t]+"
     r"\d{1,3}[ \t]+(\d{1,3})[ \t]+([0-9a-f]+)[ \t]*$",
     re.ASCII | re.IGNORECASE | re.MULTILINE,
 )

@@ -2,16 +2,18 @@
 
 import functools
 import logging
-from collections import defaultdict
+from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Self
 
 from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.files.rinex_header import END, header_line, program_line
-from navcore.formats.files.text import FilePath, read_text
-from navcore.formats.messages.rinex_records import LAYOUT, WIDTH, Record, galileo_records
+from navcore.formats.files.text import FilePath, read_text, streamed_lines
+from navcore.formats.messages.rinex_records import LAYOUT, WIDTH, Record, galileo_records, records_in
 from navcore.formats.messages.service_data import header_lines
 from navcore.measurement.header import RunHeader
 from navcore.message.ephemeris import FNAV_SOURCE, Ephemeris
@@ -25,8 +27,9 @@ _RECORD = "%s" + "\n    ".join(f"%{WIDTH}.12E" * len(names) for names in LAYOUT)
 _NO_TRANSMISSION_S = 0.9999e9
 _NO_SISA_M = -1.0
 _LARGEST_SISA_M = 6
+_BATCH = 2048
 _NEEDED = {"m0", "e", "sqrt_a", "omega0", "i0", "omega"}
-_OFTEN_BLANK = {"af2", "source", "week", "sisa_m", "bgd_e5a_s", "bgd_e5b_s", "transmit"}
+_OFTEN_BLANK = {"af2", "toe", "source", "week", "sisa_m", "bgd_e5a_s", "bgd_e5b_s", "transmit"}
 _ZERO_IF_BLANK = {name for names in LAYOUT for name in names} - _NEEDED - _OFTEN_BLANK
 _GALILEO_SQRT_A = (5285, 5500)  # above GPS's and BeiDou's medium orbits, and from E14's and E18's up
 _log = logging.getLogger(__name__)
@@ -38,45 +41,56 @@ def read_rinex(path: FilePath) -> list[Ephemeris]:
 
 
 def parse_rinex(text: str, path: FilePath) -> list[Ephemeris]:
-    parsed = [(record, *record.fields(path)) for record in galileo_records(text, path)]
-    sisas = {values.get("sisa_m", 0.0) for *_, values in parsed}
-    all_indices = all(map(float.is_integer, sisas)) and any(_LARGEST_SISA_M < s < NO_SISA for s in sisas)
-    ephemerides: dict[Ephemeris, None] = {}
-    notes: dict[str, list[tuple[int, str]]] = defaultdict(list)
-    for record, name, toc_ns, values in parsed:
-        number = record.lines[0][0]
-        if not record.is_galileo and not _GALILEO_SQRT_A[0] < values.get("sqrt_a", 0) < _GALILEO_SQRT_A[1]:
-            continue
-        remarks = {}
-        if blank := _ZERO_IF_BLANK - values.keys():
-            remarks["such are read so"] = f"{min(blank)} is blank, and is read as zero"
-        if len(record.lines) < len(LAYOUT):
-            remarks["such are read without"] = "the record has no line for its transmission time"
-        sisa = values.pop("sisa_m", 0.0)
-        sisa_m = sisa if 0 <= sisa < NO_SISA else None
-        if sisa_m and sisa.is_integer() and (all_indices or sisa > _LARGEST_SISA_M):
-            sisa_m = sisa_metres(int(sisa))
-            remarks["such are read as indices"] = f"SISA {sisa:g} is an index, and not metres"
-        if ephemeris := _ephemeris(record, name, toc_ns, sisa_m, values):
-            ephemerides[ephemeris] = None
-        else:
-            remarks = {"such are left out": "the record is no possible orbit"}
-        for outcome, remark in remarks.items():
-            notes[outcome].append((number, remark))
-    for outcome, places in notes.items():
-        _log.warning("%s line %d: %s; %d %s", path, *places[0], len(places), outcome)
-    return list(ephemerides)
+    return list(dict.fromkeys(_ephemerides(galileo_records(text, path), path)))
+
+
+def stream_rinex(path: FilePath) -> Iterator[Ephemeris]:
+    """`read_rinex` in flat memory, for a plain or gzip file of any size. A repeated record comes again."""
+    return _ephemerides(records_in(streamed_lines(path), path), path)
+
+
+def _ephemerides(records: Iterator[Record], path: FilePath) -> Iterator[Ephemeris]:
+    firsts: dict[str, tuple[int, str]] = {}
+    counts: Counter[str] = Counter()
+    while batch := [(record, *record.fields(path)) for record in islice(records, _BATCH)]:
+        # A small whole number is an index only among others that cannot be metres.
+        sisas = {values.get("sisa_m", 0.0) for *_, values in batch}
+        indices = all(map(float.is_integer, sisas)) and any(_LARGEST_SISA_M < s < NO_SISA for s in sisas)
+        for record, name, toc_ns, values in batch:
+            if (
+                not record.is_galileo
+                and not _GALILEO_SQRT_A[0] < values.get("sqrt_a", 0) < _GALILEO_SQRT_A[1]
+            ):
+                continue
+            remarks = {}
+            if blank := _ZERO_IF_BLANK.difference(values):
+                remarks["such are read with zeros"] = f"{min(blank)} is blank, and is read as zero"
+            if len(record.lines) < len(LAYOUT):
+                remarks["such are read without"] = "the record has no line for its transmission time"
+            sisa = values.pop("sisa_m", 0.0)
+            sisa_m = sisa if 0 <= sisa < NO_SISA else None
+            if sisa_m and sisa.is_integer() and (indices or sisa > _LARGEST_SISA_M):
+                sisa_m = sisa_metres(int(sisa))
+                remarks["such are read so"] = f"SISA {sisa:g} is read as an index, and not as metres"
+            if ephemeris := _ephemeris(record, name, toc_ns, sisa_m, values | dict.fromkeys(blank, 0.0)):
+                yield ephemeris
+            else:
+                remarks = {"such are left out": "the record is no possible orbit"}
+            for outcome, remark in remarks.items():
+                firsts.setdefault(outcome, (record.lines[0][0], remark))
+                counts[outcome] += 1
+    for outcome, first in firsts.items():
+        _log.warning("%s line %d: %s; %d %s", path, *first, counts[outcome], outcome)
 
 
 def _ephemeris(
     record: Record, name: str, toc_ns: int, sisa_m: float | None, values: dict[str, float]
 ) -> Ephemeris | None:
-    values = dict.fromkeys(_ZERO_IF_BLANK - {"toe"}, 0.0) | values
     # Writers disagree on the week near its end, and some give GST's. The clock's date settles it.
     values.pop("week", None)
-    toe_s = values.pop("toe", toc_ns % gst.WEEK / gst.SECOND)
+    toe_s = values.pop("toe", toc_ns % gst.WEEK / gst.SECOND)  # Galileo's toe is its toc
     transmit_s = values.pop("transmit", _NO_TRANSMISSION_S)
-    if _NEEDED - values.keys() or not is_orbit(values["sqrt_a"], values["e"]):
+    if _NEEDED.difference(values) or not is_orbit(values["sqrt_a"], values["e"]):
         return None
     # Some count toe from the start of the week in which it was sent, so it may lie a little outside it.
     if not -86_400 <= toe_s <= 604_800 + 86_400 or max(map(abs, values.values())) > 1e5:

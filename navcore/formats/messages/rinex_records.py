@@ -3,8 +3,9 @@
 import logging
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 from navcore.errors import RingnavError
 from navcore.formats.files.dates import parse_epoch
@@ -62,16 +63,23 @@ class Record:
 
 
 def galileo_records(text: str, path: FilePath) -> Iterator[Record]:
-    """A record may lack its last line, which holds the transmission time alone."""
-    version, says_galileo = _first_line(text, path)
+    return records_in(chain(lines(text, path), [""] * text.endswith("\n")), path)
+
+
+def records_in(all_lines: Iterable[str], path: FilePath) -> Iterator[Record]:
+    """`all_lines` end in an empty one unless the last is cut. A record may lack its line of transmission."""
+    version, says_galileo = 0.0, False
     record: Record | None = None
     in_header, in_other, label = True, False, ""
-    number, line, others = 0, "", 0
-    for number, line in enumerate(map(str.rstrip, lines(text, path)), 1):
-        if in_header:
-            in_header = not line.upper().endswith(END)
+    number, line, raw, others = 0, "", "", 0
+    for count, raw in enumerate(all_lines, 1):
+        if not raw or raw.isspace():
             continue
-        if not line:
+        number, line = count, raw.rstrip()
+        if in_header:
+            if not version:
+                version, says_galileo = _first_line(line, path)
+            in_header = not line.upper().endswith(END)
             continue
         if record and line.startswith("   ") and not (line[60:61] in "Rr" and RINEX_START.match(line)):
             record.lines.append((number, line))
@@ -95,9 +103,9 @@ def galileo_records(text: str, path: FilePath) -> Iterator[Record]:
     if in_header:
         raise RingnavError(f"{path} line {number}: the file is cut short, with no {END}")
     if record:
-        yield _without_last_line(record, path, whole=text.endswith("\n"))
+        yield _without_last_line(record, path, whole=not raw)
     uneven = len(line) % WIDTH not in (4, 3 if version < 3 else 4)
-    if line.startswith(">") or (in_other and line and not text.endswith("\n") and uneven):
+    if line.startswith(">") or (in_other and raw.strip() and uneven):
         raise RingnavError(f"{path} line {number}: the file is cut short")
     if others:
         _log.info("%s: %d records of other systems are left out", path, others)

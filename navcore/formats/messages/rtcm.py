@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from navcore import gst
 from navcore.errors import RingnavError
+from navcore.formats.files.http_reply import unchunked
 from navcore.formats.files.text import FilePath
 from navcore.formats.messages.week_ends import settle_weeks
 from navcore.message import packing
@@ -82,11 +83,13 @@ def frames(content: bytes, path: FilePath) -> Iterator[tuple[int, bytes]]:
 
 
 def is_rtcm(content: bytes) -> bool:
-    return content.startswith(b"\xd3\x00") or any(frames(content[:_HEAD_BYTES], "the file"))
+    head = content[:_HEAD_BYTES]
+    return head.startswith(b"\xd3\x00") or any(any(frames(h, "the file")) for h in (head, unchunked(head)))
 
 
 def parse_rtcm(content: bytes, path: FilePath) -> list[Ephemeris]:
     """The ephemeris of every 1045 and 1046, each once. Bytes that are in no whole frame are reported."""
+    content = unchunked(content)  # a capture may have lost the reply that tells of its chunks
     bodies: dict[bytes, int] = {}
     gaps = []
     end = others = 0

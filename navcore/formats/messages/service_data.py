@@ -13,7 +13,7 @@ from navcore.formats.files.text import FilePath, lines
 from navcore.formats.messages.page_dump import dumped_pages
 from navcore.formats.messages.rinex_records import RINEX_START, number_in
 from navcore.message import fnav, service_bits
-from navcore.message.packing import near_week_time
+from navcore.message.packing import GST_FIRST_WEEK, near_week_time
 from navcore.message.scales import SERVICE_FIELDS
 from navcore.message.service import ServiceData
 
@@ -41,8 +41,14 @@ def in_force(issues: Iterable[Issue], time_ns: int) -> ServiceData | None:
 
 
 def page_issues(text: str, path: FilePath) -> Iterator[Issue]:
-    for received_ns, _, _, page in dumped_pages(text, path):
+    weeks = 0
+    for logged_ns, _, _, page in dumped_pages(text, path):
         if (counts := fnav.decode_page(page)) and counts["type"] in (1, 4):
+            if counts["type"] == 1:  # a logger's week may be GST's, or GPS's in ten bits
+                weeks = round(
+                    GST_FIRST_WEEK + counts["week"] + (counts["tow"] * gst.SECOND - logged_ns) / gst.WEEK
+                )
+            received_ns = logged_ns + weeks * gst.WEEK
             for group, fields in service_bits.from_counts(counts, received_ns).items():
                 yield Issue(received_ns, group, fields)
 

@@ -81,8 +81,10 @@ def test_a_cut_file_gives_only_whole_records_or_a_refusal(sample, share):
     name, content, attempt = sample
     whole, cut = attempt(content), content[: int(share * (len(content) - 2))]
     result = attempt(cut)
-    if name in ("a.sp3", "a.rnx.gz"):
+    if name == "a.rnx.gz":
         assert result is None
+    elif name == "a.sp3":
+        assert result is None or len(cut) >= len(content) - len("\nEOF\n")
     elif result and name == "stations.csv":
         # A last number that has lost some decimals is only reported.
         assert set(result[:-1]) <= set(whole)

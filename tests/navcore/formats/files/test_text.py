@@ -49,7 +49,7 @@ def test_another_script_in_a_code_page_is_not_guessed_in_silence(caplog, name, c
         (PLAIN.encode("utf-16")[:-1], "cut short"),
         (gzipped(PLAIN.encode())[:-6], "cut short"),
         (gzipped(PLAIN.encode())[:-8] + bytes(8), "damaged gzip"),
-        (gzipped(gzipped(b"x")), "gzip twice"),
+        (gzipped(gzipped(b"x")), "packed twice"),
         (gzipped(bytes(1 << 20)) * 1000, "limit of 200 times its size"),
         (b"PK\x03\x04", "save it as CSV"),
     ],
