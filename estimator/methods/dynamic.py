@@ -8,6 +8,7 @@ in metres at `orbit.LENGTH_M`, and their rates in metres a day.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from estimator.broadcast.outlook import Outlook
 from estimator.filtering.biases import TERMS
 from estimator.filtering.covariance import Rows, Transition, block_variance
 from estimator.filtering.simd import ROWS
+from estimator.methods import dynamic_priors as priors
 from estimator.methods.kalman import KalmanEstimator
+from navcore import gst
 from navcore.constants import MU, Floats, Ints
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader
@@ -29,17 +32,9 @@ from navcore.orbits.forces import EMPIRICAL, GALILEO, STATE_SIZE, advance, empir
 from navcore.orbits.frames import VIEW_SIZE, look, to_earth_axes
 from navcore.orbits.orbit import LENGTH_M
 
-# In nm/s², about Galileo's usual values: how far one satellite may be off, and all of them together.
-_EMPIRICAL_SIGMA = np.array([6, 0.5, 0.7, 2, 0.7, 3, 0.7, 1.5, 0.3])
-_FLEET_SIGMA = np.array([3, 0.08, 0.05, 0.5, 0.05, 0.7, 0.05, 0.2, 0.03])
-_EMPIRICAL_WALK = 0.002  # nm/s²/√s
 _WHITE_ACCELERATION = 1.2e-7  # m/s/√s
-# The rotation angle starts known: an error in it only turns the celestial frame. Its rate's σ is
-# 0.75 ms in the length of the day.
-_ORIENTATION_SIGMA = np.array([50.0, 50.0, 0.01, 0.25, 0.25, 1.6])
-_ORIENTATION_WALK = np.array([0.01, 0.01, 0.01, 0.05, 0.05, 0.1])  # in a day
-
 _DAY_S = 86_400.0
+_INTEGRATION_STEP_S = 30.0
 _LEAST_SPAN_S = 3900.0  # a message holds for an hour after the next was due
 _PREDICTION_STEP_S, _STEPS_A_SAMPLE = 100.0, 3
 
@@ -48,9 +43,12 @@ class Dynamic(KalmanEstimator):
     _BENDING_STATES = 3
 
     def __init__(self, header: RunHeader, speaks_for: Sequence[str] | None = None) -> None:
-        super().__init__(header, speaks_for, shared_walks=_ORIENTATION_WALK**2 / _DAY_S)
+        super().__init__(header, speaks_for, shared_walks=priors.UNTABLED_WALK**2 / _DAY_S)
         count = len(self._satellites)
-        self._sky = frames.Sky(header.start_ns)
+        self._sky = frames.Sky(header.start_ns, header.earth)
+        self._forces = priors.FOR_MONTHS if header.earth else priors.FOR_DAYS
+        if header.earth:
+            self._longest_step_ns = 5 * gst.MINUTE
         self._transition = Transition(
             dense=np.zeros((count, ROWS, STATE_SIZE)),
             shears=self._tail + np.array([(0, 3), (1, 4), (2, 5)]),
@@ -58,7 +56,7 @@ class Dynamic(KalmanEstimator):
             noise_roots=np.zeros((count, STATE_SIZE, STATE_SIZE)),
             tail_noise=np.zeros_like(self._tail_walks),
         )
-        self._noise_step_s = 0.0
+        self._noise_step_s, self._noise_hour, self._fading = 0.0, 0, 1.0
         self._begin()
 
     def _set_orbits(self, elements: Floats) -> None:
@@ -76,19 +74,25 @@ class Dynamic(KalmanEstimator):
         super()._forget_tail()
         view = frames.view_at(self._sky, self.time_ns)
         rotation = view[:9].reshape(3, 3)
+        sigmas = self._orientation_sigmas()
         roots = np.zeros((STATE_SIZE, len(self.state)))
-        roots[:EMPIRICAL, self._tail : self._first_bias] = np.diag(_ORIENTATION_SIGMA)
-        fleet = np.pad(np.diag(_FLEET_SIGMA), ((0, 0), (EMPIRICAL, 0)))
+        roots[:EMPIRICAL, self._tail : self._first_bias] = np.diag(sigmas)
+        fleet = np.pad(np.diag(self._forces.fleet_sigma), ((0, 0), (EMPIRICAL, 0)))
         roots[EMPIRICAL:, : self._tail] = np.tile(fleet, len(self._satellites))
         for k, axis in enumerate(np.array([-rotation[1], -rotation[0], rotation[2]])):
             tilted = np.cross(axis, self._blocks[:, :EMPIRICAL].reshape(-1, 2, 3)).reshape(-1, EMPIRICAL)
-            roots[k, : self._tail].reshape(-1, STATE_SIZE)[:, :EMPIRICAL] = (
-                tilted * _ORIENTATION_SIGMA[k] / LENGTH_M
-            )
+            roots[k, : self._tail].reshape(-1, STATE_SIZE)[:, :EMPIRICAL] = tilted * sigmas[k] / LENGTH_M
         self.covariance.lower += np.tril(roots.T @ roots)
 
+    def _orientation_sigmas(self) -> Floats:
+        if not (earth := self.header.earth):
+            return priors.UNTABLED_SIGMA
+        sigmas = priors.table_sigma(earth, self.time_ns)
+        # If the filter has had to start again, the table may be what was wrong.
+        return sigmas if self.time_ns == self.header.start_ns else np.maximum(sigmas, priors.UNTABLED_SIGMA)
+
     def _roots(self, position_m: float, velocity_m_s: float) -> Floats:
-        sigmas = np.concatenate([[position_m] * 3, [velocity_m_s] * 3, _EMPIRICAL_SIGMA])
+        sigmas = np.concatenate([[position_m] * 3, [velocity_m_s] * 3, self._forces.sigma])
         return np.tile(np.diag(sigmas), (len(self._satellites), 1, 1))
 
     @property
@@ -97,15 +101,21 @@ class Dynamic(KalmanEstimator):
 
     def _advance(self, time_ns: int, step_s: float) -> Transition:
         transition = self._transition
-        _step(self._blocks, self._orientation, *self._sky.at(time_ns), step_s, transition.dense)
-        if step_s != self._noise_step_s:
+        step = _step if step_s <= _INTEGRATION_STEP_S else _long_step
+        step(self._blocks, self._orientation, *self._sky.at(time_ns), step_s, transition.dense)
+        earth, hour = self.header.earth, time_ns // gst.HOUR
+        if (step_s, hour) != (self._noise_step_s, self._noise_hour):
             white = np.array([[step_s / 2, 1], [step_s / math.sqrt(12), 0]]) * _WHITE_ACCELERATION
             transition.noise_roots[:, :EMPIRICAL, :EMPIRICAL] = np.kron(white, np.eye(3)) * math.sqrt(step_s)
-            transition.noise_roots[:, EMPIRICAL:, EMPIRICAL:] = (
-                np.eye(9) * _EMPIRICAL_WALK * math.sqrt(step_s)
-            )
+            transition.noise_roots[:, EMPIRICAL:, EMPIRICAL:] = np.diag(self._forces.walk) * math.sqrt(step_s)
             transition.tail_noise, transition.shear_factors[:] = self._tail_walks * step_s, step_s / _DAY_S
-            self._noise_step_s = step_s
+            if earth:
+                variances, memory_days = priors.table_wander(earth, hour * gst.HOUR)
+                transition.tail_noise[: len(variances)] = variances * step_s / _DAY_S
+                self._fading = math.exp(-step_s / (memory_days * _DAY_S))
+            self._noise_step_s, self._noise_hour = step_s, hour
+        if earth:
+            _fade(self.state, self.covariance.lower, self._tail + 3, self._first_bias, self._fading)
         return transition
 
     def _locate(self, points: Floats) -> None:
@@ -122,13 +132,19 @@ class Dynamic(KalmanEstimator):
         interval_s = float(self.header.settings.message_interval_s)
         span_s = max(_LEAST_SPAN_S, interval_s)
         positions_m, variances = _spread(states, *sky, self.covariance.lower, interval_s)
-        return Outlook(
+        outlook = Outlook(
             positions_m=positions_m,
-            sigma_m=inflation * np.sqrt(variances),
+            sigma_m=inflation * np.sqrt(variances[:, :2]),
             doubts=doubts,
             span_s=span_s,
             elements=lambda satellites, dt_s: _fit_prediction(states[satellites], *sky, span_s, float(dt_s)),
         )
+        if not self.header.earth:
+            return outlook
+        # The innovations know nothing of the Earth's share, so they do not widen it.
+        earth_m = np.sqrt(np.maximum(variances[:, 1] - variances[:, 2], 0.0))
+        outlook.sigma_m[:, 1] = np.hypot(inflation * np.sqrt(variances[:, 1:].min(axis=1)), earth_m)
+        return replace(outlook, earth_sigma_m=earth_m)
 
 
 @kernel
@@ -177,6 +193,37 @@ def _step(
         )
         _transition(middle, velocity, views[1], step_s, change[satellite])
     put(orientation, 0, times(LENGTH_M, _angles(orientation, step_s)))
+
+
+@kernel
+def _long_step(
+    states: Floats, orientation: Floats, table: Floats, place_s: float, step_s: float, change: Floats
+) -> None:
+    """Several of `_step`, with one F for them all: moving the covariance costs far more than the orbits."""
+    parts, part = math.ceil(step_s / _INTEGRATION_STEP_S), np.zeros_like(change)
+    gained = scratch(EMPIRICAL)
+    change[:] = 0.0
+    for k in range(parts):
+        _step(states, orientation, table, place_s + k * step_s / parts, step_s / parts, part)
+        for satellite in range(len(states)):
+            for j in range(STATE_SIZE):
+                for i in range(EMPIRICAL):
+                    gained[i] = part[satellite, i, j]
+                    for m in range(EMPIRICAL):
+                        gained[i] += part[satellite, i, m] * change[satellite, m, j]
+                for i in range(EMPIRICAL):
+                    change[satellite, i, j] += gained[i]
+
+
+@kernel
+def _fade(state: Floats, lower: Floats, first: int, end: int, factor: float) -> None:
+    """Multiply the states from `first` to `end` by `factor`."""
+    for k in range(first, end):
+        state[k] *= factor
+        for j in range(k + 1):
+            lower[k, j] *= factor
+        for i in range(k, len(lower)):
+            lower[i, k] *= factor
 
 
 @kernel
@@ -247,8 +294,11 @@ def _ranges(
 def _spread(
     states: Floats, orientation: Floats, table: Floats, place_s: float, lower: Floats, ahead_s: float
 ) -> tuple[Floats, Floats]:
-    """Earth-fixed positions now, and their radial and horizontal variance `ahead_s` from now."""
-    positions_m, variances = np.empty((len(states), 3)), np.zeros((len(states), 2))
+    """Earth-fixed positions now, and three variances `ahead_s` from now.
+
+    Those are the radial, the horizontal, and the horizontal in the celestial frame.
+    """
+    positions_m, variances = np.empty((len(states), 3)), np.zeros((len(states), 3))
     view, change, row = np.empty(VIEW_SIZE), np.empty((EMPIRICAL, STATE_SIZE)), np.empty(STATE_SIZE)
     look(table, place_s, _angles(orientation, 0.0), view)
     tail = states.size
@@ -262,6 +312,7 @@ def _spread(
                 row[j] = dot(direction, (change[0, j], change[1, j], change[2, j]))
             put(row, 0, plus(take(row, 0), 1.0, direction))
             variance = block_variance(lower, satellite, row) + _WHITE_ACCELERATION**2 * ahead_s**3 / 3
+            variances[satellite, 2] += abs(variance) if axis else 0.0
             turn = _by_orientation(later, rotate(view, direction))
             for i in range(3):
                 for j in range(STATE_SIZE):

@@ -109,7 +109,7 @@ def _day_table(day: int, leap_s: int) -> Floats:
 def slow_angles(earth: EarthTable, times_ns: Ints) -> Floats:
     """The pole's x and y, and the rotation angle less GST's, without their tides: radians, shape (n, 3).
 
-    Between rows that is a cubic. Past either end the pole stays, and the day keeps its length.
+    Between rows that is a cubic. Past either end it is a straight line.
     """
     rows = (earth.rows - zonal_tides(earth.times_ns)) * [1.0, 1.0, SPIN_RATE]
     days = (times_ns - earth.first_ns) / gst.DAY
@@ -121,7 +121,7 @@ def slow_angles(earth: EarthTable, times_ns: Ints) -> Floats:
         factors = [(within - first - j) / (k - j) for j in range(points) if j != k]
         angles += np.prod([np.ones(len(days)), *factors], axis=0)[:, None] * rows[first + k]
     if points > 1:
-        angles[:, 2] += (days - within) * np.diff(rows[:, 2])[np.where(days < 0, 0, -1)]
+        angles += (days - within)[:, None] * np.diff(rows, axis=0)[np.where(days < 0, 0, -1)]
     return angles
 
 

@@ -2,7 +2,7 @@
 
 from navcore import gst
 from navcore.errors import RingnavError
-from navcore.formats.products.sp3 import read_sp3
+from navcore.formats.truth import read_truth
 from navcore.orbits.forces import propagate
 from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.scenario.earth_tables import true_table
@@ -16,7 +16,7 @@ _WALKER_START_NS = gst.from_calendar(2025, 1, 1)
 def load_orbits(scenario: Scenario) -> tuple[TabulatedOrbits, int]:
     """The undisturbed truth of the scenario's satellites, and the time of the run's first epoch."""
     constellation, start_ns = scenario.constellation, scenario.start_ns
-    orbits = read_sp3(list(constellation.orbits)) if constellation.orbits else None
+    orbits = read_truth(constellation.orbits, continuous=True) if constellation.orbits else None
     if start_ns is None:
         start_ns = _WALKER_START_NS if orbits is None else int(orbits.times_ns[0])
     # Messages leave on a grid of GST, so epochs lie on one too.
@@ -34,6 +34,12 @@ def load_orbits(scenario: Scenario) -> tuple[TabulatedOrbits, int]:
 
 
 def _physics(scenario: Scenario, start_ns: int) -> Physics:
-    if scenario.constellation.truth == "ideal":
+    truth, earth = scenario.constellation.truth, scenario.estimator.earth
+    if truth == "ideal" and earth:
+        raise RingnavError(
+            f"scenario {scenario.name}: the ideal truth's Earth has no wobble for an uploaded table to predict: "
+            'leave out earth, or set constellation.truth to "realistic"'
+        )
+    if truth != "realistic" and not earth:
         return propagate
     return Realistic(true_table(start_ns, start_ns + scenario.duration_ns), scenario.seed).propagate

@@ -13,7 +13,7 @@ from navcore.message.status import Bias, Event, Message, Output
 from ringnav.results.summary import OutageSpan, Tally, build_summary
 from ringnav.scenario.building import build_simulator
 from ringnav.scenario.model import Scenario
-from ringnav.scoring.received_errors import Figures, OrbitErrors, receiver_errors, time_grid
+from ringnav.scoring.received_errors import Figures, OrbitErrors, antennas_of, receiver_errors, time_grid
 from sim_feed.ranges.simulator import Simulator
 
 
@@ -33,7 +33,9 @@ class Trial:
         """What a receiver has over the whole run."""
         header = self.simulator.header
         times_ns = time_grid(header.start_ns, header.start_ns + (header.epoch_count - 1) * header.interval_ns)
-        return receiver_errors(self.ephemerides, self.simulator.truth, times_ns, header.satellites)
+        return receiver_errors(
+            self.ephemerides, self.simulator.truth, times_ns, header.satellites, antenna_m=antennas_of(header)
+        )
 
     def between(self, first: str, last: str | None = None) -> OrbitErrors:
         """`errors` between two times after the start, such as "4h"; by default to the end."""

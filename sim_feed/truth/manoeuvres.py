@@ -53,7 +53,7 @@ def add_manoeuvres(
         difference_m = both.positions_m[:, :1] - both.positions_m[:, 1:]
         departures.append(TabulatedOrbits((fault.satellite,), both.times_ns, difference_m))
         table = orbits.satellites, orbits.times_ns, orbits.positions_m
-        truth = ManoeuvredOrbits(*table, tuple(departures), clocks=orbits.clocks)
+        truth = ManoeuvredOrbits(*table, tuple(departures), clocks=orbits.clocks, breaks=orbits.breaks)
     return truth
 
 

@@ -29,14 +29,14 @@ _D, _Y, _B, _RADIAL = (EMPIRICAL + term for term in (0, 1, 2, 7))
 
 # A satellite's build, in nm/s² at 1 AU, near a Galileo FOC's. The faces that see the Sun are +x,
 # +z (to the Earth) and −z. Each has the push of the light that it absorbs or scatters, and that it mirrors.
-_BUILD = np.array([8.5, 0.0, 16.6, 2.8, 15.0, 4.5, 84.0, 0.6, 1.0, 0.45, 1.3])
+_BUILD = np.array([8.5, 0.0, 16.6, 2.8, 15.0, 4.5, 87.5, 0.6, 1.3, 0.45, 1.3])
 _WINGS, _Y_BIAS, _ANTENNA, _HEAT, _ALBEDO = range(6, 11)  # the last two are the Earth's light
 _BUILD_SIGMA = np.array([0.3, 0.1, 0.5, 0.2, 0.5, 0.2, 2.0, 0.15, 0.2, 0.05, 0.1])
 
 # Gauss-Markov wander of the nine empirical terms: σ in nm/s², time in days, and whether all share it.
 _WANDERS = (
     (np.array([0.5, 0.1, 0.2, 0.3, 0.15, 0.3, 0.2, 0.15, 0.02]), 20.0, False),
-    (np.array([0.5, 0.1, 0.4, 0.4, 0.4, 0.4, 0.4, 0.3, 0.1]), 0.125, False),
+    (np.array([1.2, 0.4, 1.0, 1.0, 1.0, 1.0, 1.0, 0.8, 0.3]), 0.0625, False),
     (np.array([0.1, 0.02, 0.05, 0.05, 0.03, 0.05, 0.03, 0.05, 0.005]), 10.0, True),
 )
 
