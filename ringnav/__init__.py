@@ -14,10 +14,20 @@ _HOMES = {
     "Ephemeris": "navcore.message.ephemeris",
     "estimate": "ringnav.offline.estimation",
     "fit_arc": "ringnav.offline.estimation",
+    "residuals": "ringnav.offline.residuals",
     "score": "ringnav.scoring.navigation_score",
     "subscribe": "ringnav.live.subscriber",
 }
-__all__ = ["Ephemeris", "RingnavError", "__version__", "estimate", "fit_arc", "score", "subscribe"]
+__all__ = [
+    "Ephemeris",
+    "RingnavError",
+    "__version__",
+    "estimate",
+    "fit_arc",
+    "residuals",
+    "score",
+    "subscribe",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -16,11 +16,11 @@ def read_ranges(path: FilePath) -> RangeLog:
     return parse_ranges(read_content(path))
 
 
-def parse_ranges(content: Content) -> RangeLog:
+def parse_ranges(content: Content, clocks: bool = False) -> RangeLog:
     if content.holds_orbits:
         raise RingnavError(f"{content.path} is {content.kind.value}, and a range log is needed: CSV or TDM")
     parse = parse_tdm if content.kind is Kind.TDM else parse_range_csv
-    return parse(content.text, content.path).tidy()
+    return parse(content.text, content.path).tidy(clocks)
 
 
 def write_ranges(path: FilePath, log: RangeLog) -> None:

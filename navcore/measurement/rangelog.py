@@ -20,6 +20,7 @@ NO_LINK = -1
 MAX_NAME = 64
 MAX_RANGE_M = 1e9
 KILOMETRES_BELOW = 1e5  # no range in a constellation is this many kilometres, and few are under 100 km
+_MOST_CLOCKS_M = 3.8e7  # two clocks at opposite ends of the 62.5 ms that af0 holds
 _LINK_OUTLASTS_NS = 15 * gst.MINUTE  # of silence in the whole log
 _NUMBERED = re.compile(r"E ?0*(\d\d?)", re.ASCII)
 _SATELLITE = re.compile(r"E[0-9A-Z]\d", re.ASCII)  # EA0 follows E99, so that a name keeps to its columns
@@ -109,7 +110,7 @@ class RangeLog:
             line_numbers=np.concatenate(numbers),
             files=files,
             file=np.repeat(np.arange(len(logs)), list(map(len, logs))),
-        ).tidy()
+        ).tidy(clocks=True)
 
     @property
     def is_two_way(self) -> Flags:
@@ -137,9 +138,12 @@ class RangeLog:
                 columns[name] = column[selection]
         return replace(self, **columns, **used_columns(self, selection))
 
-    def tidy(self) -> Self:
-        """The same ranges, checked, each once, and in an order that does not depend on the file's."""
-        self._check_values()
+    def tidy(self, clocks: bool = False) -> Self:
+        """The same ranges, checked, each once, and in an order that does not depend on the file's.
+
+        With `clocks`, a one-way range may hold any offset that a message can, and so be negative.
+        """
+        self._check_values(clocks)
         names = tuple(sorted(set(self.names)))
         rank = {name: k for k, name in enumerate(names)}
         ranks = np.array([rank[name] for name in self.names], np.int64)
@@ -168,18 +172,20 @@ class RangeLog:
         )
         return log.rows(~again)
 
-    def _check_values(self) -> None:
+    def _check_values(self, clocks: bool) -> None:
         if not len(self):
             raise RingnavError(f"{self.source} holds no range")
+        by_clocks = ~self.is_two_way & (self.range_m < 0) & (self.range_m > -_MOST_CLOCKS_M)
         for column, largest in (("range_m", MAX_RANGE_M), ("sigma_m", 1e6)):
-            values = getattr(self, column)
-            if (bad := ~((values > 0) & (values <= largest))).any():
+            values, excused = getattr(self, column), by_clocks & (column == "range_m")
+            if (bad := ~((values > 0) & (values <= largest) | excused & clocks)).any():
                 row = self.first_row(bad)
+                hint = ", unless it carries clocks and --clocks estimated is given" if excused[row] else ""
                 raise RingnavError(
                     f"{self.place(row)}: {column} is {values[row]:.12g}, but must be metres,"
-                    f" above 0 and at most {largest:,.0f}"
+                    f" above 0 and at most {largest:,.0f}{hint}"
                 )
-        if (short := self.range_m < KILOMETRES_BELOW).mean() > 0.5:
+        if (short := np.abs(self.range_m) < KILOMETRES_BELOW).mean() > 0.5:
             raise self.kilometres_error(self.first_row(short))
 
     def kilometres_error(self, row: int) -> RingnavError:

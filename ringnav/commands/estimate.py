@@ -16,7 +16,9 @@ def register(app: typer.Typer) -> None:
     )
     @with_groups
     def estimate(
-        ranges: Annotated[Path, typer.Argument(metavar="RANGES", help="A range log: CSV or CCSDS TDM.")],
+        ranges: Annotated[
+            list[Path], typer.Argument(metavar="RANGES...", help="CSV, CCSDS TDM or ILRS CRD.")
+        ],
         initial: Annotated[Path, options.INITIAL],
         out: Annotated[Path, options.OUT],
         choices: options.Estimation,
@@ -30,7 +32,7 @@ def register(app: typer.Typer) -> None:
         from ringnav.results.terminal_text import summary_text
 
         result = estimation.estimate(
-            ranges, initial, stations, truth=truth or None, out=out, force=force, **choices.given()
+            ranges, initial, stations or None, truth=truth or None, out=out, force=force, **choices.given()
         )
         typer.echo(summary_text(result.summary))
         typer.echo(f"\nResults are in {out}; open {out / REPORT}")

@@ -1,6 +1,5 @@
 """`estimate` and `fit_arc`: an estimator over a whole log, in this process and with no sockets."""
 
-import os
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -19,7 +18,8 @@ from navcore.measurement.rangelog import RangeLog
 from navcore.message.ephemeris import Ephemeris
 from navcore.message.status import Bias, Event, Message, Output
 from navcore.orbits.tabulated import TabulatedOrbits
-from ringnav.offline.inputs import Initial, Ranges, Stations, load_log, whole_epochs
+from ringnav.offline.inputs import Initial, load_log, whole_epochs
+from ringnav.offline.ranging.sources import Ranges, Stations, paths_of
 from ringnav.offline.record import OfflineRecord
 from ringnav.report.closing import complete
 from ringnav.results import run_folder
@@ -70,9 +70,10 @@ def estimate(
 ) -> Estimate:
     """Turn ranges into navigation messages, as causally as a live run does.
 
-    `ranges` is a CSV or TDM file, or columns by name as in the CSV. `initial` is a navigation or SP3
-    file, or ephemerides. `stations` is a CSV file, or Earth-fixed metres by name. `truth` is used only
-    to score the messages afterwards. With `out`, that run folder is written.
+    `ranges` is a CSV, TDM or CRD file, a list of those, or columns by name as in the CSV. `initial` is a
+    navigation or SP3 file, or ephemerides. `stations` is a CSV or SINEX file, a list of those, or
+    Earth-fixed metres by name. `truth` is used only to score the messages afterwards. With `out`, that
+    run folder is written.
     """
     settings = Settings(
         method,
@@ -84,14 +85,14 @@ def estimate(
         health_limit_m=float(health_limit),
         station_tides=station_tides,
     )
-    header, log = load_log(ranges, initial, stations, settings)
+    header, log = load_log(ranges, initial, stations, settings, antenna)
     header = equipped(whole_epochs(header, log), {"antenna": antenna, "earth": earth})
     truth_files = [] if truth is None or isinstance(truth, TabulatedOrbits) else as_paths(truth)
     orbits = None if truth is None else truth_for(header, truth_files or truth)
     files = {
-        role: os.fspath(source)
+        f"{role}_{number}" if number > 1 else role: path
         for role, source in (("ranges", ranges), ("initial", initial), ("stations", stations))
-        if isinstance(source, str | os.PathLike)
+        for number, path in enumerate(paths_of(source), 1)
     }
     folder = None if out is None else run_folder.prepare(out, force, inputs=files.values())
     files = run_folder.storable(files)

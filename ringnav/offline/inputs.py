@@ -1,106 +1,164 @@
 """From a user's ranges, first guess and stations, as files or arrays, to a run header and its epochs."""
 
-import difflib
 import logging
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.detect import read_content
-from navcore.formats.files.dates import parse_times
 from navcore.formats.files.text import FilePath
-from navcore.formats.navigation import parse_orbits
-from navcore.formats.ranges import read_ranges
-from navcore.formats.tracking.range_csv import link_values
-from navcore.formats.tracking.stations import checked_station, read_stations
+from navcore.formats.navigation import parse_orbits, parse_service_data
+from navcore.formats.products.antex import read_antex
+from navcore.formats.tracking.crd import Pass
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader, Settings, Station
-from navcore.measurement.rangelog import KILOMETRES_BELOW, NO_LINK, RangeLog, end_name, is_satellite
+from navcore.measurement.rangelog import RangeLog, is_satellite
 from navcore.message.ephemeris import Ephemeris
 from navcore.orbits.tabulated import TabulatedOrbits
+from ringnav.offline.ranging.checks import check_clocks, check_geometry, check_span
+from ringnav.offline.ranging.geometry import by_ephemerides
+from ringnav.offline.ranging.laser import LaserRanges, Targets, counted, laser_ranges
+from ringnav.offline.ranging.sources import Ranges, Stations, load_ranges, load_stations
+from ringnav.scenario.choices import BUILT_IN
 from ringnav.scenario.first_guess import MAX_AGE_NS, fitted_records, nearest_records
 
-Ranges = FilePath | Sequence[FilePath] | RangeLog | Any
-"""Or columns by name: a dict of arrays, a structured array, a DataFrame."""
 Initial = FilePath | Iterable[Ephemeris]
-Stations = FilePath | Mapping[str, Sequence[float]] | Iterable[Station] | None
 
 INTERVAL_NS = 30 * gst.SECOND
-MAX_SILENCE_NS = 7 * gst.DAY
-MAX_SPAN_NS = 366 * gst.DAY
+_GUESS_WITHIN_M = 20_000.0
+_log = logging.getLogger(__name__)
+
+
+class Beginning:
+    """The first guess and the stations, as they stand for a run whose first range is at `first_ns`."""
+
+    def __init__(self, first_ns: int, initial: Initial, stations: Stations, settings: Settings) -> None:
+        self._first_ns, start_ns = first_ns, -(-first_ns // INTERVAL_NS) * INTERVAL_NS
+        self._initial_name, service = "the first guess", None
+        if isinstance(initial, str | os.PathLike):
+            content = read_content(initial)
+            self._initial_name, orbits = str(initial), parse_orbits(content)
+            service = parse_service_data(content, start_ns) if settings.whole_messages else None
+        else:
+            orbits = list(initial)
+        if isinstance(orbits, TabulatedOrbits):
+            self._records = fitted_records(orbits, start_ns, settings.whole_messages)
+        else:
+            self._records = nearest_records(orbits, start_ns, settings.whole_messages)
+        fresh = [r for _, r in sorted(self._records.items()) if abs(r.toe_ns - start_ns) <= MAX_AGE_NS]
+        self.catalogue = load_stations(stations)
+        self._bare = RunHeader(start_ns, INTERVAL_NS, 1, tuple(fresh), (), settings, service=service)
+
+    def header(self, stations: Iterable[Station] | None = None) -> RunHeader:
+        """Of one epoch, with every satellite of the first guess, and by default with every station."""
+        chosen = self.catalogue.stations(self._first_ns) if stations is None else stations
+        header = replace(self._bare, stations=tuple(sorted(chosen, key=lambda station: station.name)))
+        if shared := [station.name for station in header.stations if station.name in header.satellites]:
+            raise RingnavError(
+                f"{shared[0]} is both in {self.catalogue.source} and a satellite of {self._initial_name}"
+            )
+        return header
+
+    def check_ends(self, log: RangeLog, header: RunHeader) -> None:
+        """Refuse a name that the header lacks, and a range that cannot be. The log need not be tidy."""
+        unknown = ~np.isin(log.names, header.ends)
+        if (strange := unknown[log.receiver] | unknown[log.transmitter]).any():
+            row = log.first_row(strange)
+            name = log.names[log.receiver[row] if unknown[log.receiver[row]] else log.transmitter[row]]
+            raise RingnavError(f"{log.place(row)}: {self._lack(name, int(log.time_ns[row]))}")
+        check_geometry(log, header)
+
+    def _lack(self, name: str, time_ns: int) -> str:
+        if name in self._records:
+            return (
+                f"the nearest record of {name} in {self._initial_name} is of"
+                f" {gst.isoformat(self._records[name].toe_ns)},"
+                f" more than 7 days from the first range at {gst.isoformat(self._first_ns)}"
+            )
+        if is_satellite(name):
+            return f"{name} is not in {self._initial_name}"
+        if not self.catalogue.source:
+            return f"{name} is no Galileo satellite, and no --stations are given"
+        return self.catalogue.lack(name, time_ns)
+
+    def laser_ranges(self, passes: Sequence[Pass], antenna: FilePath | None) -> LaserRanges:
+        """A day's file has passes of other satellites and stations too, so those are only noted."""
+        named = antenna and os.fspath(antenna).lower() != BUILT_IN["antenna"]
+        orbits, antex = by_ephemerides(self._bare.initial), read_antex(antenna) if antenna and named else None
+        found = laser_ranges(
+            passes, self.catalogue, Targets(self._bare.satellites, orbits, _GUESS_WITHIN_M, antex)
+        )
+        causes = []
+        if found.no_station:
+            causes.append(f"no position in --stations for {counted(found.no_station)}")
+        if found.no_orbit:
+            causes.append(f"no orbit in {self._initial_name} for {counted(found.no_orbit)}")
+        if causes and not found.log:
+            raise RingnavError(f"{passes[0].path}: no normal point can be used, with {' and '.join(causes)}")
+        if causes:
+            _log.warning("normal points are left out, with %s", " and ".join(causes))
+        return found
 
 
 def load_inputs(
-    ranges: Ranges, initial: Initial, stations: Stations, settings: Settings
+    ranges: Ranges, initial: Initial, stations: Stations, settings: Settings, antenna: FilePath | None = None
 ) -> tuple[RunHeader, Iterator[Epoch]]:
     """The header and every epoch up to the last range, as a live run would have had them."""
-    header, log = load_log(ranges, initial, stations, settings)
+    header, log = load_log(ranges, initial, stations, settings, antenna)
     header = whole_epochs(header, log)
     return header, log.epochs(header)
 
 
 def load_log(
-    ranges: Ranges, initial: Initial, stations: Stations, settings: Settings
+    ranges: Ranges, initial: Initial, stations: Stations, settings: Settings, antenna: FilePath | None = None
 ) -> tuple[RunHeader, RangeLog]:
-    """A tidy log, and a header whose epochs hold all of it.
+    """A tidy log, and a header whose epochs hold all of it. An ANTEX `antenna` names laser targets.
 
-    Apart from the count of epochs, the header depends on the log's first time alone. So it has every
-    satellite of the first guess, ranged or not, and cutting the log short changes nothing before the cut.
+    The header has every satellite of the first guess and every listed station, ranged or not, so cutting
+    the log short changes nothing before the cut. Of a SINEX file's many sites, it has those that range.
     """
-    log = (
-        RangeLog.joined([read_ranges(p) for p in paths])
-        if (paths := paths_of(ranges))
-        else _from_columns(ranges).tidy()
-    )
-    _check_span(log)
-    first, last = (-(-int(time_ns) // INTERVAL_NS) for time_ns in log.time_ns[[0, -1]])
-    start_ns = first * INTERVAL_NS
-    initial_name, records = _first_guess(initial, start_ns)
-    stations_name, ground = _stations(stations)
-    fresh = {name: record for name, record in records.items() if abs(record.toe_ns - start_ns) <= MAX_AGE_NS}
-    if shared := [station.name for station in ground if station.name in fresh]:
-        raise RingnavError(f"{shared[0]} is both in {stations_name} and a satellite of {initial_name}")
-    header = RunHeader(
-        start_ns,
-        INTERVAL_NS,
-        last - first + 1,
-        tuple(fresh[name] for name in sorted(fresh)),
-        ground,
-        settings,
-    )
+    radio, passes = load_ranges(ranges, settings.clocks == "estimated")
+    if radio:
+        check_span(radio)
+        passes = _during(passes, radio)
+    first_ns = int(radio.time_ns[0]) if radio else min(p.time_ns for each in passes for p in each.points)
+    beginning = Beginning(first_ns, initial, stations, settings)
+    ground = dict(beginning.catalogue.listed)
+    for end, name in enumerate(radio.names if radio else ()):
+        if radio and name in beginning.catalogue and name not in ground:
+            time_ns = int(radio.time_ns[np.argmax((radio.receiver == end) | (radio.transmitter == end))])
+            if station := beginning.catalogue.station(name, time_ns):
+                ground[name] = station
+    laser = beginning.laser_ranges(passes, antenna) if passes else LaserRanges()
+    if radio and (both := sorted(laser.stations.keys() & radio.names)):
+        raise RingnavError(f"{both[0]} has both laser and radio ranges: give its radio terminal another name")
+    header = beginning.header((ground | laser.stations).values())
 
-    if len(unknown := np.flatnonzero(~np.isin(log.names, header.ends))):
-        row = log.first_row(np.isin(log.receiver, unknown) | np.isin(log.transmitter, unknown))
-        name = log.names[log.receiver[row] if log.receiver[row] in unknown else log.transmitter[row]]
-        if name in records:
-            cause = (
-                f"the nearest record of {name} in {initial_name} is of {gst.isoformat(records[name].toe_ns)},"
-                f" more than 7 days from the first range at {gst.isoformat(log.time_ns[0])}"
-            )
-        elif is_satellite(name):
-            cause = f"{name} is not in {initial_name}"
-        elif stations is None:
-            cause = f"{name} is no Galileo satellite, and no --stations are given"
-        else:
-            alike = difflib.get_close_matches(name, [station.name for station in ground], 1)
-            cause = f"{name} is not in {stations_name}" + (f", which has {alike[0]}" if alike else "")
-        raise RingnavError(f"{log.place(row)}: {cause}")
-    _check_geometry(log, header)
-    return header, log
+    log = RangeLog.joined([part for part in (radio, laser.log) if part])
+    if not radio:
+        check_span(log)
+    beginning.check_ends(log, header)
+    check_clocks(log, header)
+    last_ns = -(-int(log.time_ns[-1]) // INTERVAL_NS) * INTERVAL_NS
+    return replace(header, epoch_count=(last_ns - header.start_ns) // INTERVAL_NS + 1), log
 
 
-def paths_of(source: Any) -> list[str]:
-    """The files that an input names: none if it holds values."""
-    if isinstance(source, str | os.PathLike):
-        return [os.fspath(source)]
-    if isinstance(source, list | tuple) and all(isinstance(each, str | os.PathLike) for each in source):
-        return list(map(os.fspath, source))
-    return []
+def _during(passes: Sequence[Pass], radio: RangeLog) -> list[Pass]:
+    """Laser files come by the day or the month, so the radio ranges set the span."""
+    first_ns, last_ns = radio.time_ns[[0, -1]].tolist()
+    cut = [
+        replace(each, points=[p for p in each.points if first_ns <= p.time_ns <= last_ns]) for each in passes
+    ]
+    if outside := sum(len(each.points) for each in passes) - sum(len(each.points) for each in cut):
+        _log.warning(
+            "%d normal points are left out, as they are not between %s and %s like the other ranges",
+            *(outside, gst.isoformat(first_ns), gst.isoformat(last_ns)),
+        )
+    return [each for each in cut if each.points]
 
 
 def whole_epochs(header: RunHeader, log: RangeLog) -> RunHeader:
@@ -112,104 +170,8 @@ def whole_epochs(header: RunHeader, log: RangeLog) -> RunHeader:
         )
     if count < header.epoch_count:
         end_ns = header.start_ns + (count - 1) * header.interval_ns
-        logging.getLogger(__name__).warning(
+        _log.warning(
             "%s: the %d ranges after the last whole epoch, %s, are in no message",
             *(log.source, (log.time_ns > end_ns).sum(), gst.isoformat(end_ns)),
         )
     return replace(header, epoch_count=count)
-
-
-def _check_span(log: RangeLog) -> None:
-    """One mistyped year would otherwise be a million empty epochs."""
-    if len(gaps := np.flatnonzero(np.diff(log.time_ns) > MAX_SILENCE_NS)):
-        before, after = int(gaps[0]), int(gaps[0]) + 1
-        stray, other = (before, after) if after < len(log) / 2 else (after, before)
-        raise RingnavError(
-            f"{log.place(stray)}: {gst.isoformat(log.time_ns[stray])} is over 7 days from the next range,"
-            f" at {gst.isoformat(log.time_ns[other])}: mend the time, or split the log"
-        )
-    if log.time_ns[-1] - log.time_ns[0] > MAX_SPAN_NS:
-        raise RingnavError(f"{log.source} is longer than the limit of 366 days: split it")
-
-
-def _check_geometry(log: RangeLog, header: RunHeader) -> None:
-    on_ground = ~np.isin(log.names, header.satellites)
-    if (both := on_ground[log.receiver] & on_ground[log.transmitter]).any():
-        raise RingnavError(f"{log.place(log.first_row(both))}: both ends of the range are stations")
-    if not (short := log.range_m < KILOMETRES_BELOW).any():
-        return
-    # Two satellites can pass that close, so only the first guess can tell such a range from kilometres.
-    rows = np.flatnonzero(short)
-    places = {station.name: station.position_m for station in header.stations}
-    records = dict(zip(header.satellites, header.initial, strict=True))
-    ends_m = np.empty((2, len(rows), 3))
-    for positions_m, end in zip(ends_m, (log.receiver[rows], log.transmitter[rows]), strict=True):
-        for index in np.unique(end):
-            name, its = log.names[index], end == index
-            positions_m[its] = places.get(name) or records[name].position(log.time_ns[rows[its]])
-    short[rows] = np.abs(np.linalg.norm(ends_m[0] - ends_m[1], axis=1) / (1000 * log.range_m[rows]) - 1) < 0.1
-    if short.any():
-        raise log.kilometres_error(log.first_row(short))
-
-
-def _first_guess(initial: Initial, start_ns: int) -> tuple[str, dict[str, Ephemeris]]:
-    if not isinstance(initial, str | os.PathLike):
-        return "the first guess", nearest_records(initial, start_ns)
-    content = parse_orbits(read_content(initial))
-    if isinstance(content, TabulatedOrbits):
-        return str(initial), fitted_records(content, start_ns)
-    return str(initial), nearest_records(content, start_ns)
-
-
-def _stations(stations: Stations) -> tuple[str, tuple[Station, ...]]:
-    if isinstance(stations, str | os.PathLike):
-        return str(stations), read_stations(stations)
-    try:
-        if isinstance(stations, Mapping):
-            stations = [Station(name, (float(x), float(y), float(z))) for name, (x, y, z) in stations.items()]
-        checked = sorted(map(checked_station, stations or ()), key=lambda station: station.name)
-    except (ValueError, TypeError) as error:
-        raise RingnavError(f"stations: {error}") from None
-    if len({station.name for station in checked}) < len(checked):
-        raise RingnavError("stations: two have the same name")
-    return "the stations", tuple(checked)
-
-
-def _from_columns(table: Any) -> RangeLog:
-    if isinstance(table, RangeLog):
-        return replace(table, names=tuple(map(end_name, table.names)))
-    columns = {}
-    for name in ("time", "receiver", "transmitter", "range_m", "sigma_m", "link"):
-        try:
-            columns[name] = np.asarray(table[name])
-        except (KeyError, ValueError, IndexError, TypeError):
-            if name != "link":
-                raise RingnavError(f"ranges: there is no column {name}") from None
-    count = columns["range_m"].size
-    if columns["sigma_m"].ndim == 0:
-        columns["sigma_m"] = np.full(count, columns["sigma_m"])
-    if uneven := [name for name, column in columns.items() if column.shape != (count,)]:
-        raise RingnavError(f"ranges: {uneven[0]} has shape {columns[uneven[0]].shape}, not ({count},)")
-
-    if columns["time"].dtype.kind in "USM":
-        texts, rows = np.unique(columns["time"].astype(str), return_inverse=True)
-        time_ns = parse_times(texts.tolist(), lambda k: f"ranges row {np.argmax(rows == k)}")[rows]
-    else:
-        time_ns = gst.instants(columns["time"])
-    if (bad := (time_ns < gst.DAY) | (time_ns > 200 * 365 * gst.DAY)).any():
-        raise RingnavError(
-            f"ranges row {np.argmax(bad)}: an integer time must be nanoseconds since 1980-01-06"
-        )
-    labels, ends = np.unique(
-        np.append(columns["receiver"], columns["transmitter"]).astype(str), return_inverse=True
-    )
-    link = np.full(count, NO_LINK)
-    if "link" in columns:
-        links, link_rows = np.unique(columns["link"].astype(str), return_inverse=True)
-        link = link_values(links.tolist())[link_rows]
-    try:
-        range_m, sigma_m = (columns[name].astype(np.float64) for name in ("range_m", "sigma_m"))
-        names = tuple(map(end_name, labels.tolist()))
-    except (ValueError, TypeError) as error:
-        raise RingnavError(f"ranges: {error}") from None
-    return RangeLog(names, time_ns, ends[:count], ends[count:], range_m, sigma_m, link)

@@ -17,6 +17,7 @@ from navcore.measurement.rangelog import MAX_RANGE_M, end_name
 
 CRD_START = re.compile(r"^[ \t]*H1[ \t]+CRD[ \t]", re.IGNORECASE | re.MULTILINE)
 _RECORD = re.compile(r"H\d|C\d|\d\d", re.ASCII)
+_JOINT = re.compile(r"^\s*H[89]\s*(?=H1\s)", re.IGNORECASE)  # of files whose last line had no end
 _FIELDS = {"H1": 3, "H2": 5, "H3": 2, "H4": 21, "C0": 4, "11": 5, "20": 5}  # as many as are needed
 _SHARE_BEFORE_RETURN = {"0": 0.0, "1": 0.5, "2": 1.0}  # of the round trip, for each kind of time tag
 _NORMAL_POINTS, _TWO_WAY, _POOR = 1, 2, 2
@@ -110,7 +111,7 @@ def _passes(text: str, path: FilePath) -> Iterator[tuple[Pass, str]]:
     wavelengths_nm: dict[str, float] = {}  # a configuration holds for later passes under the same H1
     current, reason, number = None, "", 0
     for number, line in enumerate(lines(text, path), 1):
-        fields = line.split()
+        fields = _JOINT.sub("", line).split()
         kind = fields[0].upper() if fields else "00"
         if current and kind in ("H1", "H4", "H8", "H9"):
             yield _closed(current, wavelengths_nm), reason

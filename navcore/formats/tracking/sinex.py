@@ -89,7 +89,7 @@ def _rows(text: str, path: FilePath) -> Iterator[tuple[int, str, int, str]]:
     part, block, ended, number = 0, "", False, 0
     for number, raw in enumerate(lines(text, path), 1):
         line = raw.strip().upper()
-        if line.startswith("%=SNX") and block != "INPUT/HISTORY":
+        if line.removeprefix("%ENDSNX").startswith("%=SNX") and block != "INPUT/HISTORY":
             part, ended = part + 1, False
         elif line.startswith("%ENDSNX"):
             ended = True

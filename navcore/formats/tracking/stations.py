@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 
+from navcore.errors import RingnavError
 from navcore.formats.files.output import write_lines
 from navcore.formats.files.table import Table, length_headings, text_cell
 from navcore.formats.files.text import FilePath, read_text
@@ -45,8 +46,14 @@ def checked_station(station: Station) -> Station:
 
 def read_stations(path: FilePath) -> tuple[Station, ...]:
     """The stations, with their names in upper case and in the order of those."""
+    return parse_stations(read_text(path, _MAX_BYTES), path)
+
+
+def parse_stations(text: str, path: FilePath) -> tuple[Station, ...]:
+    if len(text) > _MAX_BYTES:
+        raise RingnavError(f"{path} is larger than the limit of {_MAX_BYTES >> 20} MiB")
     example = "name,x_m,y_m,z_m or name,lat_deg,lon_deg,height_m"
-    table = Table(read_text(path, _MAX_BYTES), path, _HEADINGS, example)
+    table = Table(text, path, _HEADINGS, example)
     cartesian = all(column in table for column in _CARTESIAN) or "lat_deg" not in table
     columns = _CARTESIAN if cartesian else _GEODETIC
     table.require("name", *columns)

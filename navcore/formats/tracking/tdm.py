@@ -127,6 +127,8 @@ def _segments(text: str, path: FilePath, others: Counter[str]) -> Iterator[_Segm
     ):
         keyword, equals, value = line.partition("=")
         keyword = keyword.strip().upper()
+        if keyword == "DATA_STOPCCSDS_TDM_VERS":  # files were joined, and the first had no last line end
+            keyword = "DATA_STOP"
         if keyword == "RANGE" and section == "DATA_START":
             if len(fields := value.partition("[")[0].rsplit(None, 1)) != 2:
                 raise RingnavError(f"{path} line {number}: {quote(line)} is not a time and a range")
