@@ -7,6 +7,7 @@ import typer
 
 from ringnav.commands import options
 from ringnav.commands.groups import with_groups
+from ringnav.commands.range_options import RangeFiles, StationFiles
 
 
 def register(app: typer.Typer) -> None:
@@ -16,13 +17,11 @@ def register(app: typer.Typer) -> None:
     )
     @with_groups
     def estimate(
-        ranges: Annotated[
-            list[Path], typer.Argument(metavar="RANGES...", help="CSV, CCSDS TDM or ILRS CRD.")
-        ],
+        ranges: RangeFiles,
         initial: Annotated[Path, options.INITIAL],
         out: Annotated[Path, options.OUT],
         choices: options.Estimation,
-        stations: options.Stations = None,
+        stations: StationFiles = None,
         truth: options.Truth = None,
         force: options.Force = False,
     ) -> None:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ringnav.commands import options
+from ringnav.commands.range_options import RangeFiles, StationFiles
 
 
 def register(app: typer.Typer) -> None:
@@ -15,13 +16,11 @@ def register(app: typer.Typer) -> None:
         epilog=options.example("residuals ranges.csv --truth orbits.sp3 --stations stations.csv --out check"),
     )
     def residuals(
-        ranges: Annotated[
-            list[Path], typer.Argument(metavar="RANGES...", help="CSV, CCSDS TDM or ILRS CRD.")
-        ],
+        ranges: RangeFiles,
         truth: Annotated[
             list[Path], typer.Option(metavar="SP3...", help="Precise orbits, and perhaps clocks.")
         ],
-        stations: Annotated[list[Path] | None, typer.Option(metavar="FILE...", help="CSV or SINEX.")] = None,
+        stations: StationFiles = None,
         reflector: Annotated[
             float | None,
             typer.Option(metavar="METRES", help="How far short of a sphere's centre a laser's light turns."),

@@ -1,0 +1,12 @@
+"""How the commands that read a user's ranges ask for them, and for their stations."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+RangeFiles = Annotated[list[Path], typer.Argument(metavar="RANGES...", help="CSV, CCSDS TDM or ILRS CRD.")]
+StationFiles = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE...", help="The stations that the ranges name: CSV or SINEX."),
+]
