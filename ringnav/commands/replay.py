@@ -1,14 +1,13 @@
-"""`ringnav replay`."""
+"""`ringnav replay` and `judge`."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ringnav.commands import options, service_options
+from ringnav.commands import device_options, options, service_options
 from ringnav.commands.groups import with_groups
-
-FAILED = 3
 
 
 def register(app: typer.Typer) -> None:
@@ -19,27 +18,20 @@ def register(app: typer.Typer) -> None:
     @with_groups
     def replay(
         log: Annotated[
-            Path, typer.Argument(metavar="LOG", help="A run.mcap or its folder, or a CSV or TDM range file.")
+            list[Path], typer.Argument(metavar="LOG", help="A run.mcap or its folder, or else range files.")
         ],
         estimation: options.Estimation,
         launching: service_options.Launching,
+        devices: device_options.Devices,
+        judge: Annotated[
+            str, typer.Option(metavar="recording|truth", help="What a device's messages are held against.")
+        ] = "recording",
         start: Annotated[
             str, typer.Option("--from", metavar="DURATION", help="Earlier epochs are run at max, unserved.")
         ] = "0",
         end: Annotated[
             str | None, typer.Option("--to", metavar="DURATION", help="Stop this long after the log's start.")
         ] = None,
-        external: Annotated[
-            list[str] | None,
-            typer.Option(metavar="SATELLITE", help="Leave its place to your device. May be repeated."),
-        ] = None,
-        deadline: Annotated[
-            str, typer.Option(metavar="DURATION", help="A device's time to answer an epoch, by the clock.")
-        ] = "1s",
-        tolerance: Annotated[
-            float, typer.Option(metavar="METRES", help="How far a device may be from the recording.")
-        ] = 0.05,
-        wait: Annotated[str, typer.Option(metavar="DURATION", help="How long to wait for a device.")] = "60s",
         initial: options.Initial = None,
         stations: options.Stations = None,
         truth: options.Truth = None,
@@ -50,12 +42,9 @@ def register(app: typer.Typer) -> None:
         The exit status is 3 if a device fails, or if the recorded settings do not give the recorded messages.
         """
         from navcore import gst
-        from navcore.errors import RingnavError
         from ringnav.results.replay_text import replay_text
         from ringnav.rig import replay as replaying
 
-        if not 0 <= tolerance < 1e9:
-            raise RingnavError(f"--tolerance must be 0 or more metres, not {tolerance}")
         request = replaying.Request(
             log,
             initial,
@@ -64,12 +53,35 @@ def register(app: typer.Typer) -> None:
             estimation.given(),
             gst.parse_duration(start),
             None if end is None else gst.parse_duration(end),
-            [name for entry in external or () for name in entry.split(",")],
-            gst.parse_duration(wait) / gst.SECOND,
-            gst.parse_duration(deadline) / gst.SECOND,
-            tolerance,
+            devices.terms(judge, tolerance_m=0.05),
         )
         outcome, summary = replaying.replay(request, launching.setup())
         service_options.print_results(outcome, summary, replay_text(summary["replay"]))
-        if not summary["replay"]["passed"]:
-            raise typer.Exit(FAILED)
+        device_options.exit_if_failed(summary["replay"])
+
+    @app.command(
+        short_help="Judge the devices of a run that is over.",
+        epilog=options.example("judge record --truth orbits.sp3 --tolerance 0.5 --junit junit.xml"),
+    )
+    @with_groups
+    def judge(
+        log: Annotated[
+            Path, typer.Argument(metavar="LOG", help="A run.mcap or its folder, such as a relay's.")
+        ],
+        limits: device_options.Limits,
+        truth: options.Truth = None,
+        junit: Annotated[
+            Path | None, typer.Option(metavar="FILE", help="Write the verdict as JUnit XML.")
+        ] = None,
+        as_json: options.Json = False,
+    ) -> None:
+        """Judge the devices of a run from its log: by the truth where there is one, or else by our estimate.
+
+        The exit status is 3 if a device fails.
+        """
+        from ringnav.results.replay_text import replay_text
+        from ringnav.rig.devices import judge_log
+
+        verdict = judge_log(log, limits.terms(), truth or (), junit)
+        typer.echo(json.dumps(verdict, indent=2) if as_json else replay_text(verdict))
+        device_options.exit_if_failed(verdict)

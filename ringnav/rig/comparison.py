@@ -1,72 +1,98 @@
-"""A replay's messages against the recorded ones, and a device's against its deadlines too."""
+"""A replay's messages against the recorded ones, as the two logs are read side by side."""
 
+import heapq
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from navcore import gst
+from navcore.measurement.header import Settings
 from navcore.message.ephemeris import Ephemeris
-from ringnav.results.recording import Recording
+from navcore.wire import payloads
+from navcore.wire.runlog import LogReader
+from ringnav.results.terminal_text import length_text
+from ringnav.rig.misses import NO_ORBIT_M, miss, points_of
 from ringnav.scoring.received_errors import sent_ns
 
-Messages = dict[tuple[str, int], Ephemeris]
-"""By satellite and transmission time."""
+_COUNTS = ("recorded", "identical", "missing", "healthy_only_when_recorded", "healthy_only_when_replayed")
 
 
-def messages_of(
-    ephemerides: Iterable[Ephemeris], satellites: Sequence[str], first_ns: int, last_ns: int
-) -> Messages:
-    wanted = set(satellites)
-    return {
-        (e.satellite, sent_ns(e)): e
-        for e in ephemerides
-        if e.satellite in wanted and first_ns <= sent_ns(e) <= last_ns
-    }
+class Comparison:
+    """Positions and clocks are compared over each message's time on the air, where both are healthy."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._interval_ns, self._clocks = settings.message_interval_s * gst.SECOND, settings.whole_messages
+        self.counts = dict.fromkeys(_COUNTS, 0)
+        self.pairs = 0
+        self._squares_m2 = self._position_m = self._clock_m = 0.0
+        self.first_difference: tuple[int, str, str] | None = None  # the time, the satellite, and what
+
+    def add(self, recorded: Ephemeris, replayed: Ephemeris | None) -> None:
+        self.counts["recorded"] += 1
+        if recorded == replayed:
+            self.counts["identical"] += 1
+            self.pairs += recorded.healthy
+            return
+        if replayed is None:
+            self.counts["missing"] += 1
+            text = "is missing"
+        elif recorded.healthy != replayed.healthy:
+            self.counts[f"healthy_only_when_{'recorded' if recorded.healthy else 'replayed'}"] += 1
+            text = "differs in health"
+        else:
+            points = (points_of(message, self._interval_ns) for message in (replayed, recorded))
+            apart = miss(*points, clocks=self._clocks and recorded.has_clock)
+            text = f"differs, by {length_text(apart.position_m)} in position"
+            if recorded.healthy:
+                self.pairs += 1
+                self._squares_m2 += min(np.mean(apart.radial_m**2 + apart.horizontal_m**2), NO_ORBIT_M**2)
+                self._position_m = max(self._position_m, apart.position_m)
+                self._clock_m = max(self._clock_m, apart.largest_clock_m)
+        difference = sent_ns(recorded), recorded.satellite, text
+        self.first_difference = min(self.first_difference or difference, difference)
+
+    def within(self, tolerance_m: float) -> bool:
+        """A replay that is healthy while the recording is still settling has done no wrong."""
+        lacking = self.counts["missing"] + self.counts["healthy_only_when_recorded"]
+        return not lacking and max(self._position_m, self._clock_m) <= tolerance_m
+
+    def entries(self) -> dict[str, Any]:
+        figures = {
+            "difference_rms_m": math.sqrt(self._squares_m2 / max(self.pairs, 1)),
+            "difference_max_m": self._position_m,
+            **({"clock_difference_max_m": self._clock_m} if self._clocks else {}),
+        }
+        return self.counts | {name: value if self.pairs else None for name, value in figures.items()}
 
 
-def compare(recorded: Messages, replayed: Messages, interval_ns: int) -> dict[str, Any]:
-    """Positions are compared over each message's time on the air, where both messages are healthy."""
-    pairs = [(message, replayed[key]) for key, message in recorded.items() if key in replayed]
-    offsets_ns = np.array([0, interval_ns // 2, interval_ns])
-    distances_m = [
-        np.zeros(3)
-        if a == b
-        else np.linalg.norm(a.position(sent_ns(a) + offsets_ns) - b.position(sent_ns(a) + offsets_ns), axis=1)
-        for a, b in pairs
-        if a.healthy and b.healthy
-    ]
-    # An orbit that is no orbit has no position, and must fail any tolerance. JSON has no infinity.
-    apart_m = np.minimum(np.nan_to_num(distances_m, nan=1e9), 1e9)
-    return {
-        "recorded": len(recorded),
-        "identical": sum(a == b for a, b in pairs),
-        "missing": len(recorded) - len(pairs),
-        "healthy_only_when_recorded": sum(a.healthy and not b.healthy for a, b in pairs),
-        "healthy_only_when_replayed": sum(b.healthy and not a.healthy for a, b in pairs),
-        "difference_rms_m": math.sqrt(np.mean(apart_m**2)) if distances_m else None,
-        "difference_max_m": float(apart_m.max()) if distances_m else None,
-    }
+def messages_in(log: Path, satellites: Collection[str], first_ns: int, last_ns: int) -> Iterator[Ephemeris]:
+    reader = LogReader(log)
+    for topic, time_ns, data in reader.packed():
+        if topic == "ephemeris" and first_ns <= time_ns <= last_ns:
+            body = reader.unpack(topic, data)["ephemeris"]
+            if body["satellite"] in satellites:
+                yield payloads.read_ephemeris(body)
 
 
-def within(comparison: dict[str, Any], tolerance_m: float) -> bool:
-    """A replay that is healthy while the recording is still settling has done no wrong."""
-    lacking = comparison["missing"] + comparison["healthy_only_when_recorded"]
-    return not lacking and (comparison["difference_max_m"] or 0) <= tolerance_m
+def compare(recorded: Iterator[Ephemeris], replayed: Iterator[Ephemeris], settings: Settings) -> Comparison:
+    """Both are nearly in order of time, so few messages wait for their twins."""
+    comparison = Comparison(settings)
+    waiting: tuple[dict[Any, Ephemeris], ...] = {}, {}
+    sides = ((0, message) for message in recorded), ((1, message) for message in replayed)
+    for side, message in heapq.merge(*sides, key=lambda each: sent_ns(each[1])):
+        key = message.satellite, sent_ns(message)
+        if (twin := waiting[1 - side].pop(key, None)) is None:
+            waiting[side][key] = message
+        else:
+            comparison.add(*((twin, message) if side else (message, twin)))
+    for message in waiting[0].values():
+        comparison.add(message, None)
+    return comparison
 
 
-def timing(replay: Recording, satellite: str, delivered: Messages, deadline_s: float) -> dict[str, Any]:
-    """From an epoch leaving the feed to the device's report reaching the relay. Both are on this host."""
-    run = replay.run
-    due = [k for k in range(run.lead_in, replay.epochs_done) if run.messages_due(k)]
-    answered = [k for k in due if (satellite, run.time_ns(k)) in delivered]
-    # An epoch that the relay had to ask for again carries no time of sending.
-    timed = [k for k in answered if k in replay.sent_unix_ns]
-    latencies_s = [(replay.heard_unix_ns[satellite, k] - replay.sent_unix_ns[k]) / gst.SECOND for k in timed]
-    return {
-        "due": len(due),
-        "missed_deadlines": len(due) - len(answered) + sum(not 0 <= s <= deadline_s for s in latencies_s),
-        "latency_median_s": float(np.median(latencies_s)) if latencies_s else None,
-        "latency_max_s": max(latencies_s, default=None),
-    }
+def platforms_in(log: Path) -> set[str]:
+    verdicts = (body for _, body in LogReader(log).select(["verdict"]))
+    return {verdict["replica"]["platform"] for verdict in verdicts if verdict["replica"]}

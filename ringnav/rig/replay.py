@@ -1,8 +1,9 @@
-"""`ringnav replay`: a log or a range file through the real processes, and a verdict on what comes out."""
+"""`ringnav replay`: a log or range files through the real processes, and a verdict on what comes out."""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,87 +11,110 @@ from navcore import __version__, gst
 from navcore.errors import RingnavError
 from navcore.measurement.header import RunHeader
 from navcore.orbits.tabulated import TabulatedOrbits
-from navcore.wire.runlog import is_log
+from navcore.wire.payloads import Run, run_body
+from navcore.wire.runlog import LogReader, is_log
 from ringnav.live.launcher import Outcome, Programme, Setup, launch
-from ringnav.offline.inputs import load_inputs
+from ringnav.offline.inputs import Stations, load_inputs, paths_of
 from ringnav.report.closing import complete
 from ringnav.results import run_folder
-from ringnav.results.recording import Recording
-from ringnav.rig.comparison import compare, messages_of, timing, within
+from ringnav.rig.comparison import compare, messages_in, platforms_in
+from ringnav.rig.devices import check_truth, judge_devices, truth_beside
+from ringnav.rig.junit import JUNIT, write_junit
+from ringnav.rig.terms import Terms
 from ringnav.scenario.choices import Choices, chosen_settings, equipped
-from ringnav.scoring.navigation_score import truth_for
-from ringnav.scoring.received_errors import receiver_errors, time_grid
+from ringnav.scoring.figures import Sums
+from ringnav.scoring.long_spans import pieces
+from ringnav.scoring.message_rows import ROW, to_rows
+from ringnav.scoring.received_errors import antennas_of
+from ringnav.scoring.spool import Spool
 from sim_feed.plan.timeline import resolve
 from sim_feed.publishing.recorded import Recorded, read_log
-from sim_feed.truth.store import load_truth
 
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    path: Path
+    paths: Sequence[Path]
     initial: Path | None = None
-    stations: Path | None = None
+    stations: Stations = None
     truth: Sequence[Path] = ()
     choices: Choices = field(default_factory=dict)
     from_ns: int = 0  # after the first epoch
     to_ns: int | None = None
-    external: Sequence[str] = ()
-    wait_s: float = 60.0
-    deadline_s: float = 1.0
-    tolerance_m: float = 0.05
+    terms: Terms = field(default_factory=Terms)
 
 
 def replay(request: Request, setup: Setup) -> tuple[Outcome, dict[str, Any]]:
     """Returns how the replay ended, and its summary, whose `replay` entry holds the verdict."""
-    programme, recording = _programme(request)
+    recording = _log_among(request)
+    programme = _programme(request, recording)
     outcome = launch(programme, setup)
     played = outcome.recording()
-    verdict = _verdict(request, recording, played)
+    verdict = _verdict(
+        request, recording, outcome.folder / run_folder.LOG, played.epochs_done, programme.truth
+    )
     summary = played.summary("replay", programme.truth, outcome.restarts, replay=verdict)
     if recording and programme.truth and summary.get("scored_from"):
-        times_ns = time_grid(gst.instant(summary["scored_from"]), gst.instant(summary["scored_to"]))
-        errors = receiver_errors(
-            recording.ephemerides, programme.truth, times_ns, played.run.header.satellites
-        )
-        verdict["recorded_sisre_orb_m"] = errors.figures().sisre_orb_m
+        span_ns = gst.instant(summary["scored_from"]), gst.instant(summary["scored_to"])
+        verdict["recorded_sisre_orb_m"] = _sisre_orb_m(recording, programme.truth, span_ns)
+    write_junit(outcome.folder / JUNIT, verdict)
     complete(outcome.folder, summary, played.tally)
     return outcome, summary
 
 
-def _programme(request: Request) -> tuple[Programme, Recording | None]:
-    path = request.path / run_folder.LOG if request.path.is_dir() else request.path
-    recording, switches = None, list[tuple[int, list[str]]]()
-    if is_log(path) or path.suffix.lower() == ".mcap":
-        if request.initial or request.stations:
+def _log_among(request: Request) -> Path | None:
+    """None for range files. Nothing is read from a pipe, which gives its content only once."""
+    for given in request.paths:
+        path = given / run_folder.LOG if given.is_dir() else given
+        piped = path.exists() and not path.is_file()
+        if piped or not (is_log(path) or path.suffix.lower() == ".mcap"):
+            if request.initial is None:
+                what = "is a pipe, from which a run's log cannot be played" if piped else "is not a run's log"
+                raise RingnavError(f"{path} {what}, and a range file needs --initial")
+        elif len(request.paths) > 1:
+            raise RingnavError(f"{path} is a run's log, which is played alone: leave out the other files")
+        elif request.initial or request.stations:
             raise RingnavError(
                 f"{path} holds its own first guess and stations: leave out --initial and --stations"
             )
-        (source, switches), recording = read_log(path), Recording.read(path)
-        if recording.cut:
+        else:
+            return path.resolve() if path.is_relative_to("/dev") else path
+    return None
+
+
+def _programme(request: Request, recording: Path | None) -> Programme:
+    about, switches = {}, list[tuple[int, list[str]]]()
+    if recording:
+        (source, switches), reader = read_log(recording), LogReader(recording)
+        about = dict(reader.select(["about"])).get("about", {})
+        if reader.cut:
             text = "%s is cut short or damaged: its first %d epochs are whole, and are played"
-            logging.getLogger(__name__).warning(text, path, source.header.epoch_count)
+            logging.getLogger(__name__).warning(text, recording, source.header.epoch_count)
         settings = chosen_settings(request.choices, source.header.settings)
         source.header = replace(source.header, settings=settings)
-    elif request.initial is None:
-        raise RingnavError(f"{path} is not a run's log, and a range file needs --initial")
     else:
-        source = Recorded(
-            *load_inputs(path, request.initial, request.stations, chosen_settings(request.choices))
-        )
-    lead_in, count = _span(request, source.header, path)
+        assert request.initial
+        settings = chosen_settings(request.choices)
+        source = Recorded(*load_inputs(list(request.paths), request.initial, request.stations, settings))
+    lead_in, count = _span(request, source.header, recording or request.paths[0])
     header = source.header = equipped(replace(source.header, epoch_count=count), request.choices)
-    external = resolve(request.external, header.satellites, "satellite")
-    programme = Programme(
+    external = resolve(request.terms.external, header.satellites, "satellite")
+    truth = truth_beside(recording, header, request.truth)
+    check_truth(request.terms, truth, external)
+    return Programme(
         source,
-        (recording.state.about if recording else {}) | {"ringnav": __version__},
-        _truth(request, header, path.with_name(run_folder.TRUTH) if recording else None),
-        inputs=[path, *filter(None, (request.initial, request.stations)), *request.truth],
+        about | {"ringnav": __version__},
+        truth,
+        inputs=[
+            *request.paths,
+            *filter(None, (recording, request.initial)),
+            *map(Path, paths_of(request.stations)),
+            *request.truth,
+        ],
         switches=switches,
         lead_in=lead_in,
         external=external,
-        wait_s=request.wait_s if external else None,
+        wait_s=request.terms.wait_s if external else None,
     )
-    return programme, recording
 
 
 def _span(request: Request, header: RunHeader, path: Path) -> tuple[int, int]:
@@ -104,46 +128,64 @@ def _span(request: Request, header: RunHeader, path: Path) -> tuple[int, int]:
     return first, count
 
 
-def _truth(request: Request, header: RunHeader, stored: Path | None) -> TabulatedOrbits | None:
-    if request.truth:
-        return truth_for(header, request.truth)
-    return load_truth(stored) if stored and stored.exists() else None
+def _sisre_orb_m(log: Path, truth: TabulatedOrbits, span_ns: tuple[int, int]) -> float | None:
+    header = LogReader(log).run().header
+    messages, spool, sums = (
+        messages_in(log, header.satellites, 0, span_ns[1]),
+        Spool(ROW),
+        Sums(header.satellites),
+    )
+    while batch := list(islice(messages, 10_000)):
+        spool.add(to_rows(batch, spool.count))
+    for reference, rows in pieces(spool, truth, header.satellites, span_ns, antennas_of(header)):
+        sums.add(reference.received(rows))
+    return sums.figures().sisre_orb_m
 
 
-def _verdict(request: Request, recording: Recording | None, played: Recording) -> dict[str, Any]:
-    run, header = played.run, played.run.header
-    span_ns = run.time_ns(run.lead_in), run.time_ns(played.epochs_done - 1)
-    interval_ns = header.settings.message_interval_s * gst.SECOND
-    recorded = recording.ephemerides if recording else []
+def _given(header: RunHeader) -> dict[str, Any]:
+    """All that the messages depend on, apart from the ranges."""
+    return run_body(Run("", replace(header, epoch_count=1)))
 
-    def compared(satellites: Sequence[str]) -> dict[str, Any]:
-        then, now = (messages_of(each, satellites, *span_ns) for each in (recorded, played.ephemerides))
-        return compare(then, now, interval_ns)
 
-    devices = {}
-    for satellite in run.external:
-        delivered = messages_of(played.ephemerides, [satellite], *span_ns)
-        device = compared([satellite]) | timing(played, satellite, delivered, request.deadline_s)
-        devices[satellite] = device | {
-            "passed": within(device, request.tolerance_m) and not device["missed_deadlines"]
-        }
-    theirs = {*run.external, *(recording.run.external if recording else ())}
-    ours = compared([satellite for satellite in header.satellites if satellite not in theirs])
-    same_settings = recording is not None and recording.run.header.settings == header.settings
-    other_platform = recording is not None and recording.platforms != played.platforms
-    identical = ours["identical"] == ours["recorded"]
-    repeated = identical or not same_settings or (other_platform and within(ours, request.tolerance_m))
+def _verdict(
+    request: Request, recording: Path | None, log: Path, epochs: int, truth: TabulatedOrbits | None
+) -> dict[str, Any]:
+    run, then = LogReader(log).run(), LogReader(recording).run() if recording else None
+    header, span_ns = run.header, (run.time_ns(run.lead_in), run.time_ns(epochs - 1))
+    ours = set(header.satellites).difference(run.external, then.external if then else ())
+    recorded = messages_in(recording, ours, *span_ns) if recording else iter(())
+    comparison = compare(recorded, messages_in(log, ours, *span_ns), header.settings)
+    same_settings = then is not None and _given(then.header) == _given(header)
+    other_platform = recording is not None and platforms_in(recording) != platforms_in(log)
+    counts, first = comparison.counts, comparison.first_difference
+    identical = counts["identical"] == counts["recorded"] > 0
+
+    repeated: bool | None = None
+    if same_settings and counts["recorded"]:
+        near = other_platform and comparison.within(request.terms.tolerance_m or 0)
+        repeated = identical or (near and (bool(comparison.pairs) or None))
+    # Messages of another point of the satellite, or with no clock, are no model for a device's.
+    alike = (
+        then
+        and then.header.antenna_m == header.antenna_m
+        and then.header.settings.clocks == header.settings.clocks
+    )
+    rig = judge_devices(log, request.terms, truth, recording if alike else None)
+    verdicts = [repeated if same_settings else bool(comparison.pairs) or None, rig["passed"]]
     return {
-        "source": run_folder.storable(str(request.path)),
+        "source": run_folder.storable(" ".join(map(str, request.paths))),
         "from": gst.isoformat(span_ns[0]),
-        "recorded_settings": asdict(recording.run.header.settings) if recording else None,
+        "recorded_settings": asdict(then.header.settings) if then else None,
         "recorded_sisre_orb_m": None,
         "same_settings": same_settings,
         "other_platform": other_platform,
-        "identical": identical and ours["recorded"] > 0,
-        "estimators": ours,
-        "deadline_s": request.deadline_s,
-        "tolerance_m": request.tolerance_m,
-        "devices": devices,
-        "passed": repeated and all(device["passed"] for device in devices.values()),
+        "identical": identical,
+        "repeated": repeated,
+        "estimators": comparison.entries()
+        | {
+            "first_difference": first
+            and {"time": gst.isoformat(first[0]), "satellite": first[1], "text": first[2]}
+        },
+        **rig,
+        "passed": False if False in verdicts else any(verdicts) or None,
     }

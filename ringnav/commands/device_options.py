@@ -1,0 +1,69 @@
+"""Options of the commands that leave a satellite's place to a device, and judge it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from ringnav.rig.terms import Terms
+
+FAILED = 3
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a device is held to."""
+
+    deadline: Annotated[
+        str, typer.Option(metavar="DURATION", help="A device's time to answer an epoch, by the clock.")
+    ] = "1s"
+    tolerance: Annotated[
+        float | None,
+        typer.Option(
+            metavar="METRES",
+            help="How far a device's position and clock may be off. [default: 0.05 in replay, else none]",
+        ),
+    ] = None
+    healthy: Annotated[
+        float,
+        typer.Option(metavar="SHARE", help="Of its messages that must be healthy, where the truth judges."),
+    ] = 0.9
+
+    def terms(self, judge: str = "truth", tolerance_m: float | None = None) -> "Terms":
+        """`tolerance_m` is the command's default."""
+        from navcore import gst
+        from ringnav.rig.terms import Terms
+
+        return Terms(
+            judge=judge.lower(),
+            tolerance_m=tolerance_m if self.tolerance is None else self.tolerance,
+            healthy_share=self.healthy,
+            deadline_s=gst.parse_duration(self.deadline) / gst.SECOND,
+        )
+
+
+@dataclass(frozen=True)
+class Devices(Limits):
+    external: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SATELLITE", help="Leave its place to your device. May be repeated."),
+    ] = None
+    wait: Annotated[str, typer.Option(metavar="DURATION", help="How long to wait for a device.")] = "60s"
+
+    def terms(self, judge: str = "truth", tolerance_m: float | None = None) -> "Terms":
+        from dataclasses import replace
+
+        from navcore import gst
+
+        return replace(
+            super().terms(judge, tolerance_m),
+            external=[name for entry in self.external or () for name in entry.split(",")],
+            wait_s=gst.parse_duration(self.wait) / gst.SECOND,
+        )
+
+
+def exit_if_failed(verdict: Mapping[str, Any] | None) -> None:
+    if verdict and verdict["passed"] is False:
+        raise typer.Exit(FAILED)

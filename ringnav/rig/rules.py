@@ -1,0 +1,180 @@
+"""The rules that a device is held to. Each yields its offences in order of time."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from navcore import gst
+from navcore.constants import Floats
+from navcore.message.ephemeris import Ephemeris
+from ringnav.results.terminal_text import length_text, percent_text
+from ringnav.rig.evidence import Conduct, Evidence, Model
+from ringnav.rig.misses import SIGMAS, Miss, allowance_m, miss, points_of
+from ringnav.rig.terms import RECORDING, TRUTH, Terms
+
+RULES = ("joined", "delivered", "deadline", "iodnav", "toe", "sisa", "position", "clock", "healthy", "judged")
+ESTIMATE, UNCERTAIN = "estimate", "uncertain"
+_HELD_NS = 4 * gst.HOUR  # by a receiver
+_JUDGES = {
+    RECORDING: "the recorded message",
+    TRUTH: "the truth",
+    ESTIMATE: "our own message",
+    UNCERTAIN: f"our estimate, beyond {SIGMAS:g} σ of its uncertainty",
+}
+
+
+class Offence(NamedTuple):
+    rule: str
+    time_ns: int | None
+    text: str
+    value: float | None = None  # in the rule's own SI unit
+    limit: float | None = None
+
+
+class Finding(NamedTuple):
+    """A healthy message against whatever judges it."""
+
+    message: Ephemeris
+    time_ns: int
+    judge: str
+    miss: Miss
+    clock_judge: str
+    ours_m: float  # our own message's distance from the truth, or NaN
+    allowed_m: float  # for the uncertainty of our estimate, in 3D
+
+
+def delivery(device: Conduct, evidence: Evidence) -> Iterator[Offence]:
+    if not device.joined:
+        text = "it never said `hello` to the relay" if device.heard_unix_ns else "no device joined"
+        drops = [event.text for event in device.refusals[:1] if not device.heard_unix_ns]
+        yield Offence("joined", None, ": ".join([text, *drops]))
+    causes = {event.time_ns: event.text for event in reversed(device.refusals)}
+    for time_ns in evidence.due_ns:
+        if time_ns in device.messages:
+            continue
+        cause = "its report holds none" if time_ns in device.heard_unix_ns else "no report came"
+        if earlier := [at_ns for at_ns in causes if at_ns < time_ns + evidence.interval_ns]:
+            cause = causes.get(time_ns, f"{cause}; {causes[max(earlier)]}")
+        yield Offence("delivered", time_ns, f"the message is missing: {cause}")
+
+
+def latencies_s(device: Conduct, evidence: Evidence) -> dict[int, float]:
+    """From an epoch leaving the feed to the device's message reaching the relay."""
+    return {
+        time_ns: (device.heard_unix_ns[time_ns] - sent_unix_ns) / gst.SECOND
+        for time_ns, sent_unix_ns in evidence.sent_unix_ns.items()
+        if time_ns in device.messages
+    }
+
+
+def lateness(latencies: Mapping[int, float], deadline_s: float) -> Iterator[Offence]:
+    for time_ns, latency_s in latencies.items():
+        if latency_s > deadline_s:
+            text = f"the report took {latency_s:.3g} s, and the deadline is {deadline_s:g} s"
+            yield Offence("deadline", time_ns, text, latency_s, deadline_s)
+        elif latency_s < 0:
+            text = f"the report came {-latency_s:.3g} s before its epoch left the feed"
+            yield Offence("deadline", time_ns, text, latency_s, 0.0)
+
+
+def usability(messages: Mapping[int, Ephemeris]) -> Iterator[Offence]:
+    """A receiver tells a new message by its IODnav and toe, and weighs a range by its SISA."""
+    held: deque[tuple[int, Ephemeris]] = deque()
+    for time_ns, message in messages.items():
+        while held and time_ns - held[0][0] > _HELD_NS:
+            held.popleft()
+        # To take one unhealthy message for another does no harm.
+        rivals = [(t, other) for t, other in reversed(held) if message.healthy or other.healthy]
+        if same_ns := next((t for t, other in rivals if other.iodnav == message.iodnav), None):
+            text = f"IODnav {message.iodnav} is that of its message of {gst.isoformat(same_ns)}"
+            yield Offence("iodnav", time_ns, f"{text}, so a receiver ignores it", message.iodnav)
+        if same_ns := next((t for t, other in rivals if other.toe_ns >= message.toe_ns), None):
+            text = f"toe {gst.isoformat(message.toe_ns)} is no later than that of its message of"
+            yield Offence("toe", time_ns, f"{text} {gst.isoformat(same_ns)}, which a receiver may keep")
+        if message.healthy and message.sisa_m == 0:
+            yield Offence("sisa", time_ns, "SISA is zero, which claims a message with no error", 0.0)
+        held.append((time_ns, message))
+
+
+def examine(
+    message: Ephemeris, model: Model, true: Floats, offset_m: float, terms: Terms, evidence: Evidence
+) -> Finding:
+    """By the model where the terms say so and it is healthy, else by the truth, else by our uncertainty."""
+    interval_ns, clocks = evidence.interval_ns, evidence.run.header.settings.whole_messages
+    points, ours = points_of(message, interval_ns), points_of(model.ephemeris, interval_ns)
+    time_ns, ours_m = message.transmit_ns or 0, miss(ours, true, False).position_m
+    apart = miss(points, ours, clocks)
+    if terms.judge == RECORDING and model.ephemeris.healthy:
+        judge = RECORDING if model.recorded else ESTIMATE
+        return Finding(message, time_ns, judge, apart, judge, ours_m, 0.0)
+
+    error = miss(points, true, clocks)
+    # With no ground the constellation keeps its own time. A device may follow that, or GST.
+    if _size(error.clock_m - offset_m) < _size(error.clock_m):
+        error = error._replace(clock_m=error.clock_m - offset_m)
+    beyond = apart.beyond(model.status) if model.status else apart
+    if math.isnan(error.position_m):
+        allowed_m = math.hypot(*allowance_m(model.status)[:2]) if model.status else 0.0
+        return Finding(message, time_ns, UNCERTAIN, beyond, UNCERTAIN, ours_m, allowed_m)
+    if math.isnan(error.largest_clock_m):
+        return Finding(
+            message, time_ns, TRUTH, error._replace(clock_m=beyond.clock_m), UNCERTAIN, ours_m, 0.0
+        )
+    return Finding(message, time_ns, TRUTH, error, TRUTH, ours_m, 0.0)
+
+
+def _size(values: Floats) -> float:
+    return float(np.nansum(np.abs(values)))
+
+
+def accuracy(finding: Finding, terms: Terms, clocks: bool) -> Iterator[Offence]:
+    found, time_ns, sisa_m = finding.miss, finding.time_ns, finding.message.sisa_m
+    position_m, clock_m, range_m = found.position_m, found.largest_clock_m, found.worst_user_m
+    if math.isnan(position_m) or (clocks and math.isnan(clock_m)):
+        yield Offence("judged", time_ns, "the message is healthy, and there is nothing to judge it by")
+        return
+    honest = sisa_m is not None and range_m <= 3 * sisa_m
+    limit_m = clock_limit_m = math.inf if terms.tolerance_m is None else terms.tolerance_m
+    if terms.judge == RECORDING and finding.judge in (TRUTH, UNCERTAIN) and honest:
+        # The tolerance is a distance from our message. So here a device may be as far out as ours is.
+        limit_m += finding.ours_m if finding.judge == TRUTH else math.inf
+        clock_limit_m = math.inf
+    if position_m > limit_m:
+        text = f"the position is {length_text(position_m)} from {_JUDGES[finding.judge]}"
+        yield Offence("position", time_ns, f"{text}; {length_text(limit_m)} is allowed", position_m, limit_m)
+    if clock_m > clock_limit_m:
+        text = f"the clock is {length_text(clock_m)} from {_JUDGES[finding.clock_judge]}"
+        text += f"; {length_text(clock_limit_m)} is allowed"
+        text += "" if finding.message.has_clock else " (the message has no clock terms)"
+        yield Offence("clock", time_ns, text, clock_m, clock_limit_m)
+    if terms.judge == TRUTH and sisa_m is None:
+        yield Offence("sisa", time_ns, "the message is healthy, and has no SISA")
+    elif terms.judge == TRUTH and sisa_m and not honest:
+        text = f"the worst user's range is {length_text(range_m)} from {_JUDGES[finding.judge]}"
+        yield Offence("sisa", time_ns, f"{text}; 3 SISA is {length_text(3 * sisa_m)}", range_m, 3 * sisa_m)
+
+
+def counted_health(messages: Mapping[int, Ephemeris], models: Mapping[int, Model]) -> dict[int, bool]:
+    """Whether each message that is due is healthy, from the time at which our own has first settled."""
+    settled_ns = next((time_ns for time_ns, model in models.items() if model.ephemeris.healthy), 0)
+    return {t: t in messages and messages[t].healthy for t in models if t >= settled_ns}
+
+
+def availability(
+    messages: Mapping[int, Ephemeris], models: Mapping[int, Model], terms: Terms
+) -> Iterator[Offence]:
+    if terms.judge == RECORDING:
+        for time_ns, message in messages.items():
+            if (model := models[time_ns]).ephemeris.healthy and not message.healthy:
+                other = _JUDGES[RECORDING if model.recorded else ESTIMATE]
+                yield Offence("healthy", time_ns, f"the message is unhealthy, and {other} is healthy")
+    elif messages:
+        health = counted_health(messages, models)
+        if (share := sum(health.values()) / len(health)) < terms.healthy_share:
+            text = f"{percent_text(share)} of {len(health)} messages are healthy"
+            text += f", and --healthy asks for {percent_text(terms.healthy_share)}"
+            first_ns = next(time_ns for time_ns, healthy in health.items() if not healthy)
+            yield Offence("healthy", first_ns, text, share, terms.healthy_share)

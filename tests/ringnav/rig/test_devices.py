@@ -1,0 +1,211 @@
+"""One replay with a device for each way of being wrong, as real processes; and its log under other terms."""
+
+import json
+import math
+import sys
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from navcore import gst
+from navcore.constants import LIGHT_SPEED
+from navcore.message.fitting import fit_ephemeris
+from navcore.message.rounding import round_ephemeris
+from navcore.wire.payloads import ephemeris_body, read_ephemeris
+from ringnav.rig.devices import judge_devices
+from ringnav.rig.terms import Terms
+from sim_feed.truth.store import load_truth
+from tests.live import assert_one_line, entries, live, started, summary_of
+
+SCRIPTED = Path(__file__).with_name("scripted_device.py")
+PATIENT = "--deadline", "200s", "--wait", "200s", "--nodes", 1
+RADIUS_M = 29.6e6
+
+
+def recorded(folder, satellite):
+    bodies = (body["ephemeris"] for body in entries(folder, "ephemeris"))
+    return [read_ephemeris(body) for body in bodies if body["satellite"] == satellite]
+
+
+def ahead(message, metres):
+    return replace(message, m0=math.remainder(message.m0 + metres / RADIUS_M, math.tau))
+
+
+def perfect(message, truth, sisa_m=0.1):
+    times_ns = message.transmit_ns + np.arange(-10, 11) * gst.MINUTE
+    times_ns += max(0, truth.times_ns[0] - times_ns[0]) + min(0, truth.times_ns[-1] - times_ns[-1])
+    fitted = fit_ephemeris(
+        message.satellite, times_ns, truth.states(message.satellite, times_ns)[:, :3], message.toe_ns
+    )
+    same = {"transmit_ns": message.transmit_ns, "iodnav": message.iodnav}
+    return replace(round_ephemeris(fitted, (60, 360)), **same, sisa_m=sisa_m, health=0)
+
+
+def with_devices(folder, arguments, devices):
+    """`devices` gives each one's messages. The one whose name ends in "!" says no hello to the relay."""
+    names = ",".join(name.rstrip("!") for name in devices)
+    with live(folder, *arguments, "--external", names, *PATIENT) as run, ExitStack() as stack:
+        for name, messages in devices.items():
+            script = {str(m.transmit_ns): ephemeris_body(m) for m in messages} | {"no hello": "!" in name}
+            (path := folder / f"{name}.json").write_text(json.dumps(script))
+            addresses = run.endpoints["feed"], run.endpoints["relay"]
+            stack.enter_context(started(sys.executable, SCRIPTED, path, name.rstrip("!"), *addresses))
+        return run.finish()
+
+
+def broken(verdict, satellite):
+    return {failure["rule"]: failure for failure in verdict["devices"][satellite]["failures"]}
+
+
+@pytest.fixture(scope="module")
+def rig(cli, tmp_path_factory):
+    """Our messages settle, are healthy, and turn unhealthy in an outage."""
+    recording, folder = tmp_path_factory.mktemp("recording"), tmp_path_factory.mktemp("rig")
+    scenario = "--hours", 2, "--outage", "50m+2h", "--health-limit", 1.5
+    assert cli("run", *scenario, "--nodes", 1, "--out", recording).returncode == 0
+    truth = load_truth(recording / "truth.npz")
+    ours = {f"E{k:02d}": recorded(recording, f"E{k:02d}") for k in range(1, 13)}
+    lapse = next(m for m in ours["E02"][8:] if not m.healthy).transmit_ns
+    middle = ours["E01"][8].transmit_ns
+    assert all(messages[8].healthy and not messages[-1].healthy for messages in ours.values())
+
+    def once(satellite, **changes):
+        return [replace(m, **changes) if m.transmit_ns == middle else m for m in ours[satellite]]
+
+    devices = {
+        "E01": ours["E01"],
+        "E02": [
+            replace(ahead(m, 3e4), health=0, sisa_m=0.3) if m.transmit_ns >= lapse else m for m in ours["E02"]
+        ],
+        "E03": [m if m.healthy else perfect(m, truth) for m in ours["E03"]],
+        "E04": [perfect(m, truth) for m in ours["E04"]],
+        "E05": once("E05", sisa_m=0),
+        "E06": [replace(m, iodnav=7) for m in ours["E06"]],
+        "E07": [perfect(replace(m, toe_ns=min(m.toe_ns, middle)), truth) for m in ours["E07"]],
+        "E08": once("E08", crc=math.nan),
+        "E09": once("E09", crs=5000.0),
+        "E10!": ours["E10"],
+        "E11": [replace(m, health=16) for m in ours["E11"]],
+        "E12": [ahead(perfect(m, truth, sisa_m=0.02), 0.6) for m in ours["E12"]],
+    }
+    result = with_devices(folder, ["replay", recording], devices)
+    assert result.returncode == 3, result.stderr
+    return SimpleNamespace(
+        folder=folder,
+        log=folder / "run.mcap",
+        recording=recording,
+        truth=truth,
+        text=result.stdout,
+        verdict=summary_of(folder)["replay"],
+        lapse=gst.isoformat(lapse),
+        middle=gst.isoformat(middle),
+    )
+
+
+def test_each_device_breaks_its_own_rule_and_no_other(rig):
+    assert {satellite: set(broken(rig.verdict, satellite)) for satellite in rig.verdict["devices"]} == {
+        "E01": set(),
+        "E02": {"position"},
+        "E03": set(),  # healthy and right where we are unhealthy
+        "E04": {"position"},  # better than the recording, which this judge cannot know
+        "E05": {"sisa"},
+        "E06": {"iodnav"},
+        "E07": {"toe", "position"},
+        "E08": {"delivered"},
+        "E09": {"delivered"},
+        "E10": {"joined"},
+        "E11": {"healthy", "judged"},
+        "E12": {"position"},
+    }
+    assert [name for name, device in rig.verdict["devices"].items() if device["passed"]] == ["E01", "E03"]
+    assert rig.verdict["identical"] and rig.verdict["passed"] is False
+    assert sum(rig.verdict["devices"]["E03"]["judged_by"].values()) == 24
+
+
+def test_a_failure_gives_the_first_message_and_the_figures_in_words_json_junit_and_the_report(rig):
+    failure = broken(rig.verdict, "E02")["position"]
+    assert failure["time"] == rig.lapse and failure["value"] == pytest.approx(3e4, rel=0.01)
+    assert f"position at {rig.lapse} GST: the position is 30.0 km from the truth" in rig.text
+    for satellite, field in (("E08", "crc"), ("E09", "crs")):
+        failure = broken(rig.verdict, satellite)["delivered"]
+        assert failure["time"] == rig.middle and field in failure["text"] and failure["count"] == 1
+
+    root = ElementTree.parse(rig.folder / "junit.xml").getroot()
+    failed = {(case.get("classname"), case.get("name")) for case in root.iterfind(".//failure/..")}
+    assert failed == {
+        (f"ringnav.{s}", rule) for s in rig.verdict["devices"] for rule in broken(rig.verdict, s)
+    }
+    assert root.get("failures") == str(len(failed)) and root.get("errors") == "0"
+    assert "30.0 km" in root.find("testsuite[@name='ringnav.E02']//failure").get("message")
+    assert max(filter(None, rig.verdict["devices"]["E02"]["errors"]["position_m"])) > 2.9e4
+
+
+def test_with_no_truth_our_unhealthy_estimate_and_its_uncertainty_judge(rig):
+    verdict = judge_devices(rig.log, Terms(deadline_s=200), None, rig.recording / "run.mcap")
+    failure = broken(verdict, "E02")["position"]
+    assert failure["time"] == rig.lapse and "uncertainty" in failure["text"]
+    good = verdict["devices"]["E03"]
+    assert good["passed"] and good["judged_by"]["uncertain"] > 5 and good["uncertainty_max_m"] > 1
+
+
+def test_with_no_recording_our_estimator_makes_the_same_messages_to_judge_by(rig):
+    verdict = judge_devices(rig.log, Terms(deadline_s=200, tolerance_m=0), rig.truth)
+    assert verdict["devices"]["E01"]["passed"] and set(verdict["devices"]["E01"]["judged_by"]) == {"estimate"}
+    assert set(broken(verdict, "E04")) == {"position"}
+
+
+def test_the_truth_passes_a_better_device_and_asks_for_health_and_an_honest_sisa(cli, rig, tmp_path):
+    limits = "--tolerance", 1, "--deadline", "200s", "--junit", tmp_path / "junit.xml"
+    result = cli("judge", rig.folder, *limits, "--json")
+    verdict = json.loads(result.stdout)
+    assert result.returncode == 3 and (tmp_path / "junit.xml").exists()
+    better = verdict["devices"]["E04"]
+    assert better["passed"] and better["judged_by"] == {"truth": 24}
+    assert better["score"]["device"]["sisre_orb_m"] < 0.02 < better["score"]["ours"]["sisre_orb_m"]
+    assert "position" in broken(verdict, "E02") and "healthy" in broken(verdict, "E01")
+    assert set(broken(verdict, "E12")) == {"sisa"}
+    assert broken(verdict, "E12")["sisa"]["value"] == pytest.approx(0.6 * 0.216, rel=0.3)
+
+
+def test_nothing_judged_is_no_pass(cli, rig, tmp_path):
+    span = "replay", rig.recording, "--from", "6m", "--to", "9m", "--nodes", 1
+    result = cli(*span, "--external", "E05", "--wait", "0", "--out", tmp_path / "absent")
+    assert result.returncode == 3 and "no device joined" in result.stdout
+    assert set(broken(summary_of(tmp_path / "absent")["replay"], "E05")) == {"joined", "judged"}
+    result = cli(*span, "--out", tmp_path / "none")
+    assert result.returncode == 0 and "Nothing was judged" in result.stdout
+    assert summary_of(tmp_path / "none")["replay"]["passed"] is None
+    assert ElementTree.parse(tmp_path / "none/junit.xml").getroot().get("skipped") == "1"
+
+
+def test_terms_that_cannot_be_met_get_one_line(cli, rig, tmp_path):
+    (bare := tmp_path / "bare.mcap").write_bytes(rig.log.read_bytes())
+    assert_one_line(cli("replay", bare, "--external", "E05", "--judge", "truth", cwd=tmp_path), "--truth")
+    assert_one_line(cli("replay", bare, "--judge", "me", cwd=tmp_path), "--judge", "recording")
+    assert_one_line(cli("judge", rig.recording), "no satellite's place")
+
+
+def test_clocks_are_judged_by_the_recording_and_by_the_truth(cli, tmp_path):
+    recording, folder = tmp_path / "recording", tmp_path / "rig"
+    assert cli("run", "navigate", "--hours", 1, "--nodes", 1, "--out", recording).returncode == 0
+    ours = {satellite: recorded(recording, satellite) for satellite in ("E01", "E02", "E03")}
+    devices = {
+        "E01": ours["E01"],
+        "E02": [replace(m, af0=m.af0 + 2 / LIGHT_SPEED) for m in ours["E02"]],
+        "E03": [replace(m, af0=0.0, af1=0.0, af2=0.0) for m in ours["E03"]],
+    }
+    with_devices(folder, ["replay", recording, "--judge", "truth", "--tolerance", 0.7], devices)
+    by_truth, log = summary_of(folder)["replay"], folder / "run.mcap"
+    by_recording = judge_devices(log, Terms(deadline_s=200), None, recording / "run.mcap")
+    by_estimate = judge_devices(log, Terms(judge="truth", tolerance_m=0.7, deadline_s=200), None)
+    for verdict in (by_truth, by_recording, by_estimate):
+        assert verdict["devices"]["E01"]["passed"], broken(verdict, "E01")
+        assert set(broken(verdict, "E02")) - {"sisa"} == {"clock"}
+        assert "no clock terms" in broken(verdict, "E03")["clock"]["text"]
+    assert broken(by_recording, "E02")["clock"]["value"] == pytest.approx(2, abs=0.02)
+    assert broken(by_truth, "E02")["clock"]["value"] == pytest.approx(2, abs=0.3)
