@@ -8,5 +8,5 @@ import typer
 RangeFiles = Annotated[list[Path], typer.Argument(metavar="RANGES...", help="CSV, CCSDS TDM or ILRS CRD.")]
 StationFiles = Annotated[
     list[Path] | None,
-    typer.Option(metavar="FILE...", help="The stations that the ranges name: CSV or SINEX."),
+    typer.Option(metavar="FILE...", help="The stations: CSV or SINEX."),
 ]
