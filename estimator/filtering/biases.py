@@ -2,23 +2,27 @@
 
 Every range carries a common bias, one for all inter-satellite links and one for all ground links,
 and on top of it either its link's own or those of its terminals. A satellite has a receiving and a
-transmitting terminal; a ground link has its station's alone.
+transmitting terminal; a ground link has its station's alone. A laser is calibrated, and has no
+share in the common bias.
 
 How widely links' own biases scatter is learnt from the links that have ended.
 """
 
+from abc import ABC, abstractmethod
 from typing import ClassVar
 
 import numpy as np
 
 from estimator.filtering.covariance import forget
-from navcore.constants import Floats, Ints
+from navcore.constants import Flags, Floats, Ints
 from navcore.measurement.epoch import Epoch
+from navcore.measurement.header import RunHeader
 from navcore.message.status import Bias
 from navcore.numerics.jit import kernel
 
 COMMON_SIGMA_M = 0.10
 OWN_SIGMA_M = 0.03
+LASER_SIGMA_M = 0.02  # of a pass
 COMMON_NAMES = ("all inter-satellite links", "all ground links")
 COMMON = len(COMMON_NAMES)  # states, before the others
 TERMS = 3  # of a row's tail: the common bias, and up to two more
@@ -30,35 +34,76 @@ _LINKS_REMEMBERED = 200
 _LINK, _RECEIVER, _TRANSMITTER, _LAST_SEEN = range(4)
 
 
-class LinkBiases:
+class Biases(ABC):
+    """The states from `first` on, and which of them each range has."""
+
+    STORED: ClassVar[dict[str, str]]
+
+    def __init__(self, header: RunHeader, first: int) -> None:
+        self._ends, self._satellites, self._first = header.ends, len(header.initial), first
+        self._laser = laser_ends(header)
+
+    def walks(self) -> Floats:
+        """The variance that each state gains in a second, for those that there are from the start."""
+        return np.zeros(0)
+
+    @abstractmethod
+    def forget(self, lower: Floats) -> None:
+        """Give the states their prior, in a covariance that is zero for them."""
+
+    @abstractmethod
+    def assign(self, epoch: Epoch, state: Floats, lower: Floats, columns: Ints) -> int:
+        """Write the bias states of each range into the first `TERMS` of its `columns`, and return 0.
+
+        Or return how many states have to be added before it is called again.
+        """
+
+    def noise_m(self, epoch: Epoch) -> Floats:
+        return epoch.sigma_m
+
+    def learn(self, epoch: Epoch, z: Floats) -> None:  # noqa: B027
+        """Take note of how far out each range was."""
+
+    def reopen(self, satellite: int, miss_m: float, lower: Floats) -> None:  # noqa: B027
+        """Take note that a satellite's ranges keep missing."""
+
+    @abstractmethod
+    def owner(self, column: int) -> str: ...
+
+    @abstractmethod
+    def estimates(self, state: Floats, lower: Floats) -> list[Bias]: ...
+
+
+def laser_ends(header: RunHeader) -> Flags:
+    return np.array([False] * len(header.initial) + [station.laser for station in header.stations])
+
+
+class LinkBiases(Biases):
     """One state for each open link. A new link takes over the state of one that has ended."""
 
     STORED: ClassVar = {"_biases.slots": "slots", "_biases.scatter": "scatter"}
 
-    def __init__(self, ends: tuple[str, ...], satellites: int, first: int) -> None:
-        self._ends, self._satellites, self._first = ends, satellites, first
-        self.slots = np.full((len(ends), 4), -1, dtype=np.int64)
+    def __init__(self, header: RunHeader, first: int) -> None:
+        super().__init__(header, first)
+        self.slots = np.full((len(self._ends), 4), -1, dtype=np.int64)
         self.scatter = np.array([OWN_SIGMA_M**2])
 
-    def sigmas_m(self) -> Floats:
-        return np.array([COMMON_SIGMA_M] * COMMON + [OWN_SIGMA_M] * len(self.slots))
+    def forget(self, lower: Floats) -> None:
+        sigmas_m = np.array([COMMON_SIGMA_M] * COMMON + [OWN_SIGMA_M] * len(self.slots))
+        np.fill_diagonal(lower[self._first :, self._first :], sigmas_m**2)
 
     def walks(self) -> Floats:
-        """The variance that each state gains in a second."""
         return np.array([_COMMON_WALK] * COMMON + [_OWN_WALK] * len(self.slots))
 
-    def shortfall(self, epoch: Epoch) -> int:
-        """Make room for every link of `epoch`, and return how many states that adds."""
+    def assign(self, epoch: Epoch, state: Floats, lower: Floats, columns: Ints) -> int:
         missing = len(set(epoch.link.tolist())) - len(self.slots) if len(epoch) > len(self.slots) else 0
         if missing > 0:
             self.slots = np.pad(self.slots, ((0, missing), (0, 0)), constant_values=-1)
-        return max(missing, 0)
-
-    def assign(self, epoch: Epoch, state: Floats, lower: Floats, columns: Ints) -> None:
-        """Write the bias states of each range into the first `TERMS` of its `columns`."""
+            return missing
         ends = epoch.link, epoch.receiver, epoch.transmitter
         memory = self.slots, self.scatter, self._first
-        _assign_links(*ends, epoch.sequence, self._satellites, *memory, state, lower, columns)
+        _assign_links(*ends, epoch.sequence, self._satellites, self._laser, *memory, state, lower, columns)
+        return 0
 
     def owner(self, column: int) -> str:
         _, receiver, transmitter, _ = self.slots[column - self._first - COMMON]
@@ -66,10 +111,11 @@ class LinkBiases:
 
     def _shares(self) -> list[tuple[int, int, float]]:
         """For each bias to report: its state, its common state, and its share of that."""
+        last = self.slots[:, _RECEIVER:_LAST_SEEN].max(axis=1).tolist()
         return [
-            (k, int(max(slot[_RECEIVER], slot[_TRANSMITTER]) >= self._satellites), 1.0)
-            for k, slot in enumerate(self.slots)
-            if slot[_LINK] >= 0
+            (k, int(end >= self._satellites), float(not self._laser[end]))
+            for k, end in enumerate(last)
+            if end >= 0
         ]
 
     def estimates(self, state: Floats, lower: Floats) -> list[Bias]:
@@ -89,15 +135,15 @@ class LinkBiases:
 class TerminalBiases(LinkBiases):
     """Two states for each satellite, then one for each station."""
 
-    def __init__(self, ends: tuple[str, ...], satellites: int, first: int) -> None:
-        super().__init__(ends, satellites, first)
-        self.slots = np.zeros((len(ends) + satellites, 0), dtype=np.int64)
+    def __init__(self, header: RunHeader, first: int) -> None:
+        super().__init__(header, first)
+        self.slots = np.zeros((len(self._ends) + self._satellites, 0), dtype=np.int64)
 
-    def shortfall(self, epoch: Epoch) -> int:
+    def assign(self, epoch: Epoch, state: Floats, lower: Floats, columns: Ints) -> int:
+        _assign_terminals(
+            epoch.receiver, epoch.transmitter, self._satellites, self._laser, self._first, columns
+        )
         return 0
-
-    def assign(self, epoch: Epoch, state: Floats, lower: Floats, columns: Ints) -> None:
-        _assign_terminals(epoch.receiver, epoch.transmitter, self._satellites, self._first, columns)
 
     def owner(self, column: int) -> str:
         index = column - self._first - COMMON
@@ -106,15 +152,24 @@ class TerminalBiases(LinkBiases):
         return f"{self._ends[index // 2]} {'transmit' if index % 2 else 'receive'}"
 
     def _shares(self) -> list[tuple[int, int, float]]:
-        return [(k, 0, 0.5) if k < 2 * self._satellites else (k, 1, 1.0) for k in range(len(self.slots))]
+        stations = enumerate(self._laser[self._satellites :].tolist(), 2 * self._satellites)
+        return [(k, 0, 0.5) for k in range(2 * self._satellites)] + [
+            (k, 1, 1.0 - laser) for k, laser in stations
+        ]
 
 
 @kernel
-def _assign_terminals(receiver: Ints, transmitter: Ints, satellites: int, first: int, columns: Ints) -> None:
+def _assign_terminals(
+    receiver: Ints, transmitter: Ints, satellites: int, laser: Flags, first: int, columns: Ints
+) -> None:
     for k in range(len(receiver)):
         last, own = max(receiver[k], transmitter[k]), first + COMMON
         if last >= satellites:
-            columns[k, 0], columns[k, 1], columns[k, 2] = first + 1, own + satellites + last, -1
+            columns[k, 0], columns[k, 1], columns[k, 2] = (
+                -1 if laser[last] else first + 1,
+                own + satellites + last,
+                -1,
+            )
         else:
             columns[k, 0], columns[k, 1], columns[k, 2] = (
                 first,
@@ -138,6 +193,7 @@ def _assign_links(
     transmitter: Ints,
     sequence: int,
     satellites: int,
+    laser: Flags,
     slots: Ints,
     scatter: Floats,
     first: int,
@@ -155,25 +211,28 @@ def _assign_links(
         if slot < 0:
             # A link that merely lost a range must keep its state. So take that of the link which
             # this receiver or station had before, or else the one that has been silent longest.
-            rank = sequence
+            rank = sequence + 1
             for other in range(len(slots)):
                 held_by = max(slots[other, _RECEIVER], slots[other, _TRANSMITTER], satellites - 1)
                 replaced = held_by == station and (
                     station >= satellites or slots[other, _RECEIVER] == receiver[k]
                 )
                 seen = slots[other, _LAST_SEEN]
-                if seen < sequence and (-2 if replaced else seen) < rank:
-                    slot, rank = other, -2 if replaced else seen
+                # A laser is silent for minutes within its pass.
+                turn = -2 if replaced else sequence if laser[held_by] else seen
+                if seen < sequence and turn < rank:
+                    slot, rank = other, turn
             own = first + COMMON + slot
-            if slots[slot, _LINK] >= 0:
+            if slots[slot, _LINK] >= 0 and not laser[max(slots[slot, _RECEIVER], slots[slot, _TRANSMITTER])]:
                 square = min(state[own] ** 2 + lower[own, own], 16 * scatter[0])
                 scatter[0] = max(scatter[0] + (square - scatter[0]) / _LINKS_REMEMBERED, _LEAST_SIGMA_M**2)
             slots[slot, _LINK], slots[slot, _LAST_SEEN] = link[k], sequence
             slots[slot, _RECEIVER], slots[slot, _TRANSMITTER] = receiver[k], transmitter[k]
             state[own] = 0.0
-            forget(lower, own, max(scatter[0], OWN_SIGMA_M**2 if station >= satellites else 0.0))
+            variance = max(scatter[0], OWN_SIGMA_M**2 if station >= satellites else 0.0)
+            forget(lower, own, LASER_SIGMA_M**2 if laser[station] else variance)
         columns[k, 0], columns[k, 1], columns[k, 2] = (
-            first + (station >= satellites),
+            -1 if laser[station] else first + (station >= satellites),
             first + COMMON + slot,
             -1,
         )

@@ -6,12 +6,13 @@ A method says how a satellite moves and what a range sees of it. This module doe
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from estimator.broadcast.outlook import Outlook
 from estimator.filtering import biases
+from estimator.filtering.calibration import Calibration
 from estimator.filtering.covariance import BLOCK, Covariance, Rows, Transition, add_noise
 from estimator.filtering.integrity import Watch
 from estimator.filtering.screening import screen
@@ -23,16 +24,23 @@ from navcore.measurement.header import RunHeader
 from navcore.message.status import Bias
 from navcore.numerics.jit import kernel
 
-_LONGEST_STEP_NS = 30 * gst.SECOND
 _WIDEST_REOPENING_M = 30_000.0
 _DRIFT_S = 4000.0  # an orbit that is so many metres off is as many metres in this time off in velocity
 _BEND = 2.0
 _FLOOR_M = 0.002  # no orbit model here follows a real satellite more closely, least of all in eclipse
+_BIASES: dict[str, Callable[[RunHeader, int], biases.Biases]] = {
+    "link": biases.LinkBiases,
+    "terminal": biases.TerminalBiases,
+    "uncalibrated": Calibration,
+}
 
 
 class KalmanEstimator(Estimator):
     _BENDING_STATES: int
     """How many states at the start of a block have errors that bend a range."""
+
+    _longest_step_ns = 30 * gst.SECOND
+    """The most that one `_advance` is asked to bridge."""
 
     def __init__(self, header: RunHeader, speaks_for: Sequence[str] | None, shared_walks: Floats) -> None:
         """`shared_walks` is the variance that each of the method's shared states gains in a second."""
@@ -40,8 +48,7 @@ class KalmanEstimator(Estimator):
         count = len(self._satellites)
         self._tail = count * BLOCK
         self._first_bias = self._tail + len(shared_walks)
-        kind = biases.TerminalBiases if header.settings.biases == "terminal" else biases.LinkBiases
-        self._biases = kind(self._ends, count, self._first_bias)
+        self._biases = _BIASES[header.settings.biases](header, self._first_bias)
         self._tail_walks = np.concatenate([shared_walks, self._biases.walks()])
 
         size = self._tail + len(self._tail_walks)
@@ -54,11 +61,11 @@ class KalmanEstimator(Estimator):
             self.covariance: Covariance = FilterpyCovariance(size)
         else:
             self.covariance = Covariance(size)
-        self._watch = Watch(count, size)
+        self._watch, self._laser = Watch(count, size), biases.laser_ends(header)
         self._bending_variance = np.zeros(count)
         self._make_room(len(self._ends))
         self._stored |= {"state": "state", "covariance.lower": "covariance.lower"}
-        self._store_part("_biases", kind.STORED)
+        self._store_part("_biases", self._biases.STORED)
         self._store_part("_watch", Watch.STORED)
 
     @property
@@ -96,8 +103,7 @@ class KalmanEstimator(Estimator):
     def _forget_tail(self) -> None:
         """Give the states after the satellites' their prior, in a covariance that is zero for them."""
         self.state[self._tail :] = 0.0
-        first = self._first_bias
-        np.fill_diagonal(self.covariance.lower[first:, first:], self._biases.sigmas_m() ** 2)
+        self._biases.forget(self.covariance.lower)
 
     def _begin(self, extra_sigma_m: float = 0.0) -> None:
         """Start from the last upload, as it stands now."""
@@ -120,8 +126,8 @@ class KalmanEstimator(Estimator):
         self._spare = np.empty((2, ranges))
 
     def _predict(self, time_ns: int) -> None:
-        for from_ns in range(self.time_ns, time_ns, _LONGEST_STEP_NS):
-            step_ns = min(time_ns - from_ns, _LONGEST_STEP_NS)
+        for from_ns in range(self.time_ns, time_ns, self._longest_step_ns):
+            step_ns = min(time_ns - from_ns, self._longest_step_ns)
             self.covariance.predict(self._advance(from_ns, step_ns / gst.SECOND))
 
     def _absorb(self, epoch: Epoch) -> None:
@@ -131,19 +137,18 @@ class KalmanEstimator(Estimator):
     def _linearise(self, epoch: Epoch) -> Rows:
         if len(epoch) > len(self._z):
             self._make_room(len(epoch))
-        if added := self._biases.shortfall(epoch):
+        rows = self._rows
+        rows.count = len(epoch)
+        while added := self._biases.assign(epoch, self.state, self.covariance.lower, rows.tail_columns):
             self.state, self._watch.streaks = (
                 np.pad(self.state, (0, added)),
                 np.pad(self._watch.streaks, (0, added)),
             )
             self.covariance.grow(added)
-        rows = self._rows
-        rows.count = len(epoch)
-        self._biases.assign(epoch, self.state, self.covariance.lower, rows.tail_columns)
         _seconds_after(epoch.time_ns, epoch.received_ns, self._dt_s)
         _block_traces(self.covariance.lower, self._BENDING_STATES, self._bending_variance)
         self._model(epoch, self._dt_s[: rows.count], rows)
-        measured = epoch.receiver, epoch.transmitter, epoch.range_m, epoch.sigma_m
+        measured = epoch.receiver, epoch.transmitter, epoch.range_m, self._biases.noise_m(epoch)
         filled = rows.blocks, rows.innovation, rows.variance
         _innovations(*measured, self.state, self._bending_variance, rows.tail_columns, *filled)
         return rows
@@ -168,6 +173,7 @@ class KalmanEstimator(Estimator):
             )
             return
         self.covariance.update(rows, whitener, self.state)
+        self._biases.learn(epoch, self._z)
         verdicts = rows.tail_columns, rows.innovation, self._z, self._rejected
         if self._watch.record(epoch.receiver, epoch.transmitter, *verdicts, self._tally):
             self._last_ground_ns = epoch.time_ns
@@ -193,6 +199,8 @@ class KalmanEstimator(Estimator):
             self._start_over(time_ns, watch.miss_m(-1), "the ground ranges contradict the constellation")
 
         for k in rejected:
+            if self._laser[max(epoch.receiver[k], epoch.transmitter[k])]:
+                continue
             for column in rows.tail_columns[k, 1 : biases.TERMS].tolist():
                 if column >= 0 and watch.has_jumped(column, to_ground=rows.blocks[k].min() < 0):
                     self.covariance.lower[column, column] += min(3 * abs(rows.innovation[k]), 1e4) ** 2
@@ -206,6 +214,7 @@ class KalmanEstimator(Estimator):
         roots = np.zeros((len(self._satellites), BLOCK, BLOCK))
         roots[satellite] = self._roots(position_m, position_m / 60)[satellite]
         add_noise(self.covariance.lower, roots, np.zeros(0))
+        self._biases.reopen(satellite, miss_m, self.covariance.lower)
         self._watch.streaks[:] = 0
         self._watch.start_over(satellite)
 
