@@ -61,7 +61,7 @@ class Biases(ABC):
     def noise_m(self, epoch: Epoch) -> Floats:
         return epoch.sigma_m
 
-    def learn(self, epoch: Epoch, z: Floats) -> None:  # noqa: B027
+    def learn(self, epoch: Epoch, columns: Ints, z: Floats) -> None:  # noqa: B027
         """Take note of how far out each range was."""
 
     def reopen(self, satellite: int, miss_m: float, lower: Floats) -> None:  # noqa: B027

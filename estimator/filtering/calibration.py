@@ -11,10 +11,11 @@ from typing import ClassVar
 import numpy as np
 
 from estimator.filtering import delay_states as table
-from estimator.filtering.biases import Biases
+from estimator.filtering.biases import TERMS, Biases
 from estimator.filtering.covariance import forget
 from estimator.filtering.delay_states import END, KIND, NOISE_FACTOR, OF_LINKS, OF_PAIRS, OTHER
 from estimator.filtering.priors import evidence_of_zero, fade, pull_to_zero, rows_of
+from estimator.filtering.screening import GATE
 from navcore import gst
 from navcore.constants import Flags, Floats, Ints
 from navcore.measurement.epoch import Epoch
@@ -35,6 +36,8 @@ _RANGES_REMEMBERED = (400.0, 100.0)
 _MOST_NOISE_FACTOR = 1e4
 _REVIEW_NS = 30 * gst.MINUTE
 _GROWTH = 8  # states at a time
+_FEW_TERMINALS = 50
+_SMALL_JUMP_M = 0.1  # one that passes the gate
 _TIED_M = 0.001
 _SIDES = ("receive", "transmit", "mean")
 
@@ -46,7 +49,7 @@ class Calibration(Biases):
         "_biases.learnt": "learnt",
         "_biases.drift": "drift",
         "_biases.ground_delays": "ground_delays",
-        "_biases.reviewed": "reviewed",
+        "_biases.misses": "misses",
         "_biases.time_ns": "time_ns",
     }
 
@@ -58,12 +61,12 @@ class Calibration(Biases):
         self.learnt = np.array([[_FIRST_SCATTER_M**2] * 2, [_FIRST_SCATTER_M**2] * 2, [1.0, 1.0]])
         self.drift = float(_FIRST_DRIFT)
         self.ground_delays = np.full(len(_SIDES), table.OWN)
-        self.reviewed = np.zeros((2, 0))  # each state and its variance at the last review
+        self.misses = np.zeros((2, 0))  # for each terminal, the sums of z and z² since the last review
         self.time_ns = header.start_ns
         self._sequence, self._carried_on = -1, np.zeros(0, dtype=bool)  # an epoch's ranges of older links
 
     def forget(self, lower: Floats) -> None:
-        self.slots[:], self.reviewed[:], self.ground_delays[:] = table.FREE, 0.0, table.OWN
+        self.slots[:], self.misses[:], self.ground_delays[:] = table.FREE, 0.0, table.OWN
 
     def _of_kind(self, *kinds: int) -> Ints:
         return np.flatnonzero(np.isin(self.slots[:, KIND], kinds))
@@ -74,7 +77,6 @@ class Calibration(Biases):
             table.walk(
                 self.slots, self.priors, self.drift * step_s, table.LINK_WALK * step_s, self._first, lower
             )
-            self.reviewed[1, self.reviewed[1] > 0] += self.drift * step_s
             if reviews := epoch.time_ns // _REVIEW_NS - self.time_ns // _REVIEW_NS:
                 self._review(state, lower, reviews * _REVIEW_NS)
             self.time_ns = epoch.time_ns
@@ -88,7 +90,7 @@ class Calibration(Biases):
             return 0
         self.slots = np.pad(self.slots, ((0, _GROWTH), (0, 0)), constant_values=table.FREE)
         self.priors = np.pad(self.priors, (0, _GROWTH))
-        self.reviewed = np.pad(self.reviewed, ((0, 0), (0, _GROWTH)))
+        self.misses = np.pad(self.misses, ((0, 0), (0, _GROWTH)))
         return _GROWTH
 
     def noise_m(self, epoch: Epoch) -> Floats:
@@ -96,9 +98,10 @@ class Calibration(Biases):
         factors[self._laser] = 1.0
         return epoch.sigma_m * np.sqrt(factors)[np.maximum(epoch.receiver, epoch.transmitter)]
 
-    def learn(self, epoch: Epoch, z: Floats) -> None:
+    def learn(self, epoch: Epoch, columns: Ints, z: Floats) -> None:
         ends = epoch.receiver, epoch.transmitter, self._satellites, self._laser
         _learn_noise(*ends, self._carried_on, z, self.learnt[NOISE_FACTOR])
+        _sum_misses(columns[: len(epoch)], z, self._first, self.misses)
 
     def reopen(self, satellite: int, miss_m: float, lower: Floats) -> None:
         """A jump in a satellite's delays can look like one in its orbit."""
@@ -106,31 +109,31 @@ class Calibration(Biases):
         own = self._first + terminals[self.slots[terminals, END] == satellite]
         lower[own, own] += min(3 * miss_m, DELAY_SIGMA_M) ** 2
 
+    def lasting_m(self, epoch: Epoch, columns: Ints, state: Floats, lower: Floats) -> Floats:
+        """What its terminals and its pair add to each range that was just assigned, and the σ of that."""
+        found_m = np.empty((2, len(epoch)))
+        table.sum_lasting(self.slots, self._first, columns, state, lower, found_m)
+        return found_m
+
+    def link_scatter_m(self) -> float:
+        return math.sqrt(self.learnt[OF_LINKS].max())
+
     def _review(self, state: Floats, lower: Floats, elapsed_ns: int) -> None:
-        self._learn_drift(state, lower)
+        self._learn_drift(lower)
         for side in np.flatnonzero(self.ground_delays == table.OWN).tolist():
             self._choose_ground_delay(side, state, lower)
         self._learn_pairs(state, lower, math.exp(-elapsed_ns / _PAIR_LIFE_NS))
-        terminals = self._of_kind(table.TERMINAL, table.GROUND_TERMINAL)
-        self.reviewed[:] = 0.0
-        self.reviewed[:, terminals] = (
-            state[self._first + terminals],
-            lower.diagonal()[self._first + terminals],
-        )
 
-    def _learn_drift(self, state: Floats, lower: Floats) -> None:
-        """An estimate should move by as much as the ranges took from its variance."""
-        before_m, unaided = self.reviewed
-        expected = unaided - lower.diagonal()[self._first :]
-        moved = np.flatnonzero((unaided > 0) & (expected > 0))
-        squares, expected = (state[self._first :] - before_m)[moved] ** 2, expected[moved]
-        share = self.drift * _REVIEW_NS / gst.SECOND / expected
-        slope = np.minimum(share, 1 / share) @ (np.minimum(squares / expected, 9.0) - 1)
-        change = math.exp(min(slope / self._satellites, 2.0))
-        self.drift = float(np.clip(self.drift * change, _LEAST_DRIFT, _MOST_DRIFT))
-        # A jump that is too small to fail the gate.
-        jumped = squares > 16 * expected
-        lower[self._first + moved[jumped], self._first + moved[jumped]] += 4 * squares[jumped]
+    def _learn_drift(self, lower: Floats) -> None:
+        """The ranges of a terminal whose estimate lags behind its delay keep missing to one side."""
+        terminals = self._of_kind(table.TERMINAL, table.GROUND_TERMINAL)
+        used = terminals[self.misses[1, terminals] > 0]
+        leanings = self.misses[0, used] ** 2 / self.misses[1, used]  # each is χ² with one degree of freedom
+        slope = np.sum(np.minimum(leanings, 9.0) - 1) / max(len(used), _FEW_TERMINALS)
+        self.drift = float(np.clip(self.drift * math.exp(min(slope, 2.0)), _LEAST_DRIFT, _MOST_DRIFT))
+        jumped = self._first + used[leanings > 16]
+        lower[jumped, jumped] += _SMALL_JUMP_M**2
+        self.misses[:] = 0.0
 
     def _learn_pairs(self, state: Floats, lower: Floats, kept: float) -> None:
         """MacKay's step to the likeliest scatter of the pairs, which then becomes the prior of all."""
@@ -159,7 +162,7 @@ class Calibration(Biases):
         return dict(zip(self.slots[found, END].tolist(), (self._first + found).tolist(), strict=True))
 
     def _choose_ground_delay(self, side: int, state: Floats, lower: Floats) -> None:
-        """Once the ranges show that satellites have their ring's delay towards the ground, or none, say so."""
+        """Take satellites to have their ring's delay towards the ground, or none, once that is clear."""
         down, ring = self._terminals(table.GROUND_TERMINAL, side), self._terminals(table.TERMINAL, side)
         if len(down) < 2:
             return
@@ -233,5 +236,14 @@ def _learn_noise(
         high = max(receiver[k], transmitter[k])
         if carried_on[k] and not laser[high]:
             ground = int(high >= satellites)
-            factor = factors[ground] * math.exp((min(z[k] ** 2, 4.0) - 1) / _RANGES_REMEMBERED[ground])
+            factor = factors[ground] * math.exp((min(z[k] ** 2, 4.0) - 0.95) / _RANGES_REMEMBERED[ground])
             factors[ground] = min(max(factor, 1.0), _MOST_NOISE_FACTOR)
+
+
+@kernel
+def _sum_misses(columns: Ints, z: Floats, first: int, misses: Floats) -> None:
+    for k in range(len(columns)):
+        for column in columns[k, 1:TERMS]:
+            if column >= 0 and abs(z[k]) <= GATE:
+                misses[0, column - first] += z[k]
+                misses[1, column - first] += z[k] ** 2

@@ -194,3 +194,22 @@ def walk(slots: Ints, priors: Floats, delay_step: float, link_step: float, first
             priors[slot] += link_step
         elif slots[slot, KIND] in (TERMINAL, GROUND_TERMINAL):
             lower[first + slot, first + slot] += delay_step
+
+
+@kernel
+def sum_lasting(
+    slots: Ints, first: int, columns: Ints, state: Floats, lower: Floats, found_m: Floats
+) -> None:
+    """For each range, the sum of its two terminals and its pair, and below it that sum's σ."""
+    for k in range(found_m.shape[1]):
+        link = columns[k, 0] - first
+        pair = _find(slots, PAIR, slots[link, END], slots[link, OTHER])
+        terms = (first + pair if pair >= 0 else -1, columns[k, 1], columns[k, 2])
+        value_m, variance = 0.0, 0.0
+        for a in terms:
+            if a >= 0:
+                value_m += state[a]
+                for b in terms:
+                    if b >= 0:
+                        variance += lower[max(a, b), min(a, b)]
+        found_m[0, k], found_m[1, k] = value_m, math.sqrt(abs(variance))

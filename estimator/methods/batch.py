@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from estimator.broadcast.outlook import Outlook
-from estimator.filtering.biases import COMMON, COMMON_NAMES, OWN_SIGMA_M, TERMS
+from estimator.filtering.biases import COMMON, COMMON_NAMES, OWN_SIGMA_M, TERMS, laser_ends
 from estimator.filtering.integrity import SETTLING_RANGES, Watch
+from estimator.methods.calibrator import Calibrator
 from estimator.methods.elements import locate_all, position_variances, positions, roughness, with_toe_moved
 from estimator.methods.epoch_cycle import Estimator, first_guess
 from estimator.methods.gauss_newton import GaussNewton, NoFit, Ranges
@@ -67,7 +68,9 @@ class Batch(Estimator):
     def __init__(self, header: RunHeader, speaks_for: Sequence[str] | None = None) -> None:
         super().__init__(header, speaks_for)
         count = len(self._satellites)
-        self._solver = GaussNewton(self._points, count, self._light_time, _DAMPING_M, OWN_SIGMA_M)
+        self._solver = GaussNewton(
+            self._points, laser_ends(header), count, self._light_time, _DAMPING_M, OWN_SIGMA_M
+        )
         self._unknowns = np.append(first_guess(header, header.start_ns)[0], np.zeros(COMMON))
         self._last_sound = self._elements.copy()  # what a satellite that is settling starts from
         self._covariance = self._no_knowledge()
@@ -85,6 +88,10 @@ class Batch(Estimator):
             "_used": "_used",
         }
         self._store_part("_watch", Watch.STORED)
+        self._calibrator = None
+        if header.settings.biases == "uncalibrated":
+            self._calibrator = Calibrator(header, speaks_for)
+            self._store_part("_calibrator", self._calibrator.stored)
 
     @property
     def _elements(self) -> Floats:
@@ -94,6 +101,8 @@ class Batch(Estimator):
         return np.diag([_ARC_DAMPING_M**2] * self._elements.size + [0.01] * COMMON)
 
     def biases(self) -> list[Bias]:
+        if self._calibrator:
+            return self._calibrator.biases()
         values = zip(
             COMMON_NAMES, self._unknowns[-COMMON:], self._covariance.diagonal()[-COMMON:], strict=True
         )
@@ -112,6 +121,9 @@ class Batch(Estimator):
         locate_all(elements, (self.time_ns - self._toe_ns) / gst.SECOND, points)
 
     def _absorb(self, epoch: Epoch) -> None:
+        if self._calibrator:
+            epoch, events = self._calibrator.calibrated(epoch)
+            self._events += events
         whole, real = _table([epoch])
         self._whole, self._real = np.hstack([self._whole, whole]), np.hstack([self._real, real])
 
@@ -139,6 +151,14 @@ class Batch(Estimator):
         return ""
 
     def _outlook(self) -> Outlook:
+        if not self._calibrator:
+            return self._refit()
+        self._solver.link_variance = max(self._calibrator.link_scatter_m(), OWN_SIGMA_M) ** 2
+        outlook, events = self._calibrator.vouched(self._refit())
+        self._events += events
+        return outlook
+
+    def _refit(self) -> Outlook:
         settings, window_ns = self.header.settings, self.header.settings.window_s * gst.SECOND
         self._keep(self._whole[_TIME] >= self.time_ns - window_ns)
         first_new = len(self._used)
@@ -247,7 +267,7 @@ def fit_arc(
     points = make_points(len(guess), np.array([station.position_m for station in header.stations]))
     light_time = header.settings.range_model == "light-time"
     link_sigma_m = OWN_SIGMA_M if biases and not unit_weights else 0.0
-    solver = GaussNewton(points, len(guess), light_time, _ARC_DAMPING_M, link_sigma_m)
+    solver = GaussNewton(points, laser_ends(header), len(guess), light_time, _ARC_DAMPING_M, link_sigma_m)
     iterations = 0
     try:
         # Each pass starts from the last, so that nothing is left of the pull to the first guess.

@@ -50,11 +50,21 @@ class Ranges:
 
 class GaussNewton:
     def __init__(
-        self, points: Floats, satellites: int, light_time: bool, damping_m: float, link_sigma_m: float
+        self,
+        points: Floats,
+        laser: Flags,
+        satellites: int,
+        light_time: bool,
+        damping_m: float,
+        link_sigma_m: float,
     ) -> None:
-        """`link_sigma_m` is the σ of a link's own bias. At zero, no bias is estimated at all."""
+        """`link_sigma_m` is the σ of a link's own bias. At zero, no bias is estimated at all.
+
+        The ends that are `laser` have no share in the common bias.
+        """
+        self._common_share = 1.0 - laser
         self._points, self._satellites, self._light_time = points, satellites, light_time
-        self._link_variance = link_sigma_m**2
+        self.link_variance = link_sigma_m**2
         common_m = COMMON_SIGMA_M if link_sigma_m else 1e-9
         self._damping = np.array([damping_m] * (satellites * SIZE) + [common_m] * COMMON) ** -2.0
         self._normal = np.zeros((len(self._damping), len(self._damping)))
@@ -70,17 +80,18 @@ class GaussNewton:
         broadcast_ranges(
             elements, ranges.dt_s, *ends, self._light_time, self._points, modelled_m, self._partials
         )
-        self._to_ground = np.maximum(*ends) >= self._satellites
-        self.residual_m = ranges.range_m - modelled_m - np.where(self._to_ground, unknowns[-1], unknowns[-2])
+        common_m = self._common_share * unknowns[-1]
+        common_m[: self._satellites] = unknowns[-2]
+        self.residual_m = ranges.range_m - modelled_m - common_m[np.maximum(*ends)]
 
     def expected(self, unknowns: Floats, covariance: Floats, ranges: Ranges) -> Flags:
         """Which new ranges agree with an earlier fit, whose covariance is given by its lower triangle."""
         self._linearise(unknowns, ranges)
         variance = _predicted_variance(covariance, ranges.receiver, ranges.transmitter, self._partials)
-        return self.residual_m**2 <= GATE**2 * (variance + ranges.sigma_m**2 + self._link_variance)
+        return self.residual_m**2 <= GATE**2 * (variance + ranges.sigma_m**2 + self.link_variance)
 
     def normalised(self, ranges: Ranges) -> Floats:
-        return self.residual_m / np.sqrt(ranges.sigma_m**2 + self._link_variance)
+        return self.residual_m / np.sqrt(ranges.sigma_m**2 + self.link_variance)
 
     def _passing(self, ranges: Ranges, misses: Floats) -> Flags:
         """The gate widens where most ranges of a satellite or of the ground miss: then the fit is wrong."""
@@ -104,8 +115,8 @@ class GaussNewton:
             used,
             self._partials,
             self.residual_m,
-            self._link_variance,
-            len(self._points),
+            self.link_variance,
+            self._common_share,
             self._damping,
             self._normal,
             gradient,
@@ -151,7 +162,7 @@ class GaussNewton:
         loses its weight smoothly, before it is heavy enough to be swallowed by a weak geometry.
         """
         self._linearise(unknowns, ranges)
-        sigma_m, misses = np.sqrt(ranges.sigma_m**2 + self._link_variance), np.abs(self.normalised(ranges))
+        sigma_m, misses = np.sqrt(ranges.sigma_m**2 + self.link_variance), np.abs(self.normalised(ranges))
         scale = max(misses[used].max(), _CLOSING_IN * GATE)
         while scale > GATE:
             widened_m = sigma_m * scale / (_CLOSING_IN * GATE) * (1 + (_CLOSING_IN * misses / scale) ** 2)
@@ -183,7 +194,7 @@ def _accumulate(
     partials: Floats,
     residual_m: Floats,
     link_variance: float,
-    ends: int,
+    common_share: Floats,
     damping: Floats,
     normal: Floats,
     gradient: Floats,
@@ -192,7 +203,7 @@ def _accumulate(
 
     Taking from each row what its link's earlier rows say of their bias makes the rows independent.
     """
-    satellites = (len(gradient) - COMMON) // SIZE
+    satellites, ends = (len(gradient) - COMMON) // SIZE, len(common_share)
     normal[:] = 0.0
     for j in range(len(damping)):
         normal[j, j] = damping[j]
@@ -209,7 +220,7 @@ def _accumulate(
             open_link[to, origin], bias_variance[to, origin], known[:] = link[k], link_variance, 0.0
         for j in range(SIZE):
             row[j], row[SIZE + j] = partials[k, 0, j] - known[j], partials[k, 1, j] - known[SIZE + j]
-        row[-2], row[-1] = 1 - known[-2], residual_m[k] - known[-1]
+        row[-2], row[-1] = common_share[max(to, origin)] - known[-2], residual_m[k] - known[-1]
         weight = 1 / (sigma_m[k] ** 2 + bias_variance[to, origin])
         gain = bias_variance[to, origin] * weight
         bias_variance[to, origin] *= 1 - gain

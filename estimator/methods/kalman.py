@@ -173,7 +173,7 @@ class KalmanEstimator(Estimator):
             )
             return
         self.covariance.update(rows, whitener, self.state)
-        self._biases.learn(epoch, self._z)
+        self._biases.learn(epoch, rows.tail_columns, self._z)
         verdicts = rows.tail_columns, rows.innovation, self._z, self._rejected
         if self._watch.record(epoch.receiver, epoch.transmitter, *verdicts, self._tally):
             self._last_ground_ns = epoch.time_ns
