@@ -20,6 +20,7 @@ class Links(Section):
     range_model: Annotated[Literal["light-time", "instantaneous"], AnyCase] = "light-time"
     skew_ns: Offset = added(0, alias="skew")  # by which a dual link's way back comes first
     station_tides: bool = added(False)
+    two_way_ground: bool = added(False)  # each ground link is a round trip from its satellite
 
     @model_validator(mode="after")
     def _check_skew(self) -> Self:

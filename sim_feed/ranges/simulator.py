@@ -17,6 +17,7 @@ from sim_feed.plan.tables import Plan
 from sim_feed.plan.timeline import place_fault, place_outage
 from sim_feed.ranges.chunk import Chunk
 from sim_feed.ranges.clock_terms import add_clocks
+from sim_feed.ranges.ground_terms import add_ground_terms
 from sim_feed.ranges.range_errors import RangeErrors
 from sim_feed.ranges.range_faults import apply_fault, apply_outage
 from sim_feed.ranges.scheduler import IDLE, GroundScheduler, RingScheduler
@@ -119,9 +120,10 @@ class Simulator:
             tables.append(np.broadcast_arrays(chunk.made, *columns, way.errors.sigma_m, link))
         made, *joined = (np.hstack(table) for table in zip(*tables, strict=True))
         bounds = [0, *np.cumsum(made.sum(axis=1)).tolist()]
-        return _Ranges(
-            first, bounds, {name: table[made] for name, table in zip(COLUMNS, joined, strict=True)}
-        )
+        rows = {name: table[made] for name, table in zip(COLUMNS, joined, strict=True)}
+        if self._plan.links.two_way_ground:
+            rows["two_way"] = rows["transmitter"] >= len(self.header.initial)
+        return _Ranges(first, bounds, rows)
 
     def _spoil(self, chunk: Chunk) -> None:
         # Both ways of a link are out together, so they go by the epoch's time.
@@ -162,4 +164,5 @@ class Simulator:
         if self.header.settings.whole_messages:
             assert self.truth.clocks
             add_clocks(chunk, self.truth.clocks, self.header.satellites, states)
+        add_ground_terms(chunk, states, self.header, self._plan.links.two_way_ground)
         return chunk
