@@ -69,7 +69,7 @@ class Batch(Estimator):
         super().__init__(header, speaks_for)
         count = len(self._satellites)
         self._solver = GaussNewton(
-            self._points, laser_ends(header), count, self._light_time, _DAMPING_M, OWN_SIGMA_M
+            self._points, count, self._light_time, _DAMPING_M, OWN_SIGMA_M, laser_ends(header)
         )
         self._unknowns = np.append(first_guess(header, header.start_ns)[0], np.zeros(COMMON))
         self._last_sound = self._elements.copy()  # what a satellite that is settling starts from
@@ -267,7 +267,7 @@ def fit_arc(
     points = make_points(len(guess), np.array([station.position_m for station in header.stations]))
     light_time = header.settings.range_model == "light-time"
     link_sigma_m = OWN_SIGMA_M if biases and not unit_weights else 0.0
-    solver = GaussNewton(points, laser_ends(header), len(guess), light_time, _ARC_DAMPING_M, link_sigma_m)
+    solver = GaussNewton(points, len(guess), light_time, _ARC_DAMPING_M, link_sigma_m, laser_ends(header))
     iterations = 0
     try:
         # Each pass starts from the last, so that nothing is left of the pull to the first guess.

@@ -52,17 +52,17 @@ class GaussNewton:
     def __init__(
         self,
         points: Floats,
-        laser: Flags,
         satellites: int,
         light_time: bool,
         damping_m: float,
         link_sigma_m: float,
+        laser: Flags | None = None,
     ) -> None:
         """`link_sigma_m` is the σ of a link's own bias. At zero, no bias is estimated at all.
 
         The ends that are `laser` have no share in the common bias.
         """
-        self._common_share = 1.0 - laser
+        self._common_share = np.ones(len(points)) if laser is None else 1.0 - laser
         self._points, self._satellites, self._light_time = points, satellites, light_time
         self.link_variance = link_sigma_m**2
         common_m = COMMON_SIGMA_M if link_sigma_m else 1e-9
