@@ -1,10 +1,8 @@
 """Which format a file has, by its content and whatever its name."""
 
-import re
 from dataclasses import dataclass
 from enum import Enum
 
-from navcore.errors import RingnavError
 from navcore.formats.files.text import FilePath, decode, read_bytes
 from navcore.formats.messages.page_dump import PAGE_LINE
 from navcore.formats.messages.rinex_records import RINEX_START
@@ -12,10 +10,11 @@ from navcore.formats.messages.rtcm import is_rtcm
 from navcore.formats.products.antex import ANTEX_START
 from navcore.formats.products.clk import CLK_START
 from navcore.formats.products.sp3 import SP3_START
+from navcore.formats.tracking.crd import CRD_START
+from navcore.formats.tracking.sinex import SINEX_START
 from navcore.formats.tracking.tdm import TDM_START
 
 _HEAD = 20_000  # characters
-_XML_TDM = re.compile(r"\s*<(\?xml|tdm\b|ndm\b)", re.IGNORECASE)
 
 
 class Kind(Enum):
@@ -26,6 +25,8 @@ class Kind(Enum):
     RTCM = "an RTCM 3 stream"
     PAGES = "an F/NAV page dump"
     TDM = "a Tracking Data Message"
+    CRD = "a file of laser ranges (CRD)"
+    SINEX = "a SINEX file"
     OTHER = "other text"  # a table has no mark of its own
 
 
@@ -47,14 +48,14 @@ def read_content(path: FilePath) -> Content:
         return Content(path, Kind.RTCM, frames=raw)
     text = decode(raw, path)
     head = text[:_HEAD]
-    if _XML_TDM.match(head):
-        raise RingnavError(f"{path} is XML: of a Tracking Data Message, only the KVN form can be read")
     marks = {
         Kind.CLK: CLK_START.match,
         Kind.ANTEX: ANTEX_START.match,
         Kind.RINEX: RINEX_START.match,
         Kind.SP3: SP3_START.match,
         Kind.TDM: TDM_START.search,
+        Kind.CRD: CRD_START.search,
+        Kind.SINEX: SINEX_START.search,
         Kind.PAGES: PAGE_LINE.search,
     }
     return Content(path, next((kind for kind, find in marks.items() if find(head)), Kind.OTHER), text)

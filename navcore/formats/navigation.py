@@ -64,7 +64,7 @@ def parse_orbits(content: Content) -> list[Ephemeris] | TabulatedOrbits:
             ephemerides = parse_rtcm(content.frames, path)
         case Kind.PAGES:
             ephemerides = parse_page_dump(content.text, path)
-        case Kind.CLK | Kind.ANTEX:
+        case Kind.CLK | Kind.ANTEX | Kind.CRD | Kind.SINEX:
             raise RingnavError(f"{path} is {content.kind.value}, which holds no orbits")
         case _:
             raise RingnavError(
