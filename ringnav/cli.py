@@ -15,7 +15,7 @@ from navcore import __version__
 from navcore.errors import RingnavError
 from ringnav import commands
 
-_SEVERAL_FILES = ("--orbits", "--truth")
+_SEVERAL_FILES = ("--orbits", "--truth", "--stations")
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
@@ -52,6 +52,8 @@ def _repeat_file_flags(arguments: list[str]) -> list[str]:
         if argument.startswith("-"):
             name = argument.partition("=")[0]
             flag = name if name in _SEVERAL_FILES else None
+        elif flag == "--stations" and arguments[1].startswith("-") and ".snx" not in argument.lower():
+            pass  # the range files are still to come, as in `estimate --stations s.csv ranges.csv`
         elif flag and spread[-1] != flag and not argument.lower().endswith(".toml"):
             spread.append(flag)
         spread.append(argument)
