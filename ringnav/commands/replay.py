@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ringnav.commands import device_options, options, service_options
+from ringnav.commands import device_options, options, range_options, service_options
 from ringnav.commands.groups import with_groups
 
 
@@ -33,7 +33,7 @@ def register(app: typer.Typer) -> None:
             str | None, typer.Option("--to", metavar="DURATION", help="Stop this long after the log's start.")
         ] = None,
         initial: options.Initial = None,
-        stations: options.Stations = None,
+        stations: range_options.StationFiles = None,
         truth: options.Truth = None,
     ) -> None:
         """Play a recording through the real processes, and compare the messages with the recorded ones.
@@ -48,7 +48,7 @@ def register(app: typer.Typer) -> None:
         request = replaying.Request(
             log,
             initial,
-            stations,
+            stations or (),
             truth or (),
             estimation.given(),
             gst.parse_duration(start),

@@ -14,7 +14,7 @@ from navcore.orbits.tabulated import TabulatedOrbits
 from navcore.wire.payloads import Run, run_body
 from navcore.wire.runlog import LogReader, is_log
 from ringnav.live.launcher import Outcome, Programme, Setup, launch
-from ringnav.offline.inputs import Stations, load_inputs, paths_of
+from ringnav.offline.inputs import load_inputs
 from ringnav.report.closing import complete
 from ringnav.results import run_folder
 from ringnav.rig.comparison import compare, messages_in, platforms_in
@@ -35,7 +35,7 @@ from sim_feed.publishing.recorded import Recorded, read_log
 class Request:
     paths: Sequence[Path]
     initial: Path | None = None
-    stations: Stations = None
+    stations: Sequence[Path] = ()
     truth: Sequence[Path] = ()
     choices: Choices = field(default_factory=dict)
     from_ns: int = 0  # after the first epoch
@@ -93,8 +93,10 @@ def _programme(request: Request, recording: Path | None) -> Programme:
         source.header = replace(source.header, settings=settings)
     else:
         assert request.initial
-        settings = chosen_settings(request.choices)
-        source = Recorded(*load_inputs(list(request.paths), request.initial, request.stations, settings))
+        files = list(request.paths), request.initial, list(request.stations) or None
+        source = Recorded(
+            *load_inputs(*files, chosen_settings(request.choices), request.choices.get("antenna"))
+        )
     lead_in, count = _span(request, source.header, recording or request.paths[0])
     header = source.header = equipped(replace(source.header, epoch_count=count), request.choices)
     external = resolve(request.terms.external, header.satellites, "satellite")
@@ -107,7 +109,7 @@ def _programme(request: Request, recording: Path | None) -> Programme:
         inputs=[
             *request.paths,
             *filter(None, (recording, request.initial)),
-            *map(Path, paths_of(request.stations)),
+            *request.stations,
             *request.truth,
         ],
         switches=switches,

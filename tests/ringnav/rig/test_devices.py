@@ -70,9 +70,9 @@ def rig(cli, tmp_path_factory):
     assert cli("run", *scenario, "--nodes", 1, "--out", recording).returncode == 0
     truth = load_truth(recording / "truth.npz")
     ours = {f"E{k:02d}": recorded(recording, f"E{k:02d}") for k in range(1, 13)}
-    lapse = next(m for m in ours["E02"][8:] if not m.healthy).transmit_ns
-    middle = ours["E01"][8].transmit_ns
-    assert all(messages[8].healthy and not messages[-1].healthy for messages in ours.values())
+    lapse = next(m for m in ours["E02"][10:] if not m.healthy).transmit_ns
+    middle = ours["E01"][10].transmit_ns
+    assert all(messages[10].healthy and not messages[-1].healthy for messages in ours.values())
 
     def once(satellite, **changes):
         return [replace(m, **changes) if m.transmit_ns == middle else m for m in ours[satellite]]
