@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from navcore import gst
 from navcore.message.ephemeris import PARAMETERS, Ephemeris
 from navcore.message.scales import ORBIT_FIELDS, sisa_metres
+from navcore.message.service import ServiceData
+from navcore.orbits.clocks import TabulatedClocks
 from navcore.orbits.tabulated import TabulatedOrbits
 
 NOON = gst.from_calendar(2024, 2, 3, 12)
@@ -53,3 +55,27 @@ def broadcasts(draw):
         af2=draw(st.integers(-32, 31)) * 2.0**-59,
         bgd_e5a_s=draw(st.integers(-512, 511)) * 2.0**-32,
     )
+
+
+SERVICE = ServiceData(
+    *(122.75, -0.01953125, 661 * 2.0**-15, 0),
+    *(-(2.0**-30), 2.0**-50, NOON - 12 * gst.HOUR),
+    *(18, 19, gst.from_calendar(2024, 6, 30)),
+    *(88 * 2.0**-35, -10 * 2.0**-51, NOON + 12 * gst.HOUR),
+)
+"""On F/NAV's bits, with a leap second announced."""
+
+
+def whole(satellite="E05", **changes):
+    """`broadcast` with a clock and both group delays."""
+    clock = {"af0": -5_385_867 * 2.0**-34, "af1": -292 * 2.0**-46}
+    return broadcast(
+        satellite, **clock | {"bgd_e5a_s": -19 * 2.0**-32, "bgd_e5b_s": -25 * 2.0**-32} | changes
+    )
+
+
+def clocks_of(*ephemerides, first_ns=NOON - gst.HOUR, count=240, step_ns=30 * gst.SECOND):
+    """The clocks of some ephemerides, as the IGS would tabulate them."""
+    times_ns = first_ns + np.arange(count) * step_ns
+    offsets_s = np.stack([e.clock(times_ns, relativity=False) for e in ephemerides], axis=1)
+    return TabulatedClocks(tuple(e.satellite for e in ephemerides), times_ns, offsets_s)

@@ -14,6 +14,7 @@ def _copy(record):
     """Records inside RTKLIB's arrays are overwritten or freed."""
     copy = rtk.eph_t()
     names = "sat iode sva svh toe toc ttr A e i0 OMG0 omg M0 deln OMGd idot crc crs cuc cus cic cis toes"
+    names += " f0 f1 f2 code"
     for name in names.split():
         setattr(copy, name, getattr(record, name))
     return copy
@@ -50,11 +51,12 @@ def read_rtcm(stream, near_ns):
     return records
 
 
-def read_pages(pages):
+def read_pages(pages, ionosphere=None, utc=None):
     buffer, record = getattr(rtk, "Arr1Dunsigned char")(186), rtk.eph_t()
     for k, byte in enumerate(b"".join(page[:31] for page in pages).ljust(186, b"\0")):
         buffer[k] = byte
-    assert rtk.decode_gal_fnav(buffer, record, rtk.Arr1Ddouble(8), rtk.Arr1Ddouble(8)) == 1
+    ionosphere, utc = (rtk.Arr1Ddouble(8) if array is None else array for array in (ionosphere, utc))
+    assert rtk.decode_gal_fnav(buffer, record, ionosphere, utc) == 1
     return record
 
 
@@ -75,3 +77,10 @@ def worst_miss_m(records, ephemerides):
         for e in ephemerides
         for time_ns in (e.toe_ns + 90 * gst.SECOND, e.toe_ns + 2 * gst.HOUR)
     )
+
+
+def read_page_service(pages):
+    """The ionosphere's three numbers and its flags; and A0, A1, t0t, WN0t, ΔtLS, WNLSF, DN and ΔtLSF."""
+    ionosphere, utc = rtk.Arr1Ddouble(8), rtk.Arr1Ddouble(8)
+    read_pages(pages, ionosphere, utc)
+    return [ionosphere[k] for k in range(4)], [utc[k] for k in range(8)]

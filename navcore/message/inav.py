@@ -27,7 +27,7 @@ def signal_health(ephemeris: Ephemeris, shift: int) -> int:
     own = 0b111 << E5A_SHIFT if shift == E5A_SHIFT else 0b111 << E1B_SHIFT | 0b111 << E5B_SHIFT
     if not word or word & own:
         return word >> shift & 0b111
-    return word >> E5A_SHIFT & 0b111 or _OUT_OF_SERVICE
+    return max(word >> other & 0b111 for other in (E1B_SHIFT, E5A_SHIFT, E5B_SHIFT)) or _OUT_OF_SERVICE
 
 
 def inav_twin(ephemeris: Ephemeris) -> Ephemeris:

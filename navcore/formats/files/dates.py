@@ -51,12 +51,13 @@ def to_gst(reading_ns: int, scale: str) -> int:
     return reading_ns + _GST_MINUS_SCALE_NS[scale]
 
 
-def parse_epoch(fields: Sequence[str], scale: str = "GST") -> int:
+def parse_epoch(text: str, scale: str = "GST") -> int:
     """The instant of year, month, day, hour, minute and second, as RINEX, SP3 and ANTEX write them.
 
     Writers that round one field forget to carry, so each may run a little over or under its range.
     Raises ValueError for what is no date even so.
     """
+    fields = text.replace("-", " -").split()  # a minus may touch the field before it
     year, month, day, hour, minute = map(int, fields[:-1])
     second = float(fields[-1])
     if 0 <= year < 100:

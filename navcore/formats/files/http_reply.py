@@ -49,6 +49,8 @@ def unchunked(body: bytes) -> bytes:
         end = line.end() + int(line["size"], 16)
         is_last = end == line.end()
         if not (body[end : end + 2] == b"\r\n" or (in_step and (is_last or end + 2 > len(body)))):
+            if in_step and taken:  # a true line, whose chunk has lost bytes
+                taken = line.end()
             at, in_step = line.end() - 2, False
             continue
         joined += body[taken : line.start()] + body[line.end() : end]

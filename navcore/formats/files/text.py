@@ -51,20 +51,24 @@ def read_bytes(path: FilePath, limit_bytes: int = MAX_BYTES) -> bytes:
     with _reading(path), Path(path).open("rb") as file:
         _check_size(os.fstat(file.fileno()).st_size, path, limit_bytes)
         content = _Limited(path, limit_bytes).filled_from(file)  # a pipe has no size to ask for
-    try:
-        content = reply_body(content)
-    except ValueError as error:
-        raise RingnavError(f"{path} holds a server's refusal, and no data: {quote(str(error))}") from None
-    packed = io.BytesIO(content)
+    packed = io.BytesIO(content := _without_reply(content, path))
     if content.startswith(_GZIP):
         with _reading(path):
             content = _Limited(path, limit_bytes, packed).filled_from(gzip.GzipFile(fileobj=packed))
     elif content.startswith(_COMPRESS):
         content = _uncompressed(packed, _Limited(path, limit_bytes, packed), path)
+    content = _without_reply(content, path)  # a capture may have been packed afterwards
     for magic, kind in _ARCHIVES.items():
         if content.startswith(magic):
             raise RingnavError(f"{path} is {kind}")
     return content
+
+
+def _without_reply(content: bytes, path: FilePath) -> bytes:
+    try:
+        return reply_body(content)
+    except ValueError as error:
+        raise RingnavError(f"{path} holds a server's refusal, and no data: {quote(str(error))}") from None
 
 
 @contextmanager

@@ -140,8 +140,8 @@ def _without_last_line(record: Record, path: FilePath, whole: bool = True) -> Re
 
 def _clock_epoch(text: str) -> int:
     try:
-        return parse_epoch(text.split())
-    except (ValueError, OverflowError, IndexError):
+        return parse_epoch(text)
+    except (ValueError, OverflowError):
         raise ValueError(f"{quote(text)} is not a date") from None
 
 

@@ -95,7 +95,7 @@ def _header(content: str, label: str, galileo_only: bool, near_ns: int) -> Itera
 
 def _record(title: str, first: str, second: str) -> Iterator[Issue]:
     """Version 4's ION and STO."""
-    time_ns = parse_epoch(first[4:23].split())
+    time_ns = parse_epoch(first[4:23])
     if title[2:5].upper() == "ION":
         ai0, ai1, ai2 = (_number(first[k : k + 19]) for k in (23, 42, 61))
         yield from _ionosphere(time_ns, ai0, ai1, ai2, _number(second[4:23]))

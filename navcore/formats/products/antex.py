@@ -104,7 +104,7 @@ def _time(content: str) -> int | None:
     try:
         if not (fields := content.split()) or not 1980 <= int(fields[0]) < 2200:
             return None
-        return parse_epoch(fields)
+        return parse_epoch(content)
     except (ValueError, OverflowError):
         raise ValueError(f"{quote(content)} is not a date") from None
 

@@ -64,7 +64,7 @@ def clk_products(text: str, path: FilePath) -> list[Product]:
 
 def _epoch(fields: list[str], scale: str) -> int:
     try:
-        return parse_epoch(fields, scale)
+        return parse_epoch(" ".join(fields), scale)
     except (ValueError, OverflowError):
         raise ValueError(f"{quote(' '.join(fields))} is not an epoch") from None
 

@@ -68,7 +68,7 @@ class _Section:
             self._take_position(line, number)
         elif line.startswith("*"):
             try:
-                self.time_ns = parse_epoch(line[1:].split(), self.scale or "GPS")
+                self.time_ns = parse_epoch(line[1:], self.scale or "GPS")
             except (ValueError, OverflowError):
                 raise ValueError(f"{quote(line)} is not an epoch") from None
             self.epochs, self.in_epoch, self.ended = self.epochs + 1, 0, False

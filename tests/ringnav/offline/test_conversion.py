@@ -6,11 +6,12 @@ import pytest
 import ringnav
 from navcore import gst
 from navcore.errors import RingnavError
-from navcore.formats.navigation import read_ephemerides, write_ephemerides
+from navcore.formats.navigation import read_ephemerides, read_service_data, write_ephemerides
 from navcore.formats.products.sp3 import read_sp3
 from navcore.message import packing
+from navcore.message.inav import as_fnav, inav_twin
 from ringnav.offline.conversion import convert
-from tests.broadcasts import NOON, broadcast
+from tests.broadcasts import NOON, SERVICE, broadcast, whole
 from tests.simulated import REAL_DAY
 
 MESSAGES = [broadcast("E01", af0=2.0**-12), broadcast("E36", iodnav=0, health=16, sisa_m=None)]
@@ -73,3 +74,39 @@ def test_a_refused_conversion_writes_nothing(tmp_path, target, cause):
     with pytest.raises(RingnavError, match=cause):
         convert(tmp_path / "a.rnx", tmp_path / target)
     assert [path.name for path in tmp_path.iterdir()] == ["a.rnx"]
+
+
+def test_an_sp3_file_begins_with_the_first_position(tmp_path):
+    late = broadcast(toe_ns=NOON + gst.HOUR)
+    write_ephemerides(tmp_path / "a.rnx", [broadcast(health=16), late])
+    assert convert(tmp_path / "a.rnx", tmp_path / "a.sp3") == "12 epochs of 1 satellites"
+    orbits = read_sp3(tmp_path / "a.sp3")
+    assert orbits.times_ns[0] == NOON + 65 * gst.MINUTE and np.isfinite(orbits.positions_m).all()
+    assert orbits.clocks is None
+
+
+def test_clocks_go_to_sp3_as_those_of_e1_and_e5a_and_come_back_when_asked_for(tmp_path):
+    write_ephemerides(tmp_path / "a.rnx", [inav_twin(whole()), inav_twin(broadcast("E06"))])
+    convert(tmp_path / "a.rnx", tmp_path / "a.sp3", "inav", "10m")
+    clocks = read_sp3(tmp_path / "a.sp3").clocks
+    assert clocks.offsets_s[:, 0] == pytest.approx(whole().clock(clocks.times_ns, False), abs=1e-12)
+    for asked in (False, True):
+        convert(tmp_path / "a.sp3", tmp_path / "b.rnx", clocks=asked)
+        e05, e06 = read_ephemerides(tmp_path / "b.rnx")[:2]
+        assert (e05.has_clock, e05.healthy, e06.has_clock, e06.healthy) == (asked, True, False, not asked)
+    assert e05.clock(e05.transmit_ns) == pytest.approx(whole().clock(e05.transmit_ns), abs=5e-11)
+
+
+def test_service_data_goes_from_rinex_to_pages_and_back(tmp_path):
+    write_ephemerides(tmp_path / "a.rnx", [whole()], SERVICE)
+    convert(tmp_path / "a.rnx", tmp_path / "b.fnav")
+    convert(tmp_path / "b.fnav", tmp_path / "c.rnx")
+    assert read_service_data(tmp_path / "c.rnx") == SERVICE
+
+
+def test_inav_goes_to_rtcm_as_1046_and_to_pages_with_the_clock_of_fnav(tmp_path):
+    write_ephemerides(tmp_path / "a.rnx", [whole(), inav_twin(whole(iodnav=8))])
+    for name, sources in (("b.rtcm3", [258, 517]), ("b.fnav", [258, 258])):
+        convert(tmp_path / "a.rnx", tmp_path / name, "all")
+        back = read_ephemerides(tmp_path / name)
+        assert [(e.source, as_fnav(e).af0) for e in back] == [(source, whole().af0) for source in sources]

@@ -1,4 +1,5 @@
 import gzip
+import resource
 from dataclasses import replace
 
 import pytest
@@ -7,9 +8,12 @@ from hypothesis import given
 from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.messages.rinex import RinexWriter, format_record, header_text, parse_rinex, read_rinex
+from navcore.formats.navigation import read_service_data
+from navcore.measurement.header import RunHeader, Settings
 from navcore.message import packing
+from navcore.message.inav import inav_twin
 from tests import rtklib
-from tests.broadcasts import NOON, broadcast, broadcasts
+from tests.broadcasts import NOON, SERVICE, broadcast, broadcasts, whole
 
 HEADER = header_text(NOON)
 RECORD = format_record(broadcast())
@@ -106,8 +110,8 @@ def test_a_bad_file_is_refused_with_its_line(text, cause):
 
 @pytest.mark.parametrize("lost", [0, 1, 30, len(RECORD) - 1, 2 * len(RECORD) + 100])
 def test_appending_goes_on_after_the_last_whole_record(tmp_path, lost):
-    whole = HEADER + RECORD + RECORD.replace("E05", "E06")
-    (path := tmp_path / "a.rnx").write_text(whole[: len(whole) - lost])
+    full = HEADER + RECORD + RECORD.replace("E05", "E06")
+    (path := tmp_path / "a.rnx").write_text(full[: len(full) - lost])
     with RinexWriter(path, append=True) as writer:
         writer.write(broadcast("E07"))
     kept = ["E05", "E06"][: max(0, 2 + -lost // len(RECORD))]
@@ -119,3 +123,43 @@ def test_appending_leaves_somebody_elses_file_alone(tmp_path):
     with pytest.raises(RingnavError, match="not a RINEX file that ringnav wrote"):
         RinexWriter(path, append=True)
     assert path.read_text() == "my notes\n"
+
+
+def run_header(clocks):
+    return RunHeader(NOON, gst.MINUTE, 1, (whole(),), (), Settings(clocks=clocks), service=SERVICE)
+
+
+def test_whole_messages_are_followed_by_their_twins_and_rtklib_keeps_both(tmp_path):
+    for satellite in ("E01", "E02"):
+        with RinexWriter(path := tmp_path / "a.rnx", append=True, header=run_header("estimated")) as writer:
+            writer.write(whole(satellite))
+    assert [(e.satellite, e.source) for e in read_rinex(path)] == [
+        (satellite, source) for satellite in ("E01", "E02") for source in (258, 517)
+    ]
+    assert read_service_data(path) == SERVICE
+    theirs = [record.f0 for record in rtklib.read_rinex(path) if record.code == 517]
+    assert theirs == pytest.approx([inav_twin(whole()).af0] * 2, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("header", [None, run_header("synchronised")])
+def test_the_headers_date_is_that_of_the_data(tmp_path, header):
+    with RinexWriter(tmp_path / "a.rnx", header=header) as writer:
+        writer.write(broadcast())
+        writer.write(broadcast(toe_ns=NOON + gst.HOUR))
+    assert (tmp_path / "a.rnx").read_text().splitlines()[1][40:] == "20240203 115942 UTC PGM / RUN BY / DATE "
+    assert len(read_rinex(tmp_path / "a.rnx")) == 2
+
+
+def test_a_full_disk_leaves_whole_records_and_writing_can_go_on(tmp_path):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with RinexWriter(path := tmp_path / "a.rnx") as writer:
+        writer.write(broadcast("E01"))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size + len(RECORD) + 100, limits[1]))
+        try:
+            with pytest.raises(OSError, match=r"a\.rnx"):
+                writer.write(broadcast("E02"), broadcast("E03"))
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        assert [e.satellite for e in read_rinex(path)] == ["E01"]
+        writer.write(broadcast("E04"))
+    assert [e.satellite for e in read_rinex(path)] == ["E01", "E04"]

@@ -6,10 +6,11 @@ from pyrtcm import RTCMReader
 
 from navcore import gst
 from navcore.errors import RingnavError
-from navcore.formats.messages.rtcm import encode_1045, parse_rtcm
+from navcore.formats.messages.rtcm import encode_1045, encode_1046, parse_rtcm
 from navcore.message import packing
+from navcore.message.inav import inav_twin
 from tests import rtklib
-from tests.broadcasts import broadcast, broadcasts
+from tests.broadcasts import NOON, broadcast, broadcasts, whole
 
 
 @given(broadcasts())
@@ -76,3 +77,48 @@ def test_a_1045_of_zeros_is_reported(caplog):
 def test_a_file_of_false_starts_is_refused_early():
     with pytest.raises(RingnavError, match="too many frames fail their CRC"):
         parse_rtcm(b"\xd3\x03" * 100_000, "x")
+
+
+@pytest.mark.parametrize("health", [0, 16, 8])
+def test_a_1046_is_the_twin_for_us_for_pyrtcm_and_for_rtklib(health):
+    message = whole(health=health)
+    frame, twin = encode_1046(message), inav_twin(message)
+    assert parse_rtcm(frame, "x") == [replace(twin, transmit_ns=None)]
+    theirs = RTCMReader.parse(frame)
+    assert (theirs.identity, theirs.DF296, theirs.DF312, theirs.DF313) == (
+        *("1046", twin.af0),
+        *(twin.bgd_e5a_s, twin.bgd_e5b_s),
+    )
+    (record,) = rtklib.read_rtcm(frame, NOON)
+    assert (record.svh, record.f0) == (twin.health, pytest.approx(twin.af0, rel=1e-12))
+    assert rtklib.worst_miss_m([record], [twin]) < 1e-3
+
+
+def test_the_real_1046_is_encoded_again_to_the_bit(data):
+    capture = data / "rtcm/NTRIP-USCL00CHL0.rtcm3"
+    with capture.open("rb") as stream:
+        (real,) = (raw for raw, message in RTCMReader(stream) if message.identity == "1046")
+    assert [encode_1046(e) for e in parse_rtcm(capture.read_bytes(), "x") if e.source == 517] == [real]
+
+
+@pytest.mark.parametrize("encode", [encode_1045, encode_1046])
+@pytest.mark.parametrize(
+    "stream",
+    [
+        [(-20, 0), (-10, 1), (0, 0)],
+        [(-10, 1), (0, 0)],
+        [(-20, 0), (-10, 1), (-180, 1), (-30, 1)],
+        [(-20, 0), (0, -1), (-10, 0), (10, 0)],
+        [(-10, 0), (-10, 1), (10, 0)],
+        [(minutes, 0) for minutes in (0, 5000, 10_070, 10, 5010, 10_060)],  # a week, a satellite at a time
+        [(minutes, 0) for minutes in (-10, 0, 5000, 10_070, 10_080)],
+    ],
+)
+def test_neighbours_settle_whether_the_week_is_that_of_toe_or_of_sending(caplog, encode, stream):
+    """`stream` has each toe in minutes from a week's start, and by how much its week field is off."""
+    toes_ns = [2300 * gst.WEEK + minutes * gst.MINUTE for minutes, _ in stream]
+    frames = (
+        encode(broadcast(toe_ns=t + off * gst.WEEK)) for t, (_, off) in zip(toes_ns, stream, strict=True)
+    )
+    assert [e.toe_ns for e in parse_rtcm(b"".join(frames), "x")] == list(dict.fromkeys(toes_ns))
+    assert ("dated by their neighbours" in caplog.text) == any(off for _, off in stream)
