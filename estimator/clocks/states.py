@@ -11,7 +11,8 @@ from navcore.constants import Floats
 from navcore.numerics.jit import inline, kernel
 
 WHITE_FREQUENCY = 6e-8  # m²/s: a maser, with an Allan deviation of 8e-13/√τ
-FREQUENCY_WALK = 2e-14  # m²/s³
+# In m²/s³, times the square of a clock's noise: one that is poor over minutes is far poorer over days.
+FREQUENCY_WALK = 5e-16
 WIDE_M, WIDE_M_S = 100.0, 5.0  # beside a range's σ this is no knowledge at all, and yet no digit is lost
 
 
@@ -36,7 +37,7 @@ def predict(
         for k in range(count):
             phases[k] += dt_s * frequencies[k]
     for k in range(count):
-        walk = noise[k] * FREQUENCY_WALK * dt_s
+        walk = noise[k] ** 2 * FREQUENCY_WALK * dt_s
         covariance[k, k] += noise[k] * WHITE_FREQUENCY * dt_s + walk * dt_s * dt_s / 3
         covariance[k, count + k] += walk * dt_s / 2
         covariance[count + k, k] += walk * dt_s / 2

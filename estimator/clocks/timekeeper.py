@@ -168,7 +168,7 @@ class Timekeeper:
             self._reopen(satellite, min(miss_m / 10, WIDE_M_S))
 
     def _reopen(self, satellite: int, frequency_sigma: float) -> None:
-        count, weights = self._count, 1 / self._watch.noise
+        count, weights = self._count, self._watch.noise**-1.5
         # Until it was found out, the ensemble took a share of its change for all the others' opposite one.
         share = weights[satellite] / max(weights.sum() - weights[satellite], weights[satellite])
         self.state[count : 2 * count] += share * self._watch.sums[satellite, FREQUENCY]
@@ -185,7 +185,9 @@ class Timekeeper:
             self.covariance[: 2 * count, : 2 * count].reshape(2, count, 2, count).swapaxes(1, 2)
         )
         later = phases + ahead_s * (mixed + mixed.T + ahead_s * rates)
-        later += np.diag(watch.noise * (WHITE_FREQUENCY * ahead_s + FREQUENCY_WALK * ahead_s**3 / 3))
+        later += np.diag(
+            watch.noise * (WHITE_FREQUENCY * ahead_s + watch.noise * FREQUENCY_WALK * ahead_s**3 / 3)
+        )
         doubts = [
             doubt or ("its clock has jumped" if jumped else "")
             for doubt, jumped in zip(watch.doubts(), self._reopened.tolist(), strict=True)
