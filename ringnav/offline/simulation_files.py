@@ -101,7 +101,7 @@ def next_steps(scenario: Scenario, simulator: Simulator, files: RangeFiles) -> s
         if (value := getattr(header.settings, name)) != getattr(usual, name):
             estimate += [f"--{name.replace('_', '-')}", value]
     estimate += ["--station-tides"] if header.settings.station_tides else []
-    estimate += ["--earth", chosen.earth] if chosen.earth else []
+    estimate += ["--earth", scenario.earth] if scenario.earth else []
     for command in (estimate, score) if chosen.antenna else ():
         command += ["--antenna", chosen.antenna]
     return "\n".join(

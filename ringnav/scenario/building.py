@@ -39,7 +39,9 @@ def build_simulator(scenario: Scenario) -> Simulator:
             orbits = _without(orbits, lacking, why, span_ns, notes)
             upload = tuple(records[name] for name in orbits.satellites)
         simulator = Simulator(scenario, orbits, start_ns, stations, settings, upload)
-        simulator.header = equipped(simulator.header, dict(scenario.estimator))
+        simulator.header = equipped(
+            simulator.header, {"antenna": scenario.estimator.antenna, "earth": scenario.earth}
+        )
         if scenario.initial and settings.whole_messages:
             simulator.header = replace(
                 simulator.header, service=read_service_data(scenario.initial, start_ns)

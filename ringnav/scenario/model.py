@@ -64,6 +64,13 @@ class Scenario(Plan):
     def process_faults(self) -> tuple[ProcessFault, ...]:
         return tuple(fault for fault in self.faults if isinstance(fault, ProcessFault))
 
+    @property
+    def earth(self) -> str | None:
+        """A whole upload predicts the Earth's rotation too, and real orbits have turned with the real one."""
+        chosen = self.estimator
+        whole = chosen.clocks == "estimated" and chosen.method == "dynamic" and self.constellation.orbits
+        return chosen.earth or ("auto" if whole else None)
+
     def settings(self) -> Settings:
         chosen = self.estimator
         sigma_m, clock_sigma_m = chosen.initial_sigma_m, chosen.initial_clock_sigma_m
