@@ -23,9 +23,10 @@ from navcore.formats.messages.rtcm import frames
 from navcore.formats.navigation import read_ephemerides, write_ephemerides
 from navcore.formats.ranges import parse_ranges
 from navcore.formats.truth import read_truth
-from navcore.message.ephemeris import FNAV_SOURCE, Ephemeris
+from navcore.message.ephemeris import FNAV_SOURCE, UNHEALTHY, Ephemeris
 from navcore.message.service import ServiceData
 from navcore.orbits.tabulated import TabulatedOrbits
+from ringnav.offline.conversion import convert
 
 _SCENARIO = 'start = "2025-01-04T22:30:00"\n[constellation.walker]\ncount = 12\n'
 _SUNDAY_NS = gst.from_calendar(2025, 1, 5)
@@ -42,7 +43,10 @@ _CLOCK = ("af0", "af1", "bgd_e5a_s")
 def _write_files(folder: Path) -> None:
     def ringnav(command: str) -> None:
         subprocess.run(
-            [sys.executable, "-m", "ringnav", *command.split()], cwd=folder, check=True, stdout=subprocess.DEVNULL
+            [sys.executable, "-m", "ringnav", *command.split()],
+            cwd=folder,
+            check=True,
+            stdout=subprocess.DEVNULL,
         )
 
     (folder / "scenario.toml").write_text(_SCENARIO)
@@ -56,13 +60,27 @@ def _write_files(folder: Path) -> None:
     ringnav("estimate ranges.tdm --initial upload.rnx --stations stations.csv --clocks estimated --out run")
     for name in ("converted.rnx", "converted.rtcm3", "converted.sp3"):
         ringnav(f"convert run/ephemeris.rnx {name}")
+    _write_gaps(folder)
+
+
+def _write_gaps(folder: Path) -> None:
+    """An SP3 file in which E01 comes late, E02 is never healthy, and none is for a while."""
+    messages = read_ephemerides(folder / "run/ephemeris.rnx")
+    for k, e in enumerate(messages):
+        late = e.satellite == "E01" and e.toe_ns < _SUNDAY_NS
+        if late or e.satellite == "E02" or 0 < e.toe_ns - _SUNDAY_NS - gst.HOUR // 2 < gst.HOUR // 4:
+            messages[k] = replace(e, health=UNHEALTHY)
+    write_ephemerides(folder / "gaps.rnx", messages)
+    convert(folder / "gaps.rnx", folder / "gaps.sp3")
 
 
 def _counted(name: str, theirs: int, ours: int) -> None:
     show(f"{name}: of {ours:,} values, lost or added", abs(theirs - ours) if ours else np.inf, most=0)
 
 
-def _messages(name: str, theirs: list[dict[str, Any]], ours: list[Ephemeris], fields: tuple[str, ...]) -> None:
+def _messages(
+    name: str, theirs: list[dict[str, Any]], ours: list[Ephemeris], fields: tuple[str, ...]
+) -> None:
     """RTCM has no data-source word, and Orekit leaves it zero."""
     by_key = {(e.satellite, e.toe_ns, e.iodnav, e.source): e for e in ours}
     pairs = [(by_key[*message["key"], message["source"] or FNAV_SOURCE], message) for message in theirs]
@@ -76,33 +94,39 @@ def _messages(name: str, theirs: list[dict[str, Any]], ours: list[Ephemeris], fi
 
 def _navigation(orekit: ModuleType, folder: Path) -> None:
     for name in ("run/ephemeris.rnx", "converted.rnx", "initial.rnx"):
-        theirs, service = orekit.rinex(folder / name, _AFTER_S)
+        theirs = orekit.rinex(folder / name, _AFTER_S)
         _messages(name, theirs, read_ephemerides(folder / name), (*_CLOCK, "bgd_e5b_s", "health"))
         if name != "initial.rnx":
-            right = sum(math.isclose(value, getattr(_SERVICE, key)) for key, value in service.items())
+            service = orekit.service_data(folder / name)  # RINEX gives the ionosphere five digits
+            right = sum(math.isclose(service[key], getattr(_SERVICE, key), rel_tol=5e-5) for key in service)
             show("  of the header's ionosphere, offsets and leap seconds, right", right, least=8)
-    bodies = [frame[3:-3] for _, frame in frames((path := folder / "converted.rtcm3").read_bytes(), path)]
+    path = folder / "converted.rtcm3"
+    bodies = [frame[3:-3] for _, frame in frames(path.read_bytes(), path)]
     _messages(path.name, list(orekit.rtcm_1045(bodies, _AFTER_S)), read_ephemerides(path), _CLOCK)
 
 
 def _products(orekit: ModuleType, folder: Path) -> None:
-    for name in ("truth.sp3", "converted.sp3"):
+    for name in ("truth.sp3", "converted.sp3", "gaps.sp3"):
         ours, theirs = read_truth(folder / name), list(orekit.sp3(folder / name))
         _counted(name, len(theirs), np.isfinite(ours.positions_m[..., 0]).sum())
         satellites, times_ns, positions_m, offsets_s = zip(*theirs, strict=True)
         cells = np.searchsorted(ours.times_ns, times_ns), np.searchsorted(ours.satellites, satellites)
         miss_m = np.abs(ours.positions_m[cells] - positions_m).max()
         show("  worst difference of position", 1000 * miss_m, "mm", most=0.001)
-        if name == "converted.sp3":
+        if name != "truth.sp3":
             _clocks(ours, satellites, times_ns, offsets_s)
-    ours, theirs = read_truth([folder / "truth.sp3", folder / "truth.clk"]), list(orekit.clk(folder / "truth.clk"))
+    ours, theirs = (
+        read_truth([folder / "truth.sp3", folder / "truth.clk"]),
+        list(orekit.clk(folder / "truth.clk")),
+    )
     assert ours.clocks
     _counted("truth.clk", len(theirs), np.isfinite(ours.clocks.offsets_s).sum())
     _clocks(ours, *zip(*theirs, strict=True))
 
 
 def _clocks(ours: TabulatedOrbits, *columns: Any) -> None:
-    assert (clocks := ours.clocks)
+    clocks = ours.clocks
+    assert clocks
     satellites, times_ns, offsets_s = columns
     cells = np.searchsorted(clocks.times_ns, times_ns), np.searchsorted(clocks.satellites, satellites)
     miss_m = LIGHT_SPEED * np.abs(clocks.offsets_s[cells] - offsets_s).max()

@@ -18,7 +18,7 @@ from org.orekit.files.rinex.clock import RinexClockParser
 from org.orekit.files.rinex.navigation import RinexNavigationParser
 from org.orekit.files.sp3 import SP3Parser
 from org.orekit.gnss.metric.parser import ByteArrayEncodedMessage, RtcmMessagesParser
-from org.orekit.time import AbsoluteDate
+from org.orekit.time import AbsoluteDate, DateComponents, GNSSDate
 
 
 def give_leap_seconds(folder: Path) -> None:
@@ -33,6 +33,8 @@ def give_leap_seconds(folder: Path) -> None:
         )
     )
     DataContext.getDefault().getDataProvidersManager().addProvider(DirectoryCrawler(File(str(folder))))
+    # Orekit would take this from its table of the Earth's orientation.
+    GNSSDate.setRolloverReference(DateComponents(2025, 1, 1))
 
 
 def _time_ns(date: Any) -> int:
@@ -54,18 +56,21 @@ def _message(message: Any, after_s: Sequence[float]) -> dict[str, Any]:
     }
 
 
-def rinex(path: Path, after_s: Sequence[float]) -> tuple[list[dict[str, Any]], dict[str, float]]:
-    """Each record with its positions at some times after toe, and the header's service data."""
+def rinex(path: Path, after_s: Sequence[float]) -> list[dict[str, Any]]:
+    """Each record, with its positions at some times after toe."""
+    lists = RinexNavigationParser().parse(DataSource(str(path))).getGalileoNavigationMessages().values()
+    return [_message(message, after_s) for messages in lists for message in messages]
+
+
+def service_data(path: Path) -> dict[str, float]:
     parsed = RinexNavigationParser().parse(DataSource(str(path)))
-    header = parsed.getHeader()
-    service = dict(zip(("ai0", "ai1", "ai2"), parsed.getNeQuickAlpha() or (), strict=False))
-    service["leap_s"] = header.getNumberOfLeapSeconds()
-    for offset in header.getTimeSystemCorrections():
+    service = dict(zip(("ai0", "ai1", "ai2"), parsed.getNeQuickAlpha(), strict=False))
+    service["leap_s"] = parsed.getHeader().getNumberOfLeapSeconds()
+    for offset in parsed.getHeader().getTimeSystemCorrections():
         group = {"GAUT": "utc", "GAGP": "gps"}[str(offset.getTimeSystemCorrectionType())]
         service[f"{group}_a0_s"] = offset.getTimeSystemCorrectionA0()
         service[f"{group}_a1"] = offset.getTimeSystemCorrectionA1()
-    lists = parsed.getGalileoNavigationMessages().values()
-    return [_message(message, after_s) for messages in lists for message in messages], service
+    return service
 
 
 def rtcm_1045(bodies: Sequence[bytes], after_s: Sequence[float]) -> Iterator[dict[str, Any]]:

@@ -66,10 +66,8 @@ def convert(
         )
         if not len(filled := np.flatnonzero(np.isfinite(table.positions_m).any(axis=(1, 2)))):
             raise RingnavError(f"{source} has no healthy message to make positions of")
-        # Orekit refuses a file whose first epoch is empty.
-        table = replace(
-            table, times_ns=table.times_ns[filled[0] :], positions_m=table.positions_m[filled[0] :]
-        )
+        rows = slice(filled[0], filled[-1] + 1)  # Orekit refuses a file whose first epoch is empty
+        table = replace(table, times_ns=table.times_ns[rows], positions_m=table.positions_m[rows])
         write_sp3(target, table)
         return f"{len(table.times_ns)} epochs of {len(table.satellites)} satellites"
     if isinstance(orbits, TabulatedOrbits):

@@ -189,7 +189,9 @@ def _sp3_lines(orbits: TabulatedOrbits) -> Iterator[str]:
     week, seconds = gst.week_and_seconds(times_ns[0])
     day, into_day_ns = divmod(times_ns[0], gst.DAY)
     interval_s = np.diff(times_ns).min() / gst.SECOND if len(times_ns) > 1 else 0
-    yield f"#dP{_epoch_text(times_ns[0])} {len(times_ns):7d} ORBIT ITRF  BCT RNAV\n"
+    # An empty epoch must stand, or RTKLIB interpolates across it, and Orekit refuses a count that has it.
+    filled = int(np.isfinite(orbits.positions_m).any(axis=(1, 2)).sum())
+    yield f"#dP{_epoch_text(times_ns[0])} {filled:7d} ORBIT ITRF  BCT RNAV\n"
     yield f"## {week:4d} {seconds:15.8f} {interval_s:14.8f}"
     yield f" {_MJD_OF_ORIGIN + day:5d} {into_day_ns / gst.DAY:15.13f}\n"
     count = len(orbits.satellites)

@@ -35,6 +35,7 @@ def test_sp3_holds_what_a_receiver_has_and_a_gap_where_it_has_nothing(tmp_path):
     write_ephemerides(tmp_path / "a.rnx", messages := [first, *later])
     convert(tmp_path / "a.rnx", tmp_path / "a.sp3", interval="10m")
     orbits = read_sp3(tmp_path / "a.sp3")
+    assert (tmp_path / "a.sp3").read_text()[32:39] == "      6"  # the count that Orekit insists on
     assert ((orbits.times_ns - NOON) // gst.MINUTE).tolist() == list(range(10, 121, 10))
     expected_m = np.vstack(
         [
