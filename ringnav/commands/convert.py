@@ -17,12 +17,18 @@ def register(app: typer.Typer) -> None:
     def convert(
         source: Annotated[
             Path,
-            typer.Argument(metavar="IN", help="RINEX, RTCM 3, F/NAV pages or SP3; or ranges as CSV or TDM."),
+            typer.Argument(
+                metavar="IN",
+                help="RINEX, RTCM 3, F/NAV pages or SP3; ranges as CSV or TDM; or a run's log or folder.",
+            ),
         ],
         target: Annotated[
             Path,
             typer.Argument(
-                metavar="OUT", help="Ends in .rnx, .rtcm3, .fnav, .sp3, .csv or .tdm; .gz may follow."
+                metavar="OUT",
+                help="Ends in .rnx, .rtcm3, .fnav, .sp3, .csv or .tdm; .gz may follow."
+                " A log becomes .mcap with JSON channels, or a .csv or .parquet table:"
+                " of status or events if the name says so, else of messages.",
             ),
         ],
         records: Annotated[

@@ -29,6 +29,7 @@ from navcore.message.inav import as_fnav, is_inav
 from navcore.message.scales import IODNAV_COUNT, sisa_index, sisa_metres
 from navcore.orbits.clocks import TabulatedClocks
 from navcore.orbits.tabulated import TabulatedOrbits
+from ringnav.offline import log_export
 
 EXTENSIONS = (*MESSAGE_EXTENSIONS, ".sp3", *RANGE_WRITERS)
 _FEWEST_EPOCHS = 12  # readers of SP3 interpolate over about ten
@@ -45,6 +46,8 @@ def convert(
 
     `clocks` asks that messages which are fitted to an SP3 file have its clocks too.
     """
+    if log_export.is_run(source):
+        return log_export.export(source, target)
     kind = extension(target)
     if kind not in EXTENSIONS:
         raise RingnavError(
