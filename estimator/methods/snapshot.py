@@ -11,6 +11,9 @@ from navcore.measurement.header import RunHeader
 
 VERSION = 1
 _LARGEST_DIGESTED = 1 << 16
+_ONLOOKER = "_misfit."
+"""Starts the names of what only watches the estimate. The first release has none of them, so a state
+without them keeps its defaults, and they are left out of the digest."""
 
 
 def _run_key(header: RunHeader) -> list[Any]:
@@ -36,6 +39,8 @@ def unpack(header: RunHeader, packed: bytes, like: dict[str, Any]) -> dict[str, 
             raise RingnavError("the estimator state belongs to another run or method")
         state = {}
         for name, model in like.items():
+            if name.startswith(_ONLOOKER) and name not in stored["state"]:
+                continue
             dtype, shape, data = stored["state"][name]
             array = np.frombuffer(data, dtype).reshape(shape).astype(np.asarray(model).dtype, casting="equiv")
             if array.ndim != np.ndim(model):
@@ -49,7 +54,9 @@ def unpack(header: RunHeader, packed: bytes, like: dict[str, Any]) -> dict[str, 
 def digest(state: dict[str, Any]) -> str:
     """Large arrays are sampled: a difference anywhere in a covariance reaches the estimate in one epoch."""
     summary = hashlib.sha256()
-    for value in state.values():
+    for name, value in state.items():
+        if name.startswith(_ONLOOKER):
+            continue
         array = np.ravel(value)
         summary.update(array[:: 1 if array.nbytes <= _LARGEST_DIGESTED else 61].tobytes())
     return summary.hexdigest()[:16]
