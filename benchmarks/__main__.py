@@ -16,7 +16,7 @@ from importlib.metadata import version
 
 from benchmarks import verdicts
 
-BENCHMARKS = ("speed", "startup", "service", "scaling", "reading", "accuracy", "soak")
+BENCHMARKS = ("speed", "startup", "service", "scaling", "reading", "interchange", "accuracy", "soak")
 
 
 def main() -> None:

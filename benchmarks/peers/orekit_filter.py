@@ -8,18 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.verdicts import Skipped
+from benchmarks.peers import orekit_runtime  # noqa: F401
 from navcore import gst
 from navcore.constants import MU, Floats
 from navcore.measurement.epoch import Epoch
 
-try:
-    import orekit_jpype
-
-    orekit_jpype.initVM(vmargs="-XX:+UseSerialGC")
-except Exception as error:
-    raise Skipped(f"Orekit needs `pip install '.[orekit]'` and a Java runtime ({error})") from None
-
+# isort: split
 import jpype
 from java.util import ArrayList
 from org.hipparchus.geometry.euclidean.threed import Vector3D
