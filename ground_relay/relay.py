@@ -18,13 +18,14 @@ import zmq
 from aiohttp import web
 
 from ground_relay.collecting.gatherer import Gatherer
-from ground_relay.collecting.intake import Intake, finished
+from ground_relay.collecting.intake import Intake
 from ground_relay.collecting.record import Record
 from ground_relay.collecting.state import RelayState
 from ground_relay.serving.caster import Caster
 from ground_relay.serving.stream import Stream
 from ground_relay.serving.web import build_app
 from navcore.errors import RingnavError
+from navcore.message.ephemeris import Ephemeris
 from navcore.message.status import Event
 from navcore.wire import payloads
 from navcore.wire.address import Address
@@ -74,7 +75,7 @@ class _Relay:
         self._intake = Intake(sockets, options.listeners["relay"], self._state)
         self._stream = Stream(sockets, options.listeners["stream"], self._state)
         self._caster = Caster(self._state)
-        self._unserved: list[Entry] = []
+        self._unserved: list[tuple[str, Body, Ephemeris | None]] = []
         self._wake, self._watched = asyncio.Event(), set[int]()
         self._interrupted = self._feed_lost = False
         self._grace = Deadline()
@@ -117,7 +118,11 @@ class _Relay:
     async def _ready(self) -> set[zmq.Socket]:
         """ZeroMQ's descriptors tell only of a change, so the sockets are asked before each sleep."""
         gatherer = self._gatherer
-        sources = [*self._follower.sources, self._stream.socket, *(self._intake.sources if gatherer else ())]
+        sources = [
+            *self._follower.sources,
+            *self._stream.sources,
+            *(self._intake.sources if gatherer else ()),
+        ]
         for descriptor in {source.fileno() for source in sources} - self._watched:
             self._watched.add(descriptor)
             asyncio.get_running_loop().add_reader(descriptor, self._wake.set)
@@ -136,16 +141,16 @@ class _Relay:
         if state.run is None:
             return
         self._follower.seek(state.entries["epoch"])
-        self._unserved = [
-            ("ephemeris", {"ephemeris": payloads.ephemeris_body(e)}) for e in state.latest.values()
-        ]
+        for ephemeris in filter(state.run.serves, state.latest.values()):
+            self._broadcast(ephemeris, payloads.ephemeris_body(ephemeris))
         self._note("restored", RELAY, f"goes on from its log, at epoch {state.entries['epoch']}")
         self._serve(state.run)
 
     def _work(self, ready: set[zmq.Socket]) -> None:
         follower, state = self._follower, self._state
         follower.hear(ready)
-        self._stream.greet()
+        if not ready.isdisjoint(self._stream.sources):
+            self._stream.greet()
         if state.run is None and follower.run:
             header = payloads.run_body(follower.run)
             self._commit(header["start_ns"], [("header", header), ("about", self._options.about)])
@@ -155,10 +160,12 @@ class _Relay:
             raise RingnavError(f"{self._options.log} is of another run than the feed's: choose another --out")
 
         self._watch_feed()
+        state.epoch_count = follower.epoch_count or state.epoch_count
         for epoch, body in follower.epochs():
             if self._options.probe:
                 self._options.probe(epoch.sequence)
-            self._commit(epoch.time_ns, [("epoch", body), *self._outage_events(body)])
+            told = [("event", event) for event in body.pop("events", None) or ()]
+            self._commit(epoch.time_ns, [("epoch", body), *self._outage_events(body), *told])
         for entry in self._intake.hear(state.run, self._gatherer):
             self._commit(state.time_ns, [entry])
         for time_ns, entries in self._gatherer.release():
@@ -179,16 +186,20 @@ class _Relay:
         self._record.add(time_ns, entries)
         for topic, body in entries:
             self._apply(topic, body)
-        self._unserved += entries
+            message = self._state.latest[body["ephemeris"]["satellite"]] if topic == "ephemeris" else None
+            self._unserved.append((topic, body, message))
+
+    def _broadcast(self, ephemeris: Ephemeris, body: Body) -> None:
+        self._stream.publish_ephemeris(ephemeris, body)
+        self._caster.publish(ephemeris, self._state.heard_unix_ns)
 
     def _serve(self, run: Run) -> None:
-        self._record.flush()
-        for topic, body in self._unserved:
-            if topic == "ephemeris" and self._record.served(body["ephemeris"]):
-                ephemeris = payloads.read_ephemeris(body["ephemeris"])
-                self._stream.publish_ephemeris(run.id, ephemeris)
-                self._caster.publish(ephemeris, self._state.heard_unix_ns)
-            self._stream.publish(topic, body)
+        self._record.flush(run, [e for _, _, e in self._unserved if e and run.serves(e)])
+        for topic, body, ephemeris in self._unserved:
+            if ephemeris is None:
+                self._stream.publish(topic, body)
+            elif run.serves(ephemeris):
+                self._broadcast(ephemeris, body["ephemeris"])
         self._unserved = []
         self._intake.send_receipts(run)
         self._state.dropped = self._sockets.dropped + Counter(self._follower.feed_dropped)
@@ -218,12 +229,12 @@ class _Relay:
         return [("event", payloads.record_body(event)) for event in events]
 
     def _unfinished(self, run: Run) -> set[str]:
-        done = (node.satellites for name, node in self._state.nodes.items() if finished(name, node, run))
+        done = (node.satellites for name, node in self._state.nodes.items() if self._state.finished(name))
         return set(run.header.satellites).difference(*done)
 
     def _heard_every_epoch(self) -> bool:
-        run = self._state.run
-        return run is not None and self._state.entries["epoch"] >= run.header.epoch_count
+        count = self._state.epoch_count
+        return count is not None and self._state.entries["epoch"] >= count
 
     def _extend_grace(self) -> None:
         if (run := self._state.run) and self._heard_every_epoch():

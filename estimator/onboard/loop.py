@@ -6,7 +6,7 @@ So going back to one loses no message, and cures a replica that has diverged sin
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from estimator.onboard.downlink import Downlink
 from estimator.onboard.platform_id import platform_id
 from navcore.errors import RingnavError
 from navcore.measurement.epoch import Epoch
-from navcore.message.status import Event
+from navcore.message.status import Event, Output
 from navcore.wire import payloads
 from navcore.wire.address import Address
 from navcore.wire.envelope import Body
@@ -76,28 +76,37 @@ class _Onboard:
             if downlink.diverged >= self._trusted_from:
                 self._unconfirmed, self._estimator = None, self._recover()
             self._confirm_checkpoint()
-            for epoch, _ in follower.epochs():
-                self._step(epoch)
+            for epoch, body in follower.epochs():
+                self._step(epoch, body.get("silent") or ())
+            if self._run.open_ended and follower.finished:
+                # The end was not known at the last epoch, so what belongs to it has a report of its own.
+                downlink.submit(self._report(follower.next, Output(), (), last=True))
         follower.leave()
 
-    def _step(self, epoch: Epoch) -> None:
+    def _step(self, epoch: Epoch, silent: Sequence[str]) -> None:
         if self._options.probe:
             self._options.probe(epoch.sequence, self._estimator)
         output = self._estimator.step(epoch)
         last = epoch.sequence == self._run.header.epoch_count - 1
-        compared = last or self._run.messages_due(epoch.sequence)
-        if not (compared or output.events):
-            return
+        due = self._run.messages_due(epoch.sequence)
+        if last or due or output.events:
+            self._downlink.submit(self._report(epoch.sequence, output, silent, last))
+        if due and self._path and not (last or self._unconfirmed) and self._next_checkpoint.passed:
+            self._unconfirmed = Checkpoint(self._run.id, epoch.sequence + 1, self._estimator.snapshot())
+
+    def _report(self, sequence: int, output: Output, silent: Sequence[str], last: bool) -> Body:
+        """The `silent` satellites have not been ranged yet, and may take no part in the run at all."""
         report: Body = {
-            "sequence": epoch.sequence,
+            "sequence": sequence,
             "messages": [
                 {"ephemeris": payloads.ephemeris_body(m.ephemeris), "status": payloads.status_body(m.status)}
                 for m in output.messages
+                if m.ephemeris.satellite not in silent
             ],
-            "events": [payloads.record_body(event) for event in output.events],
+            "events": [payloads.record_body(event) for event in output.events if event.subject not in silent],
             "dropped": dict(self._sockets.dropped),
         }
-        if compared:
+        if last or self._run.messages_due(sequence):
             status = output.messages[0].status if output.messages else None
             positions_m = list(map(float, status.constellation_m)) if status else []
             report["replica"] = {
@@ -108,9 +117,7 @@ class _Onboard:
         if last:
             biases = (bias for bias in self._estimator.biases() if math.isfinite(bias.value_m + bias.sigma_m))
             report["biases"] = [payloads.record_body(bias) for bias in biases]
-        self._downlink.submit(report)
-        if compared and self._path and not (last or self._unconfirmed) and self._next_checkpoint.passed:
-            self._unconfirmed = Checkpoint(self._run.id, epoch.sequence + 1, self._estimator.snapshot())
+        return report
 
     def _confirm_checkpoint(self) -> None:
         if self._path and self._unconfirmed and self._downlink.recorded >= self._unconfirmed.next_sequence:

@@ -1,54 +1,53 @@
 """From the estimators' reports, in whatever order and however often they come, to the record's entries.
 
 A report waits until its round closes, so that it can be compared with its peers'. A round closes when
-all have reported, when most have and the rest are not connected, or after a silence.
+all have reported, when most have and the rest are not connected, or after a silence. Those that
+a silence has shown to be absent are not waited for again until they report.
 """
 
+import logging
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from ground_relay.collecting.crosscheck import DIVERGED, UNCHECKED, WITHHOLDING, Round
-from ground_relay.collecting.state import DROPPED, JOINED, RelayState
+from ground_relay.collecting.state import DROPPED, JOINED, STALLED, RelayState
 from navcore import gst
-from navcore.message.ephemeris import Ephemeris
-from navcore.message.scales import NO_SISA, ORBIT_FIELDS, Field, sisa_index, sisa_metres
+from navcore.message.scales import CLOCK_FIELDS, ORBIT_FIELDS, sisa_index, sisa_metres
 from navcore.message.status import Event
 from navcore.wire import payloads
 from navcore.wire.envelope import Body, Dropped
 from navcore.wire.payloads import Run
 from navcore.wire.runlog import Entry
-from navcore.wire.transport import Deadline
+from navcore.wire.transport import Deadline, soonest
 
-_SILENCE_PACED_S, _SILENCE_AT_MAX_S = 1.0, 10.0
+_SILENCE_PACED_S, _SILENCE_AT_MAX_S = 1.0, 5.0
+_STALLED_AFTER_S = 5.0
 _ROUNDS_KEPT = 600  # for a replica that comes late, as after a partition
-_BGD = Field(10, True, 2.0**-32)
-_FIELDS = ORBIT_FIELDS | {
-    "af0": Field(31, True, 2.0**-34),
-    "af1": Field(21, True, 2.0**-46),
-    "af2": Field(6, True, 2.0**-59),
-    "bgd_e5a_s": _BGD,
-    "bgd_e5b_s": _BGD,
-}
+_FIELDS = [
+    (name, f.unit, f.lowest - 0.5, f.highest + 0.5) for name, f in (ORBIT_FIELDS | CLOCK_FIELDS).items()
+]
 
 
-def as_broadcast(ephemeris: Ephemeris, time_ns: int) -> Ephemeris:
+def as_broadcast(ephemeris: Body, time_ns: int) -> Body:
     """`ephemeris` on F/NAV's bits. Raises ValueError if a receiver could not use it at `time_ns`."""
-    if ephemeris.transmit_ns != time_ns:
+    toe_ns, toc_ns = ephemeris["toe_ns"], ephemeris.get("toc_ns")
+    if ephemeris["transmit_ns"] != time_ns:
         raise ValueError("transmit_ns is not the time of its epoch")
-    if ephemeris.toe_ns % gst.MINUTE or not 0 < time_ns - ephemeris.toe_ns < gst.DAY:
+    if toe_ns % gst.MINUTE or not 0 < time_ns - toe_ns < gst.DAY:
         raise ValueError("toe is not a whole minute within the day before transmission")
-    if (toc_ns := ephemeris.toc_ns) is not None and (toc_ns % gst.MINUTE or abs(time_ns - toc_ns) >= gst.DAY):
+    if toc_ns is not None and (toc_ns % gst.MINUTE or abs(time_ns - toc_ns) >= gst.DAY):
         raise ValueError("toc is not a whole minute within a day of transmission")
-    rounded = {}
-    for name, bits in _FIELDS.items():
-        count = getattr(ephemeris, name) / bits.unit
-        if not bits.lowest - 0.5 < count < bits.highest + 0.5:
-            raise ValueError(f"{name} does not fit its field")
-        rounded[name] = round(count) * bits.unit
-    index = sisa_index(ephemeris.sisa_m)
-    return replace(ephemeris, **rounded, sisa_m=None if index == NO_SISA else sisa_metres(index))
+    rounded = {key: ephemeris[key] for key in payloads.EPHEMERIS_KEYS}
+    rounded["sisa_m"] = sisa_metres(sisa_index(ephemeris["sisa_m"]))
+    if toc_ns is not None:
+        rounded["toc_ns"] = toc_ns
+    for name, unit, lowest, highest in _FIELDS:
+        if (value := ephemeris.get(name)) is not None:
+            if not lowest < (count := value / unit) < highest:
+                raise ValueError(f"{name} does not fit its field")
+            rounded[name] = round(count) * unit
+    return rounded
 
 
 class Gatherer:
@@ -62,10 +61,12 @@ class Gatherer:
         self._open: list[int] = []
         self._closed_through = -1
         self._silence = Deadline()
+        self._absent: set[str] = set()  # satellites
+        self._unnamed: dict[str, Deadline] = {}  # absent nodes, and when each counts as stalled
 
     @property
     def timeout_s(self) -> float | None:
-        return self._silence.left_s
+        return soonest(self._silence.left_s, *(deadline.left_s for deadline in self._unnamed.values()))
 
     def recall(self, verdict: Body) -> None:
         """Take note of a verdict on record, which after a restart is all that is left of its round."""
@@ -95,6 +96,8 @@ class Gatherer:
         if report["previous"] is not None and report["previous"] >= heard:
             raise Dropped("early", "previous has not been heard")
         self._heard[name] = sequence + 1
+        self._absent.difference_update(node.satellites)
+        self._unnamed.pop(name, None)
         report["heard_unix_ns"] = time.time_ns()
         if external:
             report["replica"] = None
@@ -103,7 +106,10 @@ class Gatherer:
                 report["replica"]["constellation_m"] = None  # the log needs each state's only once
             if sequence > self._closed_through and sequence not in self._open:
                 self._open = sorted([*self._open, sequence])
-            if self._open and sequence <= self._open[0]:
+            # At a pace, messages must not wait while a replica catches up.
+            if self._open and (
+                sequence == self._open[0] or (sequence < self._open[0] and not self._run.speed)
+            ):
                 self._silence = Deadline(self._silence_s)
         self._waiting.append(report)
 
@@ -111,6 +117,8 @@ class Gatherer:
         """The time and the entries of each report that need wait no longer, in the order of the epochs."""
         while self._open and (everything or self._silence.passed or self._complete(self._open[0])):
             self._closed_through = self._open.pop(0)
+            if self._silence.passed:
+                self._go_on_without(self._missing(self._closed_through))
             self._silence = Deadline(self._silence_s if self._open else None)
         horizon = self._open[0] if self._open else self._run.header.epoch_count
         waiting, self._waiting, ready = self._waiting, [], list[Body]()
@@ -119,16 +127,33 @@ class Gatherer:
             (ready if free else self._waiting).append(report)
         for report in sorted(ready, key=lambda report: (report["sequence"], report["node"])):
             yield self._run.time_ns(report["sequence"]), self._entries(report)
+        for name in [name for name, deadline in self._unnamed.items() if deadline.passed]:
+            del self._unnamed[name]
+            if self._state.nodes[name].connected and not self._state.nodes[name].stalled:
+                text = f"{name} is connected but does not report, so the run goes on without it"
+                logging.getLogger(__name__).warning("%s", text)
+                event = Event(self._state.time_ns, STALLED, name, text)
+                yield event.time_ns, [("event", payloads.record_body(event))]
+
+    def _go_on_without(self, satellites: set[str]) -> None:
+        self._absent |= satellites
+        for name in satellites & self._state.nodes.keys():
+            self._unnamed.setdefault(name, Deadline(_STALLED_AFTER_S - self._silence_s))
 
     def _round(self, sequence: int) -> Round:
         if sequence not in self._rounds and len(self._rounds) >= _ROUNDS_KEPT + len(self._open):
             del self._rounds[min(self._rounds)]
         return self._rounds.setdefault(sequence, Round())
 
-    def _complete(self, sequence: int) -> bool:
+    def _missing(self, sequence: int) -> set[str]:
         nodes, ballots = self._state.nodes, self._rounds[sequence].ballots
-        missing = self._voters.difference(*(nodes[name].satellites for name in ballots))
-        return 2 * len(missing) < len(self._voters) and not any(map(self._state.alive, missing))
+        return self._voters.difference(*(nodes[name].satellites for name in ballots))
+
+    def _complete(self, sequence: int) -> bool:
+        missing = self._missing(sequence)
+        awaited = missing - self._absent
+        most = 2 * len(missing) < len(self._voters)
+        return not awaited or (most and not any(map(self._state.alive, awaited)))
 
     def _entries(self, report: Body) -> list[Entry]:
         name, time_ns = report["node"], self._run.time_ns(report["sequence"])
@@ -140,6 +165,9 @@ class Gatherer:
         entries: list[Entry] = [
             ("verdict", {key: report[key] for key in kept} | {"satellites": satellites, "verdict": verdict})
         ]
+        if self._state.nodes[name].stalled:
+            event = Event(self._state.time_ns, "back", name, f"{name} reports again")
+            entries.append(("event", payloads.record_body(event)))
         if verdict in WITHHOLDING:
             cause = (
                 "disagrees with most replicas"
@@ -162,13 +190,13 @@ class Gatherer:
                 self._dropped["duplicate"] += 1  # from a second process for the same satellite
                 continue
             try:
-                ephemeris = as_broadcast(payloads.read_ephemeris(message["ephemeris"]), time_ns)
+                ephemeris = as_broadcast(message["ephemeris"], time_ns)
             except ValueError as error:
                 event = Event(time_ns, "unusable", satellite, f"the message is withheld: {error}")
                 yield "event", payloads.record_body(event)
                 yield "withheld", self._broadcast(message["ephemeris"])
                 continue
-            yield "ephemeris", self._broadcast(payloads.ephemeris_body(ephemeris))
+            yield "ephemeris", self._broadcast(ephemeris)
             if message["status"]:
                 yield "status", {"satellite": satellite, "time_ns": time_ns, "status": message["status"]}
 

@@ -13,18 +13,10 @@ from navcore.wire.envelope import Dropped
 from navcore.wire.keys import OPERATOR
 from navcore.wire.payloads import Run
 from navcore.wire.runlog import Entry
-from navcore.wire.transport import Request, Sockets, connection_events, send
+from navcore.wire.transport import Request, Sockets, send
 
 MOST_DROPS_TOLD = 20  # for each node. The others are only counted
 _AFTER_A_RESTART = ("duplicate", "late", "early")
-
-
-def finished(name: str, node: Node, run: Run) -> bool:
-    """Whether the node's last report is on record. A device need report only when messages are due."""
-    count = run.header.epoch_count
-    if name not in run.external:
-        return node.recorded >= count
-    return not any(map(run.messages_due, range(max(node.recorded, run.lead_in), count)))
 
 
 class Intake:
@@ -42,7 +34,7 @@ class Intake:
         """Pass reports to `gatherer`, and yield what goes straight on record."""
         requests = list(self._sockets.requests(self._router, ("hello", "report", "score"), bad=True))
         # After the requests, so that we know the fate of every connection that they came by.
-        for event, connection in connection_events(self._monitor):
+        for event, connection in self._sockets.door_events(self._monitor):
             if event == zmq.EVENT_ACCEPTED:
                 self._closed.discard(connection)
             else:
@@ -123,7 +115,7 @@ class Intake:
             del self._lines[name]
             node = self._state.nodes[name]
             node.connected = False
-            if name not in run.external and not finished(name, node, run):
+            if name not in run.external and not self._state.finished(name):
                 self._lost.add(name)
                 yield self._event("lost", name, f"the connection to {name} is lost")
 

@@ -4,26 +4,28 @@ import logging
 import shutil
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from navcore.errors import RingnavError
 from navcore.formats.messages.rinex import RinexWriter
+from navcore.message.ephemeris import Ephemeris
 from navcore.wire import payloads
 from navcore.wire.envelope import Body
+from navcore.wire.payloads import Run
 from navcore.wire.runlog import Entry, LogReader, LogWriter
 from navcore.wire.transport import Deadline
 
 _SYNC_EVERY_S = 2.0
+_MESSAGES_IN_A_WRITE = 1000
 _MOST_CUT_BYTES = 1 << 20  # that one interrupted write can leave behind
 
 
 class Record:
     def __init__(self, log: Path, rinex: Path, recall: Callable[[str, Body], None]) -> None:
         """`recall` is given each entry that an earlier relay has left."""
-        self._rinex_path = rinex
+        self._log_path, self._rinex_path = log, rinex
         self._log = LogWriter(log)
-        self._serve_from_ns = 0
-        self._unwritten: list[Body] = []
         self._sync = Deadline()
         if log.stat().st_size:
             self._resume(LogReader(log), recall)
@@ -35,7 +37,6 @@ class Record:
     def _resume(self, reader: LogReader, recall: Callable[[str, Body], None]) -> None:
         for topic, body in reader:
             recall(topic, body)
-            self._select(topic, body)
         if not reader.extent.counts["header"]:
             raise RingnavError(f"{reader.path} is not the log of a run: choose another --out")
         if reader.cut and reader.path.stat().st_size - reader.extent.size > _MOST_CUT_BYTES:
@@ -47,34 +48,33 @@ class Record:
     def timeout_s(self) -> float | None:
         return self._sync.left_s
 
-    def served(self, ephemeris: Body) -> bool:
-        return bool(ephemeris["transmit_ns"] >= self._serve_from_ns)
-
-    def _select(self, topic: str, body: Body) -> None:
-        if topic == "header":
-            self._serve_from_ns = body["start_ns"] + body["lead_in"] * body["interval_ns"]
-        elif topic == "ephemeris" and self.served(body["ephemeris"]):
-            self._unwritten.append(body["ephemeris"])
-
     def add(self, time_ns: int, entries: Sequence[Entry]) -> None:
         self._log.add(time_ns, entries)
-        for topic, body in entries:
-            self._select(topic, body)
         if self._sync.left_s is None:
             self._sync = Deadline(_SYNC_EVERY_S)
 
-    def flush(self) -> None:
-        """After this, what was added survives the process. It survives the machine some seconds later."""
+    def flush(self, run: Run, served: Sequence[Ephemeris]) -> None:
+        """After this, what was added survives the process. It survives the machine some seconds later.
+
+        `served` are the messages among it that are not of a replay's lead-in.
+        """
         self._log.flush(sync=self._sync.passed)
         if self._sync.passed:
             self._sync = Deadline()
         try:
-            self._rinex = self._rinex or RinexWriter(self._rinex_path)
-            if self._unwritten:
-                self._rinex.write(*map(payloads.read_ephemeris, self._unwritten))
+            if self._rinex is None:
+                self._rinex = RinexWriter(self._rinex_path, header=run.header)
+                self._copy_from_log(run, self._rinex)
+            elif served:
+                self._rinex.write(*served)
         except OSError as error:
             raise RingnavError(f"cannot write {self._rinex_path}: {error.strerror}") from None
-        self._unwritten = []
+
+    def _copy_from_log(self, run: Run, rinex: RinexWriter) -> None:
+        bodies = LogReader(self._log_path).select(["ephemeris"])
+        messages = filter(run.serves, (payloads.read_ephemeris(body["ephemeris"]) for _, body in bodies))
+        while part := list(islice(messages, _MESSAGES_IN_A_WRITE)):
+            rinex.write(*part)
 
     def close(self) -> None:
         self._log.close()

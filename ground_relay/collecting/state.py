@@ -5,7 +5,7 @@ same after a restart, and can be had from a log.
 """
 
 from collections import Counter, deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ground_relay.collecting.crosscheck import WITHHOLDING
@@ -22,6 +22,8 @@ NOTE_KINDS = ("restored", "checkpoint-damaged")
 
 JOINED, DROPPED = "joined", "dropped"
 """The relay's word on a device, which a rig's verdict rests on. No report can put these on record."""
+
+STALLED = "stalled"
 
 _EVENTS_KEPT = 500
 _SCORES_KEPT = 10_000
@@ -51,12 +53,14 @@ class Node:
     diverged: int | None = None  # the last epoch at which it was withheld
     verdict: str = ""  # the last, from `ground_relay.collecting.crosscheck`
     digest: str = ""
+    stalled: bool = False  # it is connected, and the others go on without its reports
     dropped: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass
 class RelayState:
     run: Run | None = None
+    epoch_count: int | None = None  # the header's, or the feed's word once an open-ended run's input is over
     about: Body = field(default_factory=dict)  # from the launcher: scenario, planned outages and faults
     epoch: Epoch | None = None  # the latest, whose ranges are the present links
     stations_off: list[str] = field(default_factory=list)  # by command
@@ -87,6 +91,15 @@ class RelayState:
     def alive(self, satellite: str) -> bool:
         return any(node.connected and satellite in node.satellites for node in self.nodes.values())
 
+    def finished(self, name: str) -> bool:
+        """Whether the node's last report is on record. A device need report only when messages are due."""
+        run, count, recorded = self.run, self.epoch_count, self.nodes[name].recorded
+        if run is None or count is None:
+            return False
+        if name not in run.external:
+            return recorded >= count + run.open_ended
+        return not any(map(run.messages_due, range(max(recorded, run.lead_in), count)))
+
     def all_dropped(self) -> Counter[str]:
         """Bad messages by reason, over all processes."""
         return sum((Counter(node.dropped) for node in self.nodes.values()), Counter(self.dropped))
@@ -95,6 +108,7 @@ class RelayState:
         self.entries[topic] += 1
         if topic == "header":
             self.run = payloads.read_run(body)
+            self.epoch_count = None if self.run.open_ended else self.run.header.epoch_count
             self.nodes = {satellite: Node([satellite]) for satellite in self.run.external}
         elif topic == "about":
             self.about = body
@@ -114,12 +128,18 @@ class RelayState:
                 self.joined.add(body["subject"])
             elif body["kind"] == DROPPED:
                 self.drops_told[body["subject"]] += 1
+            elif body["kind"] == STALLED and body["subject"] in self.nodes:
+                self.nodes[body["subject"]].stalled = True
         elif topic == "score":
             self.scores.append(Score(*(body[name] for name in Score._fields)))
         elif topic == "verdict":
             self._judge(body)
         elif topic == "end":
             self.dropped, self.ended = Counter(body["dropped"]), body["complete"]
+            if self.ended and self.run and self.run.open_ended:
+                self.run = replace(
+                    self.run, header=replace(self.run.header, epoch_count=self.entries["epoch"])
+                )
 
     def _switch(self, stations_off: list[str]) -> None:
         if stations_off == self.stations_off:
@@ -134,7 +154,7 @@ class RelayState:
 
     def _judge(self, body: Body) -> None:
         node = self.nodes.setdefault(body["node"], Node(body["satellites"]))
-        self.heard_unix_ns = body["heard_unix_ns"]
+        self.heard_unix_ns, node.stalled = body["heard_unix_ns"], False
         node.recorded, node.dropped = body["sequence"] + 1, body["dropped"] or {}
         if body["replica"]:
             node.verdict, node.digest = body["verdict"], body["replica"]["digest"]

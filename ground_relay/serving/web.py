@@ -56,6 +56,7 @@ async def _health(request: web.Request) -> web.Response:
     ages_s = message_ages_s(state)
     problems = {
         "not_connected": [satellite for satellite in satellites if not state.alive(satellite)],
+        "stalled": [s for node in state.nodes.values() if node.stalled for s in node.satellites],
         "stale": [satellite for satellite in satellites if ages_s.get(satellite, stale_s) >= stale_s],
         "unhealthy": sorted(satellite for satellite, message in state.latest.items() if not message.healthy),
     }
@@ -68,7 +69,7 @@ async def _health(request: web.Request) -> web.Response:
     answer = {
         "status": status,
         "run": state.run and state.run.id,
-        "time": state.epoch and gst.isoformat(state.time_ns),
+        "time": None if state.epoch is None else gst.isoformat(state.time_ns),
         "epochs": state.entries["epoch"],
         "feed_connected": state.feed_connected,
         "stations_off": state.stations_off,

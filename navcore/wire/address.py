@@ -37,6 +37,21 @@ class Address(NamedTuple):
         except ValueError:
             return False
 
+    def leads_to_loopback(self) -> bool:
+        """Unlike `loopback`, this trusts the resolver, so it is only for names that our own user gives."""
+        numbers = self._numbers()
+        return bool(numbers) and all(Address(number, 0).loopback for number in numbers)
+
+    def needs_ipv6(self) -> bool:
+        """A name with addresses of both kinds is taken as IPv4, where servers listen by default."""
+        return all(":" in number for number in self._numbers() or [self.host])
+
+    def _numbers(self) -> list[str]:
+        try:
+            return [str(entry[4][0]) for entry in socket.getaddrinfo(self.host, None)]
+        except (OSError, UnicodeError):
+            return []
+
     def after(self, steps: int) -> "Address":
         """A later port, or any free one if this is."""
         return Address(self.host, self.port and self.port + steps)

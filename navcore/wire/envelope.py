@@ -52,6 +52,10 @@ def _flag(value: Any) -> bool:
     return type(value) is bool
 
 
+def _bytes(value: Any) -> bool:
+    return type(value) is bytes
+
+
 def _column(value: Any) -> bool:
     """A list whose entries `navcore.wire.payloads` checks all at once, which is many times faster."""
     return type(value) is list
@@ -136,7 +140,7 @@ _status = _map(
 _event = _map(time_ns=_time, kind=_name, subject=_name, text=_sentence)
 _replica = _optional(_map(digest=_name, platform=_name, constellation_m=_optional(_list(_number))))
 _biases = _optional(_list(_map(owner=_sentence, value_m=_number, sigma_m=_number)))
-_broadcast = _map(run=_name, ephemeris=_ephemeris)
+_broadcast = _map(run=_name, ephemeris=_ephemeris, **_later(pages=_list(_bytes)))
 
 SCHEMAS: dict[str, Check] = {
     # To the feed; `hello` goes to the relay too.
@@ -151,7 +155,7 @@ SCHEMAS: dict[str, Check] = {
         interval_ns=_integer(1, _LATEST_NS),
         epoch_count=_integer(1, 2**32),
         initial=_list(_ephemeris),
-        stations=_list(_map(name=_name, position_m=_vector)),
+        stations=_list(_map(name=_name, position_m=_vector, **_later(laser=_flag))),
         settings=_map(
             **dict.fromkeys(("method", "backend", "range_model", "biases"), _name),
             message_interval_s=_count,
@@ -168,7 +172,7 @@ SCHEMAS: dict[str, Check] = {
         ack_every=_integer(1, 2**32),
         **_later(antenna_m=_list(_vector), service=_numbers, earth=_map()),
     ),
-    "head": _map(run=_name, next=_count, dropped=_counts),
+    "head": _map(run=_name, next=_count, dropped=_counts, **_later(epoch_count=_count)),
     "epoch": _map(
         run=_name,
         sequence=_count,
@@ -176,6 +180,7 @@ SCHEMAS: dict[str, Check] = {
         sent_unix_ns=_optional(_time),
         stations_off=_names,
         **dict.fromkeys(("received_ns", "receiver", "transmitter", "range_m", "sigma_m", "link"), _column),
+        **_later(silent=_names, events=_list(_event)),
     ),
     "switched": _map(time_ns=_time, stations_off=_names),
     "refused": _map(text=_sentence),

@@ -35,6 +35,7 @@ class Follower:
         self.sources = [self._line.socket, self._line.monitor]
         self.run: Run | None = None
         self.next = 0
+        self.epoch_count: int | None = None  # while the feed has not said
         self.feed_dropped: dict[str, int] = {}
 
     @property
@@ -43,7 +44,7 @@ class Follower:
 
     @property
     def finished(self) -> bool:
-        return self.run is not None and self.next >= self.run.header.epoch_count
+        return self.epoch_count is not None and self.next >= self.epoch_count
 
     @property
     def timeout_s(self) -> float | None:
@@ -88,11 +89,12 @@ class Follower:
     def leave(self) -> None:
         """Tell the feed that the last epoch is done with, so that it may stop."""
         self._line.socket.linger = 1000 if self.connected else 0
-        send(self._line.socket, "ack", {"node": self._sockets.name, "next": self.next})
+        closed = bool(self.run and self.run.open_ended and self.finished)
+        send(self._line.socket, "ack", {"node": self._sockets.name, "next": self.next + closed})
 
     def _acknowledge(self) -> None:
         # Until `leave`, a follower may still need the feed: to redo epochs after a restart.
-        done = self.next - 1 if self.finished else self.next
+        done = self.next - 1 if self.finished and self.run and not self.run.open_ended else self.next
         if self._subscribed:
             send(self._line.socket, "ack", {"node": self._sockets.name, "next": done})
 
@@ -106,6 +108,8 @@ class Follower:
         elif kind == "head":
             self._published = max(self._published, min(body["next"], self.run.header.epoch_count))
             self.feed_dropped, self._subscribed = body["dropped"], True
+            if self.run.open_ended and body.get("epoch_count") is not None:
+                self.epoch_count = body["epoch_count"]
             self._acknowledge()
         else:
             epoch = read_epoch(body, self.run)
@@ -117,7 +121,7 @@ class Follower:
 
     def _join(self, run: Run) -> None:
         if self.run is None:
-            self.run = run
+            self.run, self.epoch_count = run, None if run.open_ended else run.header.epoch_count
             address = Address(self._feed.host, run.epochs_port)
             self._stream = self._sockets.client(zmq.SUB, address, FEED)
             self._stream.connect(address.url())

@@ -36,4 +36,4 @@ def command_outage(
                 if kind == "refused":
                     raise RingnavError(f"the feed at {feed.url()} says: {body['text']}")
                 return Switched(body["time_ns"], body["stations_off"])
-    raise RingnavError(f"no feed answers at {feed.url()}: it is not running, or --keys differs from its own")
+    raise RingnavError(f"no feed answers at {feed.url()}: it is not running, or it cannot be reached")

@@ -17,7 +17,7 @@ from navcore.message.status import Event, Status
 from navcore.orbits.earth import EarthTable
 from navcore.wire.envelope import Body, Dropped
 
-_EPHEMERIS_KEYS = ("satellite", "toe_ns", "transmit_ns", "iodnav", "sisa_m", "health")
+EPHEMERIS_KEYS = ("satellite", "toe_ns", "transmit_ns", "iodnav", "sisa_m", "health")
 _CLOCK_STATUS_KEYS = ("sigma_clock_m", "sigma_time_m")
 _STATUS_KEYS = tuple(f.name for f in fields(Status) if f.name not in ("constellation_m", *_CLOCK_STATUS_KEYS))
 _FIRST_SETTINGS = (
@@ -29,6 +29,9 @@ _FIRST_SETTINGS = (
     "window_s",
     "initial_sigma_m",
 )
+
+OPEN_ENDED = 2**27
+"""The `epoch_count` of a run whose end is not known in advance: 127 years, whose times still fit 64 bits."""
 
 
 class RunOver(RingnavError):
@@ -47,8 +50,16 @@ class Run:
     epochs_port: int = 0
     ack_every: int = 1  # a follower may leave this many epochs between its acknowledgements
 
+    @property
+    def open_ended(self) -> bool:
+        """Then a `head` tells of the end, and our own processes take one step more, to close the run."""
+        return self.header.epoch_count == OPEN_ENDED
+
     def time_ns(self, sequence: int) -> int:
         return self.header.start_ns + sequence * self.header.interval_ns
+
+    def serves(self, ephemeris: Ephemeris) -> bool:
+        return (ephemeris.transmit_ns or 0) >= self.time_ns(self.lead_in)
 
     def messages_due(self, sequence: int) -> bool:
         return self.time_ns(sequence) % (self.header.settings.message_interval_s * gst.SECOND) == 0
@@ -64,7 +75,7 @@ def read_event(body: Body) -> Event:
 
 
 def ephemeris_body(ephemeris: Ephemeris) -> Body:
-    body = {key: getattr(ephemeris, key) for key in (*_EPHEMERIS_KEYS, *PARAMETERS)}
+    body = {key: getattr(ephemeris, key) for key in (*EPHEMERIS_KEYS, *PARAMETERS)}
     if ephemeris.has_clock or ephemeris.bgd_e5a_s or ephemeris.bgd_e5b_s:
         body["toc_ns"] = ephemeris.toe_ns if ephemeris.toc_ns is None else ephemeris.toc_ns
         body |= {key: getattr(ephemeris, key) for key in CLOCK_TERMS}
@@ -76,7 +87,7 @@ def read_ephemeris(body: Body) -> Ephemeris:
     values |= {key: float(body[key]) for key in CLOCK_TERMS if body.get(key)}
     if body.get("toc_ns") not in (None, body["toe_ns"]):
         values["toc_ns"] = body["toc_ns"]
-    return Ephemeris(**{key: body[key] for key in _EPHEMERIS_KEYS}, **values)
+    return Ephemeris(**{key: body[key] for key in EPHEMERIS_KEYS}, **values)
 
 
 def status_body(status: Status) -> Body:
@@ -109,7 +120,11 @@ def run_body(run: Run) -> Body:
         "interval_ns": int(header.interval_ns),
         "epoch_count": int(header.epoch_count),
         "initial": [ephemeris_body(ephemeris) for ephemeris in header.initial],
-        "stations": [{"name": s.name, "position_m": list(map(float, s.position_m))} for s in header.stations],
+        "stations": [
+            {"name": s.name, "position_m": list(map(float, s.position_m))}
+            | ({"laser": True} if s.laser else {})
+            for s in header.stations
+        ],
         "settings": settings,
         "external": list(run.external),
         "speed": run.speed,
@@ -135,7 +150,7 @@ def read_run(body: Body) -> Run:
         body["interval_ns"],
         body["epoch_count"],
         tuple(map(read_ephemeris, body["initial"])),
-        tuple(Station(station["name"], tuple(station["position_m"])) for station in body["stations"]),
+        tuple(Station(s["name"], tuple(s["position_m"]), bool(s.get("laser"))) for s in body["stations"]),
         settings,
         tuple(map(tuple, body.get("antenna_m") or ())),
         ServiceData(**_known(body["service"], ServiceData)) if body.get("service") else None,

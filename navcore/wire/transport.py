@@ -1,5 +1,6 @@
 """ZeroMQ sockets, with the rule that nothing leaves loopback in the clear unasked."""
 
+import logging
 import socket
 import time
 from collections import Counter
@@ -18,10 +19,15 @@ from navcore.wire.keys import Doorkeeper, Security
 
 _BATCH = 256  # messages taken from one socket before the others get their turn
 _LINGER_MS = 1000
+_UNANSWERED_MS = 15_000  # after which TCP gives a connection up
+_KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 2, "TCP_KEEPCNT": 3}
+_REFUSED = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+_MOST_HANG_UPS = 3  # in a row, during the handshake
+_TELL_REFUSALS_EVERY_S = 60.0
 
 
 def check_exposure(address: Address, security: Security) -> None:
-    if not (address.loopback or security.folder or security.insecure):
+    if not (security.folder or security.insecure or address.leads_to_loopback()):
         raise RingnavError(
             f"{address.url()} is beyond loopback: give --keys (see `ringnav keys`), or --insecure"
         )
@@ -29,7 +35,7 @@ def check_exposure(address: Address, security: Security) -> None:
 
 def listen(address: Address) -> socket.socket:
     """A listening socket. Whoever holds it keeps the port while the process that serves it restarts."""
-    listener = socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET)
+    listener = socket.socket(socket.AF_INET6 if address.needs_ipv6() else socket.AF_INET)
     try:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind(address)
@@ -40,6 +46,14 @@ def listen(address: Address) -> socket.socket:
         raise RingnavError(f"cannot listen on {address.url()}: {cause}") from None
     listener.setblocking(False)
     return listener
+
+
+def keep_alive(connection: socket.socket) -> None:
+    """Have the kernel find a dead peer of a plain socket, as it does for ZeroMQ's."""
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for option, value in _KEEPALIVE.items():
+        if hasattr(socket, option):
+            connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
 
 
 class Request(NamedTuple):
@@ -62,6 +76,7 @@ class Sockets:
         self._context = zmq.Context()
         self._open: list[zmq.Socket] = []
         self._doorkeeper: Doorkeeper | None = None
+        self._doors: dict[zmq.Socket, tuple[Address, Deadline]] = {}  # each server's monitor
 
     def __enter__(self) -> Self:
         return self
@@ -77,12 +92,14 @@ class Sockets:
         check_exposure(address, self.security)
         made = self._context.socket(kind)
         self._open.append(made)
-        made.ipv6 = ":" in address.host
+        made.ipv6 = address.needs_ipv6()
         # Past this ZeroMQ hangs up. Below it `wire.unpack` refuses, and the message can be counted.
         made.maxmsgsize = 4 * envelope.MOST_BYTES
         # The kernel finds a dead peer or a partition, so an idle process need not wake for heartbeats.
-        made.tcp_keepalive, made.tcp_keepalive_idle, made.tcp_keepalive_intvl = 1, 5, 2
-        made.tcp_keepalive_cnt, made.tcp_maxrt = 3, 15_000
+        made.tcp_keepalive = 1
+        made.tcp_keepalive_idle, made.tcp_keepalive_intvl, made.tcp_keepalive_cnt = _KEEPALIVE.values()
+        if kind != zmq.XPUB:  # Linux would hang up on a subscriber that is alive and merely does not read
+            made.tcp_maxrt = _UNANSWERED_MS
         if self.security.folder:
             made.curve_secretkey = self.security.key(self.name, secret=True)
         for option, value in options.items():
@@ -90,7 +107,7 @@ class Sockets:
         return made
 
     def serve(self, kind: int, listener: socket.socket, watch: int = 0, **options: int) -> zmq.Socket:
-        """A socket on `listener`. Its `get_monitor_socket` tells of the events in `watch`, from the first."""
+        """A socket on `listener`. Poll its `get_monitor_socket`, and pass that to `door_events`."""
         address = Address(*listener.getsockname()[:2])
         server = self._socket(kind, address, {"linger": _LINGER_MS, **options})
         if self.security.folder:
@@ -98,11 +115,25 @@ class Sockets:
                 self._doorkeeper = Doorkeeper(self._context, self.security)
                 self._doorkeeper.start()
             server.curve_server = True
-        if watch:
-            self.monitor(server, watch)
+        self._doors[self.monitor(server, watch | _REFUSED)] = address, Deadline(0)
         server.use_fd = listener.dup().detach()
         server.bind(address.url())
         return server
+
+    def door_events(self, monitor: zmq.Socket) -> list[tuple[int, int]]:
+        """The events that a server was to `watch`. Refused handshakes are told on standard error."""
+        events, (address, quiet) = list(connection_events(monitor)), self._doors[monitor]
+        if quiet.passed and (refusals := [event for event, _ in events if event & _REFUSED]):
+            if not self.security.folder:
+                cause = "the peer uses keys or is no ZeroMQ socket, and we have no --keys"
+            elif refusals[0] == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+                cause = f"the peer's key was not in {self.security.folder} when we started"
+            else:
+                cause = f"the peer uses no keys, or its {self.name}.key is not that in {self.security.folder}"
+            text = "the %s has refused a handshake at %s: %s"
+            logging.getLogger(__name__).warning(text, self.name, address.url(), cause)
+            self._doors[monitor] = address, Deadline(_TELL_REFUSALS_EVERY_S)
+        return [(event, value) for event, value in events if not event & _REFUSED]
 
     def client(self, kind: int, address: Address, server: str, **options: int) -> zmq.Socket:
         """A socket for `address`, not yet connected, that will talk only to the holder of `server`'s key."""
@@ -148,17 +179,21 @@ class Sockets:
 def send(target: zmq.Socket, topic: str, body: Body, peer: bytes | None = None) -> None:
     """Send without ever blocking. What a full queue loses is asked for again, or sent again."""
     frames = envelope.pack(topic, body)
+    send_frames(target, frames if peer is None else [peer, *frames])
+
+
+def send_frames(target: zmq.Socket, frames: Sequence[bytes]) -> None:
     with suppress(zmq.Again):
-        target.send_multipart(frames if peer is None else [peer, *frames], zmq.DONTWAIT)
+        target.send_multipart(frames, zmq.DONTWAIT)
 
 
-def subscriptions(xpub: zmq.Socket) -> Iterator[bytes]:
-    """The topics that subscribers have just asked for."""
+def subscriptions(xpub: zmq.Socket) -> Iterator[tuple[bytes, bool]]:
+    """Topics that were just asked for, with True, and those that nobody wants any more, with False."""
     for _ in range(_BATCH):
         if not xpub.poll(0):
             return
-        if (notice := xpub.recv()).startswith(b"\x01"):
-            yield notice[1:]
+        if (notice := xpub.recv()).startswith((b"\x00", b"\x01")):
+            yield notice[1:], notice[0] == 1
 
 
 def connection_events(monitor: zmq.Socket) -> Iterator[tuple[int, int]]:
@@ -172,24 +207,49 @@ class Line:
     """A socket to a server that tells when it has connected anew, as what was under way is then lost."""
 
     def __init__(self, sockets: Sockets, kind: int, address: Address, server: str, **options: int) -> None:
-        self._refusal = f"the {server} at {address.url()} refuses the key {sockets.name!r}"
+        self._sockets, self._address, self._server = sockets, address, server
         self.socket = sockets.client(kind, address, server, **options)
-        events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_FAILED_AUTH
-        self.monitor = sockets.monitor(self.socket, events)
+        events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+        self.monitor = sockets.monitor(self.socket, events | _REFUSED)
         self.connected = False
+        self._hang_ups = 0
         self.socket.connect(address.url())
 
     def reconnected(self) -> bool:
+        """Raises RingnavError if the server refuses us."""
         anew = False
         for event, _ in connection_events(self.monitor):
-            if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
-                raise RingnavError(self._refusal)
+            if event & _REFUSED:
+                raise self._refusal(event)
             self.connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
+            self._hang_ups = 0 if self.connected else self._hang_ups + (event != zmq.EVENT_DISCONNECTED)
             anew |= self.connected
+        # A server that cannot read our greeting just hangs up. So does a tunnel whose far end is not up yet.
+        if self._hang_ups >= _MOST_HANG_UPS:
+            self._hang_ups = 0
+            if _speaks_zeromq(self._address):
+                raise self._refusal(zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL)
         return anew
 
+    def _refusal(self, event: int) -> RingnavError:
+        server, folder = f"the {self._server} at {self._address.url()}", self._sockets.security.folder
+        if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+            return RingnavError(f"{server} refuses the key {self._sockets.name!r} in the handshake")
+        cause = "it uses keys, so give --keys"
+        if folder:
+            cause = f"it uses no keys, or {folder / self._server}.key is not its key"
+        return RingnavError(f"{server} has refused the handshake: {cause}, or that is another service's port")
 
-def wait(sources: Sequence[zmq.Socket], timeout_s: float | None) -> set[zmq.Socket]:
+
+def _speaks_zeromq(address: Address) -> bool:
+    try:
+        with socket.create_connection(address, timeout=1) as connection:
+            return connection.recv(1) == b"\xff"
+    except OSError:
+        return False
+
+
+def wait(sources: Sequence[zmq.Socket | int], timeout_s: float | None) -> set[zmq.Socket]:
     """Sleep until one of `sources` has a message, and return those that have."""
     timeout_ms = -1 if timeout_s is None else min(max(0, int(timeout_s * 1000 + 0.999)), 3_600_000)
     return {source for source, _ in zmq.zmq_poll([(source, zmq.POLLIN) for source in sources], timeout_ms)}

@@ -1,5 +1,6 @@
 """`ringnav keys`."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -22,7 +23,10 @@ def register(app: typer.Typer) -> None:
         """Make CURVE keys for the feed, the relay, an operator and each NAME. Existing keys are kept."""
         from navcore.wire.keys import FEED, OPERATOR, RELAY, create_keys
 
-        made = create_keys(folder, [FEED, RELAY, OPERATOR, *(names or ())])
+        named = [
+            f"E{int(name[1:]):02d}" if re.fullmatch(r"[Ee][0-9]{1,2}", name) else name for name in names or ()
+        ]
+        made = create_keys(folder, [FEED, RELAY, OPERATOR, *named])
         typer.echo(
             f"Made keys in {folder} for {', '.join(made)}" if made else f"{folder} has these keys already"
         )

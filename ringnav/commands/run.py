@@ -2,7 +2,7 @@
 
 import typer
 
-from ringnav.commands import options, scenario_options, service_options
+from ringnav.commands import device_options, live_options, options, scenario_options, service_options
 from ringnav.commands.groups import with_groups
 
 
@@ -16,12 +16,26 @@ def register(app: typer.Typer) -> None:
         simulation: scenario_options.Simulation,
         estimation: options.Estimation,
         launching: service_options.Launching,
+        live: live_options.Live,
+        devices: device_options.Devices,
     ) -> None:
         """Run the constellation live: the feed, an estimator for each satellite, and the relay.
 
         Without --out, the results go to a new folder under runs/. Ctrl-C stops the run and keeps them.
+        The exit status is 3 if a device fails.
         """
-        from ringnav.live.scenario_run import run_scenario
+        from functools import partial
 
-        setup = launching.setup()
-        service_options.print_results(*run_scenario(simulation.load(estimation), setup))
+        from ringnav.live.scenario_run import Places, run_live, run_scenario
+        from ringnav.results.replay_text import replay_text
+        from ringnav.rig.devices import judge_run
+
+        setup, terms = launching.setup(), devices.terms()
+        places = Places(terms.external, terms.wait_s, partial(judge_run, terms)) if terms.external else None
+        if source := live.source(simulation, estimation, setup.speed, launching.insecure):
+            inputs = [path for path in (simulation.initial, *(live.stations or ())) if path]
+            outcome, summary = run_live(source, inputs, setup, places)
+        else:
+            outcome, summary = run_scenario(simulation.load(estimation), setup, places)
+        service_options.print_results(outcome, summary, *([replay_text(summary["rig"])] if places else []))
+        device_options.exit_if_failed(summary.get("rig"))

@@ -1,17 +1,24 @@
 """`ringnav feed`, `estimator` and `relay`: one process each, for deployment."""
 
 import logging
+import signal
 import sys
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ringnav.commands import options, scenario_options, service_options
+from ringnav.commands import live_options, options, scenario_options, service_options
 from ringnav.commands.groups import with_groups
 from ringnav.commands.service_options import FEED_ADDRESS, RELAY_ADDRESS
 
+if TYPE_CHECKING:
+    from ringnav.scenario.model import Scenario
+    from sim_feed.ranges.simulator import Simulator
+
+ENDED = 4
 _Bind = Annotated[str, typer.Option(metavar="[HOST:]PORT", help="Listen on this port and the next.")]
 
 
@@ -19,9 +26,32 @@ def _say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
+@contextmanager
+def _ended_is_final() -> Iterator[None]:
+    """A status of its own tells a service manager that starting the process again is of no use."""
+    from navcore.wire.payloads import RunOver
+
+    try:
+        yield
+    except RunOver as error:
+        _say(f"ringnav: {error}")
+        raise typer.Exit(ENDED) from None
+
+
+def _simulator(scenario: "Scenario") -> "Simulator":
+    from ringnav.scenario.building import build_simulator
+
+    simulator = build_simulator(scenario)
+    for note in simulator.notes:
+        _say(note)
+    if scenario.process_faults:
+        _say("The scenario's faults of processes are left out: they need `ringnav run`.")
+    return simulator
+
+
 def register(app: typer.Typer) -> None:
     @app.command(
-        short_help="Be the feed, which publishes a scenario's ranges.",
+        short_help="Be the feed, which publishes a scenario's ranges or live ones.",
         epilog=options.example("feed regional --speed 60 --state feed-state"),
     )
     @with_groups
@@ -29,33 +59,54 @@ def register(app: typer.Typer) -> None:
         simulation: scenario_options.Simulation,
         estimation: options.Estimation,
         securing: service_options.Securing,
-        speed: service_options.Speed = "1",
+        live: live_options.Live,
+        speed: Annotated[
+            str | None,
+            typer.Option(
+                metavar="X|max", help="Times real time, or as fast as the estimators go. [default: 1]"
+            ),
+        ] = None,
+        external: Annotated[
+            list[str] | None,
+            typer.Option(metavar="SATELLITE", help="Leave its place to your device. May be repeated."),
+        ] = None,
         bind: _Bind = FEED_ADDRESS,
         wait: Annotated[
             str, typer.Option(metavar="DURATION", help="Start after this even if some have not joined.")
         ] = "2m",
         state: service_options.State = None,
     ) -> None:
-        """Publish a scenario's epochs, once the relay and an estimator for each satellite have joined."""
+        """Publish epochs, once the relay and an estimator or a device for each satellite have joined."""
+        from tempfile import TemporaryDirectory
+
         from navcore import gst
         from navcore.wire.address import Address
-        from ringnav.live.network import listen_as_feed, urls
-        from ringnav.scenario.building import build_simulator
-        from sim_feed.publishing.publisher import FeedOptions, run_feed
+        from ringnav.live.network import listen_as_feed, satellite_names, urls
+        from sim_feed.plan.timeline import resolve
+        from sim_feed.publishing.journal import Journal
+        from sim_feed.publishing.publisher import FeedOptions, Source, run_feed
 
-        security, pace = securing.security(), service_options.parse_speed(speed)
-        wait_s = gst.parse_duration(wait) / gst.SECOND
+        security, wait_s = securing.security(), gst.parse_duration(wait) / gst.SECOND
+        pace = service_options.parse_speed(speed or ("max" if live.ranges else "1"))
         listeners = listen_as_feed(Address.parse(bind), security)
-        chosen = simulation.load(estimation)
-        simulator = build_simulator(chosen)
-        for note in simulator.notes:
-            _say(note)
-        if chosen.process_faults:
-            _say("The scenario's faults of processes are left out: they need `ringnav run`.")
-        _say(f"The feed is at {urls(listeners)['feed']}, for {' '.join(simulator.header.satellites)}")
-        run_feed(
-            simulator, FeedOptions(listeners["feed"], listeners["epochs"], security, state, pace, wait_s)
-        )
+        ranges = live.source(simulation, estimation, pace, securing.insecure)
+        source: Source = ranges or _simulator(simulation.load(estimation))
+        satellites = ranges.satellites if ranges else source.header.satellites
+        devices = resolve(satellite_names(external or ()), satellites, "satellite")
+        with _ended_is_final(), ExitStack() as stack:
+            if state:
+                Journal.load(state).check(state)
+            _say(f"The feed is at {urls(listeners)['feed']}, for {' '.join(satellites)}")
+            if ranges:
+                if not state:  # so that the temporary journal goes too
+                    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+                    state = Path(stack.enter_context(TemporaryDirectory(prefix="ringnav-")))
+                ranges.begin(state)
+                resolve(devices, ranges.header.satellites, "satellite")
+            run_feed(
+                source,
+                FeedOptions(listeners["feed"], listeners["epochs"], security, state, pace, wait_s, devices),
+            )
 
     @app.command(epilog=options.example("estimator E05 --feed 127.0.0.1:7700 --state estimator-state"))
     @with_groups
@@ -73,10 +124,9 @@ def register(app: typer.Typer) -> None:
         from estimator.onboard.loop import OnboardOptions, run_onboard
         from navcore.errors import RingnavError
         from navcore.wire.address import Address
+        from ringnav.live.network import satellite_names
 
-        names = tuple(
-            dict.fromkeys(name for entry in satellites for name in entry.upper().replace(",", " ").split())
-        )
+        names = satellite_names(satellites)
         if not names:
             raise RingnavError("name a satellite to speak for, such as E05")
         logging.getLogger("estimator").setLevel(logging.INFO)
@@ -108,7 +158,7 @@ def register(app: typer.Typer) -> None:
         listeners = network.listen_as_relay()
         addresses = urls(listeners)
         out.mkdir(parents=True, exist_ok=True)
-        with ExitStack() as stack:
+        with _ended_is_final(), ExitStack() as stack:
 
             def on_open() -> None:
                 write_endpoints(out, {"feed": network.feed.url(), **addresses}, {})

@@ -36,12 +36,11 @@ def register(app: typer.Typer) -> None:
 
         from navcore import gst
         from ringnav.live import message_lines, subscriber
+        from ringnav.live.network import security_from
 
         timeout_s = gst.parse_duration(wait) / gst.SECOND
-        stream = subscriber.subscribe(
-            source, satellites, timeout_s=timeout_s, keys=keys, name=name, insecure=insecure
-        )
-        for number, ephemeris in enumerate(islice(stream, count)):
+        stream = subscriber.follow(source, satellites, timeout_s, name, security_from(keys, insecure))
+        for number, (e, pages) in enumerate(islice(stream, count)):
             if not (as_json or number):
                 typer.echo(message_lines.HEADING)
-            typer.echo(message_lines.json_line(ephemeris) if as_json else message_lines.table_row(ephemeris))
+            typer.echo(message_lines.json_line(e, pages) if as_json else message_lines.table_row(e))

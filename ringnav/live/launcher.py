@@ -17,10 +17,11 @@ from estimator.onboard.platform_id import platform_id
 from ground_relay.relay import RelayOptions, run_relay
 from ground_relay.serving.caster import MOUNTPOINT
 from navcore.errors import RingnavError
+from navcore.measurement.header import RunHeader
 from navcore.orbits.tabulated import TabulatedOrbits
 from navcore.wire.address import Address
 from navcore.wire.envelope import Body, check_own
-from navcore.wire.keys import FEED, OPERATOR, RELAY
+from navcore.wire.keys import FEED, OPERATOR, RELAY, Security
 from navcore.wire.transport import Deadline
 from ringnav.live.network import Listeners, Network, listen_as_feed, urls
 from ringnav.live.page_scores import run_scorer
@@ -31,7 +32,9 @@ from ringnav.results import run_folder
 from ringnav.results.endpoints import write_endpoints
 from ringnav.results.recording import Recording
 from sim_feed.plan.faults import ProcessFault
+from sim_feed.plan.timeline import resolve
 from sim_feed.publishing.journal import Journal
+from sim_feed.publishing.live.source import LiveRanges
 from sim_feed.publishing.publisher import FeedOptions, Source, run_feed
 from sim_feed.truth.store import save_truth
 
@@ -88,8 +91,10 @@ def share_out(satellites: Sequence[str], nodes: int | None) -> list[tuple[str, .
 
 def launch(programme: Programme, setup: Setup) -> Outcome:
     """Returns when the run is over or Ctrl-C has stopped it. No process is left either way."""
-    header, network = programme.source.header, setup.network
-    shares = share_out([s for s in header.satellites if s not in programme.external], setup.nodes)
+    source, network = programme.source, setup.network
+    satellites = source.satellites if isinstance(source, LiveRanges) else source.header.satellites
+    ours = [satellite for satellite in satellites if satellite not in programme.external]
+    share_out(ours, setup.nodes)
     if network.security.folder:
         for name in (FEED, RELAY):
             network.security.key(name, secret=True)
@@ -99,99 +104,130 @@ def launch(programme: Programme, setup: Setup) -> Outcome:
         for listener in listeners.values():
             stack.enter_context(listener)
         folder = run_folder.prepare(setup.out, setup.force, also=[CHECKPOINTS], inputs=programme.inputs)
-        # Whatever is compiled or loaded here is so once, for all the children.
-        warm_up(header.settings)
-        platform_id()
-        header.initial[0].position(header.start_ns)
-        programme.source.epoch(0)
+        if not isinstance(source, LiveRanges):
+            _warm_up(source.header)
+            source.epoch(0)
         if programme.truth is not None:
             save_truth(folder / run_folder.TRUTH, programme.truth)
-        stack.callback(shutil.rmtree, folder / CHECKPOINTS, ignore_errors=True)
-        stack.callback((folder / run_folder.ENDPOINTS).unlink, missing_ok=True)
-        return _supervise(programme, setup, shares, listeners, folder)
+        stack.callback(_clear_up, folder)
+        security = network.security.with_own([OPERATOR, *ours])
+        return _Processes(programme, setup, listeners, security, folder).supervise()
 
 
-def _supervise(
-    programme: Programme, setup: Setup, shares: list[tuple[str, ...]], listeners: Listeners, folder: Path
-) -> Outcome:
-    addresses, progress = urls(listeners), RunProgress(programme.source.header)
-    supervisor = Supervisor()
+def _warm_up(header: RunHeader) -> None:
+    """Whatever is compiled or loaded here is so once, for all the children."""
+    warm_up(header.settings)
+    platform_id()
+    header.initial[0].position(header.start_ns)
 
-    def on_restart(name: str) -> None:
-        write_endpoints(folder, addresses, supervisor.pids)
+
+def _clear_up(folder: Path) -> None:
+    if (log := folder / run_folder.LOG).exists() and not log.stat().st_size:
+        log.unlink()  # of a run that never began
+    (folder / run_folder.ENDPOINTS).unlink(missing_ok=True)
+    shutil.rmtree(folder / CHECKPOINTS, ignore_errors=True)
+
+
+class _Processes:
+    def __init__(
+        self, programme: Programme, setup: Setup, listeners: Listeners, security: Security, folder: Path
+    ) -> None:
+        self._programme, self._setup, self._listeners = programme, setup, listeners
+        self._security, self._folder, self._state = security, folder, folder / CHECKPOINTS
+        self._at = {name: Address.of(listener) for name, listener in listeners.items()}
+        interval_ns = programme.source.header.interval_ns if programme.faults else 0
+        self._injector = FaultInjector(programme.faults, interval_ns, self._at, security, self._state)
+        self._supervisor = Supervisor()
+
+    def supervise(self) -> Outcome:
+        supervisor, source = self._supervisor, self._programme.source
+        journal = Journal(switches=self._programme.switches)
+        try:
+            with supervisor:
+                # Before the relay makes its log: a log without endpoints is that of a run that is over.
+                self._write_endpoints()
+                journal.save(self._state)
+                # The relay is first, and so is stopped first, while all that it records is still well.
+                self._start_relay()
+                if isinstance(source, LiveRanges):
+                    self._introduce(f"Taking ranges from {source.name}")
+                    source.begin(self._state)
+                    resolve(self._programme.external, source.header.satellites, "satellite")
+                    _warm_up(source.header)
+                    self._start_the_others(journal.run)
+                else:
+                    nodes = self._start_the_others(journal.run)
+                    self._introduce(f"Running {nodes} estimator process{'es' * (nodes != 1)}")
+                with RunProgress(source.header) as progress:
+                    supervisor.watch(RELAY, progress.show, partial(self._on_restart, progress))
+        except KeyboardInterrupt:
+            return Outcome(self._folder, True, dict(supervisor.restarts))
+        return Outcome(self._folder, False, dict(supervisor.restarts))
+
+    def _write_endpoints(self) -> None:
+        write_endpoints(self._folder, urls(self._listeners), self._supervisor.pids)
+
+    def _on_restart(self, progress: RunProgress, name: str) -> None:
+        self._write_endpoints()
         progress.say(f"{name} was killed, and is restarted")
 
-    try:
-        with supervisor:
-            # Before the relay makes its log: a log without endpoints is that of a run that is over.
-            write_endpoints(folder, addresses, {})
-            _start(supervisor, programme, setup, shares, listeners, folder)
-            write_endpoints(folder, addresses, supervisor.pids)
-            _introduce(programme, len(shares), addresses, folder)
-            with progress:
-                supervisor.watch(RELAY, progress.show, on_restart)
-    except KeyboardInterrupt:
-        return Outcome(folder, True, dict(supervisor.restarts))
-    return Outcome(folder, False, dict(supervisor.restarts))
+    def _introduce(self, doing: str) -> None:
+        at = urls(self._listeners)
+        print(f"{doing} into {self._folder}")
+        print(f"  live page  {at['web']}/\n  stream     {at['stream']}")
+        print(f"  RTCM       {at['rtcm']}\n  NTRIP      {at['ntrip']}/{MOUNTPOINT}")
+        if devices := ", ".join(self._programme.external):
+            print(f"Waiting for {devices}: the feed is at {at['feed']}, the relay at {at['relay']}")
+        sys.stdout.flush()
 
+    def _start_relay(self) -> None:
+        source, rest = self._programme.source, Deadline(0)
+        last = None if isinstance(source, LiveRanges) else source.header.epoch_count - 1
 
-def _introduce(programme: Programme, nodes: int, addresses: dict[str, str], folder: Path) -> None:
-    print(f"Running {nodes} estimator process{'es' * (nodes != 1)} into {folder}")
-    print(f"  live page  {addresses['web']}/\n  stream     {addresses['stream']}")
-    print(f"  RTCM       {addresses['rtcm']}\n  NTRIP      {addresses['ntrip']}/{MOUNTPOINT}")
-    if programme.external:
-        devices = ", ".join(programme.external)
-        print(f"Waiting for {devices}: the feed is at {addresses['feed']}, the relay at {addresses['relay']}")
-    sys.stdout.flush()
+        def in_relay(sequence: int) -> None:
+            nonlocal rest
+            self._injector.in_relay(sequence)
+            if rest.passed or sequence == last:
+                self._supervisor.tell(sequence)
+                rest = Deadline(_PROGRESS_EVERY_S)
 
-
-def _start(
-    supervisor: Supervisor,
-    programme: Programme,
-    setup: Setup,
-    shares: list[tuple[str, ...]],
-    listeners: Listeners,
-    folder: Path,
-) -> None:
-    header, state = programme.source.header, folder / CHECKPOINTS
-    at = {name: Address.of(listener) for name, listener in listeners.items()}
-    security = setup.network.security.with_own([OPERATOR, *(share[0] for share in shares)])
-    injector = FaultInjector(programme.faults, header, at, security, state)
-    journal = Journal(switches=programme.switches)
-    journal.save(state)
-    rest = Deadline(0)
-
-    def in_relay(sequence: int) -> None:
-        nonlocal rest
-        injector.in_relay(sequence)
-        if rest.passed or sequence == header.epoch_count - 1:
-            supervisor.tell(sequence)
-            rest = Deadline(_PROGRESS_EVERY_S)
-
-    files, password = (folder / run_folder.LOG, folder / run_folder.EPHEMERIS), setup.network.ntrip_password
-    relay = RelayOptions(
-        *files, at[FEED], security, listeners, password, programme.about, in_relay, supervised=True
-    )
-    # The relay is first, and so is stopped first, while all that it records is still well.
-    supervisor.start(RELAY, partial(run_relay, relay), signal.SIGINT)
-    feed = FeedOptions(
-        listeners["feed"],
-        listeners["epochs"],
-        security,
-        state,
-        setup.speed,
-        programme.wait_s,
-        programme.external,
-        programme.lead_in,
-        injector.in_feed,
-        supervised=True,
-    )
-    supervisor.start(FEED, partial(run_feed, programme.source, feed))
-    if programme.truth is not None:
-        scorer = partial(run_scorer, journal.run, header, programme.truth, at["stream"], at[RELAY], security)
-        supervisor.start("scorer", scorer)
-    for share in shares:
-        onboard = OnboardOptions(
-            share, at[FEED], at[RELAY], security, state, probe=partial(injector.in_estimator, share)
+        relay = RelayOptions(
+            self._folder / run_folder.LOG,
+            self._folder / run_folder.EPHEMERIS,
+            self._at[FEED],
+            self._security,
+            self._listeners,
+            self._setup.network.ntrip_password,
+            self._programme.about,
+            in_relay,
+            supervised=True,
         )
-        supervisor.start(share[0], partial(run_onboard, onboard))
+        self._supervisor.start(RELAY, partial(run_relay, relay), signal.SIGINT)
+
+    def _start_the_others(self, run_id: str) -> int:
+        """Returns the count of estimator processes."""
+        programme, at, security, supervisor = self._programme, self._at, self._security, self._supervisor
+        header = programme.source.header
+        shares = share_out([s for s in header.satellites if s not in programme.external], self._setup.nodes)
+        feed = FeedOptions(
+            self._listeners["feed"],
+            self._listeners["epochs"],
+            security,
+            self._state,
+            self._setup.speed,
+            programme.wait_s,
+            programme.external,
+            programme.lead_in,
+            self._injector.in_feed,
+            supervised=True,
+        )
+        supervisor.start(FEED, partial(run_feed, programme.source, feed))
+        if programme.truth is not None:
+            scorer = partial(run_scorer, run_id, header, programme.truth, at["stream"], at[RELAY], security)
+            supervisor.start("scorer", scorer)
+        for share in shares:
+            probe = partial(self._injector.in_estimator, share)
+            onboard = OnboardOptions(share, at[FEED], at[RELAY], security, self._state, probe)
+            supervisor.start(share[0], partial(run_onboard, onboard))
+        self._write_endpoints()
+        return len(shares)

@@ -1,11 +1,10 @@
 """A navigation message as one line: for people in a table, for programs as JSON."""
 
 import json
+from collections.abc import Sequence
 
 from navcore import gst
 from navcore.message.ephemeris import Ephemeris
-from navcore.message.fnav import encode_pages
-from navcore.message.packing import has_svid
 from navcore.wire import payloads
 
 _ROW = "{:<5}{:<21}{:<21}{:>6}{:>9}  {}"
@@ -24,13 +23,14 @@ def table_row(e: Ephemeris) -> str:
     )
 
 
-def json_line(e: Ephemeris) -> str:
+def json_line(e: Ephemeris, pages: Sequence[bytes] | None) -> str:
     """Times stand as text too, since many JSON readers round the integers."""
-    pages = [page.hex() for page in encode_pages(e)] if has_svid(e.satellite) else None
     readable = {
         "satellite": e.satellite,
         "sent": _sent(e),
         "toe": gst.isoformat(e.toe_ns),
         "healthy": e.healthy,
     }
-    return json.dumps(readable | payloads.ephemeris_body(e) | {"pages": pages})
+    return json.dumps(
+        readable | payloads.ephemeris_body(e) | {"pages": pages and [page.hex() for page in pages]}
+    )

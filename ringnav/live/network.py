@@ -1,11 +1,14 @@
 """Where a run listens, and how others find it."""
 
 import os
+import re
 import socket
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from navcore.errors import RingnavError
+from navcore.measurement.rangelog import end_name
 from navcore.wire.address import LOOPBACK, Address
 from navcore.wire.keys import Security
 from navcore.wire.transport import check_exposure, listen
@@ -20,6 +23,15 @@ def security_from(keys: Path | None, insecure: bool) -> Security:
     if keys is not None and not keys.is_dir():
         raise RingnavError(f"--keys {keys} is not a folder: make one with `ringnav keys`")
     return Security(keys, insecure)
+
+
+def satellite_names(entries: Iterable[str]) -> tuple[str, ...]:
+    """From entries such as "e5,E07" and "E1 E2", each name once and in its one spelling."""
+    parts = (part for entry in entries for part in re.split(r",|(?<=\d)\s+", entry) if part.strip())
+    try:
+        return tuple(dict.fromkeys(map(end_name, parts)))
+    except ValueError as error:
+        raise RingnavError(str(error)) from None
 
 
 def listen_as_feed(address: Address, security: Security) -> Listeners:
@@ -47,11 +59,11 @@ class Network:
     def listen_as_relay(self) -> Listeners:
         for address in (self.relay, self.feed):
             check_exposure(address, self.security)
-        if not (self.rtcm.loopback or self.security.insecure):
+        if not (self.security.insecure or self.rtcm.leads_to_loopback()):
             raise RingnavError(
                 f"--rtcm {self.rtcm.url()} is beyond loopback and has no password: add --insecure"
             )
-        if not (self.ntrip.loopback or self.ntrip_password):
+        if not (self.ntrip_password or self.ntrip.leads_to_loopback()):
             raise RingnavError(f"--ntrip {self.ntrip.url()} is beyond loopback, so it needs --ntrip-password")
         addresses = {
             "relay": self.relay,

@@ -14,7 +14,6 @@ import zmq
 
 from estimator.methods.epoch_cycle import Estimator
 from estimator.onboard.checkpoint import SUFFIX
-from navcore.measurement.header import RunHeader
 from navcore.wire import envelope
 from navcore.wire.address import Address
 from navcore.wire.envelope import Body
@@ -31,17 +30,13 @@ class FaultInjector:
     def __init__(
         self,
         faults: Sequence[ProcessFault],
-        header: RunHeader,
+        interval_ns: int,
         addresses: dict[str, Address],
         security: Security,
         checkpoints: Path,
     ) -> None:
-        self._header, self._addresses, self._security, self._checkpoints = (
-            header,
-            addresses,
-            security,
-            checkpoints,
-        )
+        self._interval_ns, self._addresses = interval_ns, addresses
+        self._security, self._checkpoints = security, checkpoints
         self._struck = multiprocessing.RawArray("b", len(faults) or 1)
         self._faults: dict[int, list[tuple[int, ProcessFault]]] = {}
         for number, fault in enumerate(faults):
@@ -50,7 +45,7 @@ class FaultInjector:
         self._stalls: list[tuple[float, ExitStack]] = []
 
     def _sequence(self, offset_ns: int) -> int:
-        return -(-offset_ns // self._header.interval_ns)
+        return -(-offset_ns // self._interval_ns)
 
     def _due(self, sequence: int, names: Sequence[str]) -> Iterator[ProcessFault]:
         for number, fault in self._faults.get(sequence, ()):

@@ -1,21 +1,34 @@
-"""`ringnav run`: a scenario through the real processes."""
+"""`ringnav run`: a scenario or live ranges through the real processes."""
 
 import sys
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from typing import Any
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from estimator.methods.selection import announcing_compilation
 from navcore import __version__, gst
+from navcore.orbits.tabulated import TabulatedOrbits
 from navcore.wire.envelope import Body
 from ringnav.live.launcher import Outcome, Programme, Setup, launch
 from ringnav.report.closing import complete
 from ringnav.results import run_folder
 from ringnav.scenario.building import build_simulator
 from ringnav.scenario.model import Scenario
-from sim_feed.plan.timeline import Incident
+from sim_feed.plan.timeline import Incident, resolve
+from sim_feed.publishing.live.source import LiveRanges
 from sim_feed.ranges.simulator import Simulator
 
 LONG_OUTAGE_NS = gst.HOUR
+
+
+class Places(NamedTuple):
+    """Those that are left to devices."""
+
+    satellites: Sequence[str]  # as the user spelt them
+    wait_s: float
+    judge: Callable[[Path, TabulatedOrbits | None], dict[str, Any]]  # of a run's folder and its truth
 
 
 def _incident(incident: Incident) -> Body:
@@ -42,7 +55,9 @@ def advice(simulator: Simulator) -> list[str]:
     ]
 
 
-def run_scenario(scenario: Scenario, setup: Setup) -> tuple[Outcome, dict[str, Any]]:
+def run_scenario(
+    scenario: Scenario, setup: Setup, places: Places | None = None
+) -> tuple[Outcome, dict[str, Any]]:
     """Returns how the run ended, and its summary."""
     # The built-in truth has kernels too. A person should hear of that wait at once, but for a script a
     # scenario that is refused must stay one line.
@@ -57,8 +72,26 @@ def run_scenario(scenario: Scenario, setup: Setup) -> tuple[Outcome, dict[str, A
         "outages": list(map(_incident, simulator.outages)),
         "faults": list(map(_incident, simulator.faults)),
     }
-    outcome = launch(Programme(simulator, about, simulator.truth, scenario.process_faults), setup)
+    programme = Programme(simulator, about, simulator.truth, scenario.process_faults)
+    return _play(programme, simulator.header.satellites, setup, places)
+
+
+def run_live(
+    source: LiveRanges, inputs: Sequence[Path], setup: Setup, places: Places | None = None
+) -> tuple[Outcome, dict[str, Any]]:
+    """`inputs` are the files that must not be overwritten."""
+    return _play(Programme(source, {"ringnav": __version__}, inputs=inputs), source.satellites, setup, places)
+
+
+def _play(
+    programme: Programme, satellites: Sequence[str], setup: Setup, places: Places | None
+) -> tuple[Outcome, dict[str, Any]]:
+    if places:
+        external = resolve(places.satellites, satellites, "satellite")
+        programme = replace(programme, external=external, wait_s=places.wait_s)
+    outcome = launch(programme, setup)
     recording = outcome.recording()
-    summary = recording.summary("run", simulator.truth, outcome.restarts)
+    verdict = {"rig": places.judge(outcome.folder, programme.truth)} if places else {}
+    summary = recording.summary("run", programme.truth, outcome.restarts, **verdict)
     complete(outcome.folder, summary, recording.tally)
     return outcome, summary

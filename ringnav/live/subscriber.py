@@ -4,26 +4,34 @@ import logging
 import os
 import secrets
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import zmq
 
 from navcore.errors import RingnavError
 from navcore.message.ephemeris import Ephemeris
+from navcore.message.fnav import encode_pages
+from navcore.message.packing import has_svid
 from navcore.wire import payloads
 from navcore.wire.address import Address
 from navcore.wire.envelope import Body
 from navcore.wire.keys import OPERATOR, RELAY, Security
 from navcore.wire.runlog import LogReader
 from navcore.wire.transport import Deadline, Line, Sockets, soonest, wait
-from ringnav.live.network import find_run, is_address, security_from
+from ringnav.live.network import find_run, is_address, satellite_names, security_from
 from ringnav.results import run_folder
 from ringnav.results.endpoints import read_endpoints
 
 Source = str | os.PathLike[str] | None
 _BACKLOG_MESSAGES = 20_000
 _LOOK_AGAIN_S = 0.1
+
+
+class Broadcast(NamedTuple):
+    ephemeris: Ephemeris
+    pages: Sequence[bytes] | None
 
 
 def subscribe(
@@ -42,35 +50,46 @@ def subscribe(
     has keys, `keys` is the folder that holds its public key and the secret key called `name`.
     """
     security = security_from(None if keys is None else Path(keys), insecure)
+    return (message.ephemeris for message in follow(source, satellites, timeout_s, name, security))
+
+
+def follow(
+    source: Source, satellites: str | Iterable[str] | None, timeout_s: float, name: str, security: Security
+) -> Iterator[Broadcast]:
     named = [satellites] if isinstance(satellites, str) else satellites or ()
-    wanted = {part.strip().upper() for entry in named for part in entry.split(",") if part.strip()}
+    wanted = set(satellite_names(named))
     source = find_run() if source is None else source
     if is_address(source):
-        return listen(Address.parse(str(source)), wanted, name, security, Deadline(timeout_s))
+        return _broadcasts(Address.parse(str(source)), wanted, name, security, Deadline(timeout_s))
     return _follow_folder(Path(source), wanted, name, security, Deadline(timeout_s))
 
 
 def _follow_folder(
     folder: Path, wanted: set[str], name: str, security: Security, deadline: Deadline
-) -> Iterator[Ephemeris]:
+) -> Iterator[Broadcast]:
     if folder.is_file():
         raise RingnavError(f"{folder} is a file: name a run's folder or the address of its stream")
-    sent: dict[str, int] = {}
+    heard = False
     # A run may have been started a moment ago, and a file's coming cannot be slept on portably.
     while not (endpoints := read_endpoints(folder)) and not (folder / run_folder.LOG).exists():
         if deadline.passed:
             raise RingnavError(f"no run is going in {folder}")
         time.sleep(_LOOK_AGAIN_S)
     if endpoints:
-        for ephemeris in listen(endpoints["stream"], wanted, name, security, deadline, folder):
-            sent[ephemeris.satellite] = ephemeris.toe_ns
-            yield ephemeris
-    if not sent:
+        for message in _broadcasts(endpoints["stream"], wanted, name, security, deadline, folder):
+            heard = True
+            yield message
+    if not heard:
         logging.getLogger(__name__).warning("the run in %s is over: these were its last messages", folder)
         reader = LogReader(folder / run_folder.LOG)
-        _check_names(wanted, reader.run().header.satellites)
-        latest = {b["ephemeris"]["satellite"]: b["ephemeris"] for topic, b in reader if topic == "ephemeris"}
-        yield from (payloads.read_ephemeris(latest[s]) for s in sorted(latest) if s in (wanted or latest))
+        header = reader.run().header
+        _check_names(wanted, header.satellites)
+        latest = {b["ephemeris"]["satellite"]: b["ephemeris"] for _, b in reader.select(["ephemeris"])}
+        for satellite in sorted(latest.keys() & (wanted or latest)):
+            ephemeris = payloads.read_ephemeris(latest[satellite])
+            yield Broadcast(
+                ephemeris, encode_pages(ephemeris, header.service) if has_svid(satellite) else None
+            )
 
 
 def _check_names(wanted: set[str], satellites: Iterable[str]) -> None:
@@ -79,13 +98,19 @@ def _check_names(wanted: set[str], satellites: Iterable[str]) -> None:
 
 
 def listen(
+    address: Address, wanted: set[str], name: str, security: Security, deadline: Deadline
+) -> Iterator[Ephemeris]:
+    return (message.ephemeris for message in _broadcasts(address, wanted, name, security, deadline))
+
+
+def _broadcasts(
     address: Address,
     wanted: set[str],
     name: str,
     security: Security,
     deadline: Deadline,
     folder: Path | None = None,
-) -> Iterator[Ephemeris]:
+) -> Iterator[Broadcast]:
     """The stream at `address`, across restarts of its relay. It ends too when the run in `folder` is gone."""
     with Sockets(name, security) as sockets:
         line = Line(sockets, zmq.SUB, address, RELAY, rcvhwm=_BACKLOG_MESSAGES)
@@ -110,14 +135,14 @@ def listen(
                 return
             if deadline.passed:
                 raise RingnavError(
-                    f"no stream answers at {address.url()}: no relay is running, or its keys differ"
+                    f"no stream answers at {address.url()}: no relay is running, or it cannot be reached"
                 )
 
 
-def _new(messages: list[Body], wanted: set[str], newest: dict[tuple[str, str], int]) -> Iterator[Ephemeris]:
+def _new(messages: list[Body], wanted: set[str], newest: dict[tuple[str, str], int]) -> Iterator[Broadcast]:
     for message in messages:
         ephemeris = payloads.read_ephemeris(message["ephemeris"])
         key = message["run"], ephemeris.satellite
         if (not wanted or ephemeris.satellite in wanted) and ephemeris.toe_ns > newest.get(key, -1):
             newest[key] = ephemeris.toe_ns
-            yield ephemeris
+            yield Broadcast(ephemeris, message.get("pages"))

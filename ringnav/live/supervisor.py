@@ -5,6 +5,7 @@ costs little memory. It is safe because this process has no threads and no ZeroM
 """
 
 import gc
+import logging
 import multiprocessing
 import os
 import signal
@@ -21,10 +22,12 @@ from typing import NamedTuple, Self
 
 from navcore.errors import RingnavError
 from navcore.wire.payloads import RunOver
+from navcore.wire.transport import Deadline
 
 _STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 _STOP_WITHIN_S = 10.0
 _MOST_RESTARTS, _RESTART_SPAN_S = 10, 10.0
+_FROZEN_FOR_S, _LOOK_EVERY_S = 30.0, 1.0
 _FORK = multiprocessing.get_context("fork")
 
 
@@ -50,6 +53,7 @@ class Supervisor:
     def __init__(self) -> None:
         self.restarts: Counter[str] = Counter()
         self._children: dict[str, _Child] = {}
+        self._frozen: dict[str, Deadline] = {}
         self._notices, self._notifier = _FORK.Pipe(duplex=False)
         # Only we hold the writing end, so children read an end of file even after our SIGKILL.
         self._lifeline, self._lifeline_held = os.pipe()
@@ -97,8 +101,12 @@ class Supervisor:
         self, until: str, on_progress: Callable[[int], None], on_restart: Callable[[str], None]
     ) -> None:
         """Restart what is killed until the child `until` has done its work. A child's error ends all."""
+        look = Deadline(_LOOK_EVERY_S)
         while until in self._children:
-            wait([self._notices, *(child.process.sentinel for child in self._children.values())])
+            wait([self._notices, *(child.process.sentinel for child in self._children.values())], look.left_s)
+            if look.passed:
+                self._tend_the_frozen()
+                look = Deadline(_LOOK_EVERY_S)
             ended = {
                 name: child for name, child in self._children.items() if child.process.exitcode is not None
             }
@@ -106,6 +114,7 @@ class Supervisor:
                 if isinstance(notice := self._notices.recv(), str):
                     raise RingnavError(notice)
                 on_progress(notice)
+                self._frozen = dict.fromkeys(self._frozen, Deadline(_FROZEN_FOR_S))
             for name, child in ended.items():
                 if (status := child.process.exitcode or 0) > 0:
                     raise RingnavError(f"the process {name} failed with status {status}")
@@ -115,6 +124,17 @@ class Supervisor:
                     self.restarts[name] += 1
                     self.start(name, child.work, child.stop_signal)
                     on_restart(name)
+
+    def _tend_the_frozen(self) -> None:
+        """Name a child that a signal has stopped. Kill it once the run has long stood still for it."""
+        frozen = [name for name, child in self._children.items() if _is_stopped(child.process)]
+        for name in frozen:
+            if name not in self._frozen:
+                text = "the process %s is stopped: it is restarted if the run stands still for %.0f s"
+                logging.getLogger(__name__).warning(text, name, _FROZEN_FOR_S)
+            elif self._frozen[name].passed:
+                self._children[name].process.kill()
+        self._frozen = {name: self._frozen.get(name, Deadline(_FROZEN_FOR_S)) for name in frozen}
 
     def _be_child(self, name: str, work: Callable[[], None], stop_signal: signal.Signals) -> None:
         os.close(self._lifeline_held)
@@ -142,10 +162,17 @@ class Supervisor:
         os._exit(1)
 
 
+def _is_stopped(process: BaseProcess) -> bool:
+    with suppress(ChildProcessError, AttributeError):  # macOS has no waitid before Python 3.13
+        return os.waitid(os.P_PID, process.pid or 0, os.WSTOPPED | os.WNOHANG | os.WNOWAIT) is not None
+    return False
+
+
 def _stop(children: list[_Child]) -> None:
     for child in children:
         if child.process.is_alive() and child.process.pid:
             os.kill(child.process.pid, child.stop_signal)
+            os.kill(child.process.pid, signal.SIGCONT)
     deadline_s = time.monotonic() + _STOP_WITHIN_S
     for child in children:
         child.process.join(max(0.0, deadline_s - time.monotonic()))

@@ -1,4 +1,4 @@
-"""What a feed must remember to go on after a restart. The epochs themselves can be made again."""
+"""What a feed must remember to go on after a restart. Live epochs have a journal of their own."""
 
 import json
 import secrets
@@ -8,6 +8,7 @@ from pathlib import Path
 
 from navcore.errors import RingnavError
 from navcore.formats.files.output import write_lines
+from navcore.wire.payloads import RunOver
 
 FILE_NAME = "feed.json"
 VERSION = 1
@@ -25,6 +26,13 @@ class Journal:
     def stations_off(self, sequence: int) -> list[str]:
         passed = bisect_right(self.switches, sequence, key=lambda switch: switch[0])
         return self.switches[passed - 1][1] if passed else []
+
+    def check(self, folder: Path, source: str | None = None) -> None:
+        """Refuse to go on with a run that has ended, or from another `source`."""
+        if self.over or (source and self.source not in ("", source)):
+            other = "is of another scenario or other options, or began on another kind of processor"
+            fault, what = (RunOver, "has ended") if self.over else (RingnavError, other)
+            raise fault(f"the run in {folder / FILE_NAME} {what}: remove that file to begin a new one")
 
     def save(self, folder: Path) -> None:
         write_lines(folder / FILE_NAME, [json.dumps({"version": VERSION, **asdict(self)}), "\n"])

@@ -4,7 +4,8 @@ import hashlib
 import socket
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
@@ -21,10 +22,11 @@ from navcore.wire.envelope import Body
 from navcore.wire.epochs import epoch_body
 from navcore.wire.follower import BACKFILL_EPOCHS
 from navcore.wire.keys import FEED, OPERATOR, RELAY, Security
-from navcore.wire.payloads import Run, RunOver
-from navcore.wire.transport import Deadline, Request, Sockets, send, subscriptions, wait
+from navcore.wire.payloads import Run
+from navcore.wire.transport import Deadline, Request, Sockets, send, send_frames, soonest, subscriptions, wait
 from sim_feed.plan.timeline import resolve
-from sim_feed.publishing.journal import FILE_NAME, Journal
+from sim_feed.publishing.journal import Journal
+from sim_feed.publishing.live.source import LiveRanges
 from sim_feed.publishing.roster import PATIENCE_S, Roster
 
 WINDOW = 64
@@ -35,7 +37,7 @@ _REMIND_S = 1.0
 
 
 class Source(Protocol):
-    """A simulator or a recording. An epoch is the same whenever it is asked for."""
+    """A simulator, a recording or live ranges. An epoch is the same whenever it is asked for."""
 
     header: RunHeader
 
@@ -57,14 +59,20 @@ class FeedOptions:
 
 
 def run_feed(source: Source, options: FeedOptions) -> None:
-    """Returns when every follower has the last epoch."""
-    with Sockets(FEED, options.security) as sockets:
+    """Returns when every follower has the last epoch. Live ranges must have begun in `state`."""
+    with ExitStack() as stack:
+        if isinstance(source, LiveRanges):
+            assert options.state
+            source.open(options.state)
+            stack.callback(source.close)
+        sockets = stack.enter_context(Sockets(FEED, options.security))
         _Publisher(source, options, sockets).serve()
 
 
 class _Publisher:
     def __init__(self, source: Source, options: FeedOptions, sockets: Sockets) -> None:
         self._source, self._options, self._sockets = source, options, sockets
+        self._live = source if isinstance(source, LiveRanges) else None
         self._journal = self._open_journal()
         # A device's latency means nothing if epochs queue in front of it.
         self._window = 1 if options.external else WINDOW
@@ -77,14 +85,11 @@ class _Publisher:
             Address.of(options.epochs).port,
             ack_every=1 if options.external or options.speed else _ACK_EVERY,
         )
-        satellites, wait_s = (
-            source.header.satellites,
-            PATIENCE_S if self._journal.published else options.wait_s,
-        )
-        sure = {RELAY, *satellites}.difference(options.external) if options.supervised else set()
-        self._roster = Roster(satellites, wait_s, sure)
+        wait_s = PATIENCE_S if self._journal.published else options.wait_s
+        self._roster = Roster(source.header.satellites, options.external, wait_s, options.supervised)
         self._control = sockets.serve(zmq.ROUTER, options.control)
         self._stream = sockets.serve(zmq.XPUB, options.epochs, xpub_verbose=1)
+        self._doors = [self._control.get_monitor_socket(), self._stream.get_monitor_socket()]
         self._reminder = Deadline(_REMIND_S)
         self._origin_s: float | None = None  # on the monotonic clock
         if self._journal.origin_unix_s is not None:
@@ -95,12 +100,11 @@ class _Publisher:
         envelope.check_own("header", header, "the run header")
         folder = self._options.state
         journal = Journal.load(folder) if folder else Journal()
-        first = epoch_body("", self._source.epoch(0), [], None)
+        first = None if self._live else epoch_body("", self._source.epoch(0), [], None)
         identity = envelope.pack("header", header | {"first": first})
         digest = hashlib.sha256(identity[1]).hexdigest()
-        if folder and (journal.over or journal.source not in ("", digest)):
-            fault, what = (RunOver, "has ended") if journal.over else (RingnavError, "is of another scenario")
-            raise fault(f"the run in {folder / FILE_NAME} {what}: remove that file to begin a new one")
+        if folder:
+            journal.check(folder, digest)
         journal.source = digest
         if folder:
             journal.save(folder)
@@ -110,38 +114,68 @@ class _Publisher:
         if self._options.state:
             self._journal.save(self._options.state)
 
+    @property
+    def _available(self) -> int:
+        return self._live.closed if self._live else self._run.header.epoch_count
+
+    @property
+    def _input_over(self) -> bool:
+        return self._live is None or self._live.ended
+
     def serve(self) -> None:
-        count = self._run.header.epoch_count
-        while self._journal.published < count or self._roster.slowest(count, count) < count:
-            wait([self._control, self._stream], self._publish_what_is_due())
-            dropped = self._sockets.dropped.total()
+        live, sources = self._live, [self._control, self._stream, *self._doors]
+        while not self._done():
+            idle_s = soonest(self._publish_what_is_due(), live.timeout_s if live else None)
+            ready, news = wait([*sources, *(live.descriptors if live else ())], idle_s), self._news()
+            if live and not live.ended:
+                live.take_in()
+                if live.ended:
+                    self._roster.note_progress()
+            for door in ready.intersection(self._doors):
+                self._sockets.door_events(door)
             for request in self._sockets.requests(self._control, ("hello", "ack", "backfill", "outage")):
                 try:
                     self._answer(request)
                 except RingnavError as error:
                     send(self._control, "refused", {"text": str(error)[:2000]}, request.peer)
-            if list(subscriptions(self._stream)) or self._sockets.dropped.total() > dropped:
+            if (self._stream in ready and list(subscriptions(self._stream))) or self._news() != news:
                 self._send_head()
         self._journal.over = True
         self._save()
 
+    def _done(self) -> bool:
+        count = self._available
+        published = self._input_over and self._journal.published >= count
+        return published and self._roster.all_done(count, closing=self._run.open_ended)
+
+    def _news(self) -> Body:
+        """What a `head` tells, beside how many epochs are out."""
+        if self._live is None:
+            return {"dropped": dict(self._sockets.dropped)}
+        dropped = dict(self._sockets.dropped + self._live.left_out)
+        return {"dropped": dropped} | ({"epoch_count": self._live.closed} if self._live.ended else {})
+
     def _publish_what_is_due(self) -> float | None:
         """Returns how long there is nothing to do."""
-        run, first = self._run, self._journal.published
-        count = run.header.epoch_count
-        if first < count and run.speed and self._origin_s is not None:
+        run, first, count = self._run, self._journal.published, self._available
+        if first >= count:
+            end = first
+        elif run.speed and self._origin_s is not None:
             # Each epoch is timed from the origin and not from the one before, so the pace cannot drift.
             step_s = run.header.interval_ns / gst.SECOND / run.speed
             if (early_s := self._origin_s + (first - run.lead_in) * step_s - time.monotonic()) > 0:
                 return early_s
             end = first + 1
         elif run.speed and first == run.lead_in:
-            end = first + (self._roster.slowest(first, count) >= first)
+            slowest = self._roster.slowest(first)
+            end = first + (slowest is not None and slowest >= first)
             if end > first:
                 self._origin_s, self._journal.origin_unix_s = time.monotonic(), time.time()
         else:
-            slowest = self._roster.slowest(first - self._window + 1, count)
-            end = min(slowest + self._window, run.lead_in if run.speed else count) if slowest >= 0 else first
+            slowest = self._roster.slowest(first - self._window + 1)
+            end = (
+                first if slowest is None else min(slowest + self._window, run.lead_in if run.speed else count)
+            )
         if end <= first:
             # The last epochs may have been lost on the way to the follower that we wait for.
             if self._reminder.passed:
@@ -155,26 +189,29 @@ class _Publisher:
         self._save()
         for sequence in range(first, end):
             body = self._epoch_body(sequence)
-            envelope.check_own("epoch", body, f"epoch {sequence}")
             if self._options.probe:
                 self._options.probe(body, self._stream)
-            send(self._stream, "epoch", body | {"sent_unix_ns": time.time_ns()})
-        self._roster.note_publishing()
+            frames = envelope.pack("epoch", body | {"sent_unix_ns": time.time_ns()})
+            if (
+                sequence == 0 or len(frames[1]) > envelope.MOST_BYTES // 2
+            ):  # the others differ only in numbers
+                envelope.check_own("epoch", body, f"epoch {sequence}")
+            send_frames(self._stream, frames)
+        self._roster.note_progress()
         self._reminder = Deadline(_REMIND_S)
 
     def _send_head(self) -> None:
-        head = {"run": self._run.id, "next": self._journal.published, "dropped": dict(self._sockets.dropped)}
-        send(self._stream, "head", head)
+        send(self._stream, "head", {"run": self._run.id, "next": self._journal.published, **self._news()})
         self._reminder = Deadline(_REMIND_S)
 
     def _epoch_body(self, sequence: int) -> Body:
         epoch, off = self._source.epoch(sequence), self._journal.stations_off(sequence)
         if off:
             ends = [self._run.header.ends.index(name) for name in off]
-            kept = ~(np.isin(epoch.receiver, ends) | np.isin(epoch.transmitter, ends))
-            columns = [f.name for f in fields(epoch) if isinstance(getattr(epoch, f.name), np.ndarray)]
-            epoch = replace(epoch, **{name: getattr(epoch, name)[kept] for name in columns})
-        return epoch_body(self._run.id, epoch, off, None)
+            epoch = epoch.rows(~(np.isin(epoch.receiver, ends) | np.isin(epoch.transmitter, ends)))
+        return epoch_body(self._run.id, epoch, off, None) | (
+            self._live.remarks(sequence) if self._live else {}
+        )
 
     def _answer(self, request: Request) -> None:
         body = request.body
@@ -198,7 +235,7 @@ class _Publisher:
         header, sequence = self._run.header, self._journal.published
         if key_name is not None and key_name != RELAY and not key_name.startswith(OPERATOR):
             raise RingnavError(f"the key {key_name} may not command an outage: use an operator's")
-        if command["run"] not in (None, self._run.id) or sequence >= header.epoch_count:
+        if command["run"] not in (None, self._run.id) or (self._input_over and sequence >= self._available):
             raise RingnavError("that run is over")
         stations = [station.name for station in header.stations]
         if not stations:
