@@ -10,6 +10,8 @@ x-process: &process
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   restart: on-failure
+  # Status 4 says that the run in /state has ended, which no restart would change.
+  entrypoint: [sh, -c, 'ringnav "$$@"; status=$$?; [ $$status = 4 ] || exit $$status', ringnav]
   volumes: ["keys:/keys:ro", "state:/state", "cache:/cache"]
   depends_on:
     keys: {condition: service_completed_successfully}

@@ -9,25 +9,30 @@ import sys
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-import pytest
 import typer.main
 
-from navcore.numerics.jit import cache_root
+from navcore.numerics.cache import cache_root
 from navcore.wire import payloads
 from ringnav.cli import build_app
+from ringnav.commands.services import ENDED
 from ringnav.scenario.loading import load_scenario
 from ringnav.study.trial import run_trial
-from tests.live import PATIENCE_S, RINGNAV, entries, events, eventually, messages_in, scenario_file, started
+from tests.live import (
+    PATIENCE_S,
+    RINGNAV,
+    entries,
+    events,
+    eventually,
+    messages_in,
+    require,
+    scenario_file,
+    started,
+)
 
 CHECKOUT = Path(__file__).parents[2]
 DEPLOY = CHECKOUT / "deploy"
 UNITS = sorted(DEPLOY.glob("*.service"))
 HOSTS = {"feed": "10.77.0.1", "relay": "10.77.0.2", "near": "10.77.0.3", "far": "10.77.0.4"}
-
-
-def require(*command):
-    if not shutil.which(command[0]) or subprocess.run(command, capture_output=True).returncode:
-        pytest.skip(f"`{' '.join(command)}` is missing or not permitted here")
 
 
 def settings_in(path):
@@ -41,6 +46,10 @@ def test_systemd_accepts_the_units_and_they_are_unprivileged_and_restart():
     assert len(UNITS) == 3
     for unit in map(settings_in, UNITS):
         assert (unit["User"], unit["Restart"], unit["ProtectSystem"]) == ("ringnav", "on-failure", "strict")
+    for name in ("feed", "relay"):
+        assert (
+            str(ENDED) in settings_in(DEPLOY / f"ringnav-{name}.service")["RestartPreventExitStatus"].split()
+        )
 
 
 def test_the_compose_file_has_valid_commands_and_a_process_for_every_satellite():
