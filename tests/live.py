@@ -1,6 +1,7 @@
 """Real ringnav processes for tests to start, watch and end."""
 
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -9,12 +10,18 @@ import urllib.request
 from contextlib import contextmanager, suppress
 
 import psutil
+import pytest
 
 from navcore.formats.messages.rinex import read_rinex
 from navcore.wire.runlog import LogReader
 
 RINGNAV = [sys.executable, "-m", "ringnav"]
 PATIENCE_S = 240
+
+
+def require(*command):
+    if not shutil.which(command[0]) or subprocess.run(command, capture_output=True).returncode:
+        pytest.skip(f"`{' '.join(command)}` is missing or not permitted here")
 
 
 def eventually(probe, what="the condition"):

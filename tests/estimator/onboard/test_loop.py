@@ -46,5 +46,6 @@ def test_replicas_on_unlike_processors_are_served_and_an_estimator_imports_littl
     assert "numba" in imported and imported & HEAVY == set()
 
     before = (tmp_path / "run.mcap").read_bytes()
-    assert_one_line(cli("relay", "--feed", address, "--bind", 0, "--out", tmp_path), "has ended")
+    assert_one_line(again := cli("relay", "--feed", address, "--bind", 0, "--out", tmp_path), "has ended")
+    assert again.returncode == 4
     assert (tmp_path / "run.mcap").read_bytes() == before

@@ -5,6 +5,7 @@ import pytest
 from ground_relay.collecting.gatherer import Gatherer
 from ground_relay.collecting.state import Node, RelayState
 from navcore.message.scales import ORBIT_FIELDS
+from navcore.wire import transport
 from navcore.wire.envelope import Dropped
 from tests import wired
 
@@ -42,6 +43,19 @@ def test_a_replica_that_is_away_delays_nobody_and_is_checked_when_it_returns():
     late = bench.add(wired.report("E03", 0), wired.report("E03", 10, digest="other"))
     assert late == [("ephemeris", "E03", 0), ("withheld", "E03", 10)]
     assert (bench.state.events[-1].kind, bench.state.events[-1].subject) == ("diverged", "E03")
+
+
+def test_a_silent_replica_is_waited_for_once_and_named(monkeypatch):
+    now_s = 0.0
+    monkeypatch.setattr(transport.time, "monotonic", lambda: now_s)
+    bench = Bench()
+    assert bench.add(wired.report("E01", 0), wired.report("E02", 0)) == []
+    now_s += 5
+    assert len(bench.add()) == 2
+    assert [(event.kind, event.subject) for event in bench.state.events] == [("stalled", "E03")]
+    assert len(bench.add(wired.report("E01", 10), wired.report("E02", 10))) == 2
+    assert len(bench.add(wired.report("E03", 0), wired.report("E03", 10))) == 2
+    assert bench.add(wired.report("E01", 20), wired.report("E02", 20)) == []
 
 
 def test_the_first_replica_to_reach_a_restarted_relay_does_not_count_as_a_majority():

@@ -32,7 +32,7 @@ def test_every_epoch_comes_once_and_in_order_whatever_the_stream_does():
                     stream.send_multipart(wired.frames("epoch", **wired.epoch(number)))
                 # The last epochs are lost, and only this tells of them.
                 stream.send_multipart(wired.frames("head", run="r1", next=40, dropped={}))
-            for peer, _, _, kind, body in feed.requests(control, ("hello", "ack", "backfill")):
+            for peer, _, _, kind, body, _ in feed.requests(control, ("hello", "ack", "backfill")):
                 if kind == "hello":
                     header = wired.header(epochs_port=Address.of(stream_port).port)
                     control.send_multipart([peer, *wired.frames("header", **header)])

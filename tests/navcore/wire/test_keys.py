@@ -55,14 +55,14 @@ def test_only_an_allowed_key_can_subscribe(locked, keys, stranger):
     assert len(list(islice(ringnav.subscribe(locked.folder, keys=keys, name="reader"), 24))) == 24
     with pytest.raises(RingnavError, match="refuses the key"):
         next(ringnav.subscribe(locked.folder, keys=stranger))
-    with pytest.raises(RingnavError, match="no stream answers"):
-        next(ringnav.subscribe(locked.folder, timeout_s=1))
+    with pytest.raises(RingnavError, match="has refused the handshake: it uses keys"):
+        next(ringnav.subscribe(locked.folder, timeout_s=60))
 
 
 def test_only_an_operators_key_can_command_an_outage(locked, keys, stranger):
     feed = Address.parse(locked.endpoints["feed"])
-    with pytest.raises(RingnavError, match="no feed answers"):
-        command_outage(feed, "operator", Security(), "start", ["TROMSO"], timeout_s=1)
+    with pytest.raises(RingnavError, match="has refused the handshake: it uses keys"):
+        command_outage(feed, "operator", Security(), "start", ["TROMSO"], timeout_s=60)
     with pytest.raises(RingnavError, match="refuses the key"):
         command_outage(feed, "operator", Security(stranger), "start", ["TROMSO"], timeout_s=60)
     with pytest.raises(RingnavError, match="may not command"):
