@@ -138,3 +138,18 @@ def test_a_name_is_no_formula_in_a_spreadsheet(read, tmp_path):
     read(CLEAN.replace("Tromsø", "=cmd()"))
     write_ranges(tmp_path / "out.csv", read_ranges(tmp_path / "ranges.csv"))
     assert ",'=CMD()," in (tmp_path / "out.csv").read_text()
+
+
+def test_the_column_kind_marks_two_way_ranges(tmp_path, caplog):
+    def kinds(*cells):
+        lines = [f"2024-02-03T12:00:0{k},E01,E02,4e7,0.001,{cell}" for k, cell in enumerate(cells)]
+        (tmp_path / "a.csv").write_text(
+            "\n".join(["time,rx,tx,range,sigma,Kind", *lines]).replace("4e7", "40000000")
+        )
+        return read_ranges(tmp_path / "a.csv").two_way
+
+    assert kinds("two-way", "One way", "", " TWO_WAY ", "2-way").tolist() == [True, False, False, True, True]
+    assert kinds("one-way", "") is None
+    with pytest.raises(RingnavError, match="line 3: kind 'three-way' is not one-way or two-way"):
+        kinds("one-way", "three-way")
+    assert kinds("ring", "ground") is None and "so the column is ignored" in caplog.text
