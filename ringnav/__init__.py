@@ -7,8 +7,12 @@ use, so that `ringnav --help` imports neither numpy nor numba.
 from importlib import import_module
 from typing import Any
 
-from navcore import __version__
-from navcore.errors import RingnavError
+from ringnav import surroundings as _surroundings
+
+_surroundings.check_at_import()
+
+from navcore import __version__  # noqa: E402
+from navcore.errors import RingnavError  # noqa: E402
 
 _HOMES = {
     "Ephemeris": "navcore.message.ephemeris",
@@ -33,4 +37,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'ringnav' has no attribute {name!r}")
+    if name != "Ephemeris" and (line := _surroundings.unsupported()):
+        raise RingnavError(line)
+    if name not in ("Ephemeris", "score", "subscribe") and (hidden := _surroundings.shadows()):
+        raise RingnavError("; ".join(hidden.values()))
     return getattr(import_module(_HOMES[name]), name)
