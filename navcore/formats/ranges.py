@@ -17,7 +17,12 @@ def read_ranges(path: FilePath) -> RangeLog:
 
 
 def parse_ranges(content: Content, clocks: bool = False) -> RangeLog:
-    if content.holds_orbits:
+    if content.kind is Kind.CRD:
+        raise RingnavError(
+            f"{content.path} holds laser ranges, whose weather no other format has room for:"
+            " give it as it is to estimate, replay or residuals"
+        )
+    if content.kind not in (Kind.TDM, Kind.OTHER):
         raise RingnavError(f"{content.path} is {content.kind.value}, and a range log is needed: CSV or TDM")
     parse = parse_tdm if content.kind is Kind.TDM else parse_range_csv
     return parse(content.text, content.path).tidy(clocks)

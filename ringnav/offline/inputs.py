@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from navcore.formats.files.text import FilePath
 from navcore.formats.navigation import parse_orbits, parse_service_data
 from navcore.formats.products.antex import read_antex
 from navcore.formats.tracking.crd import Pass
+from navcore.formats.tracking.stations import MAX_STATIONS
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader, Settings, Station
 from navcore.measurement.rangelog import RangeLog, is_satellite
@@ -30,6 +31,7 @@ Initial = FilePath | Iterable[Ephemeris]
 
 INTERVAL_NS = 30 * gst.SECOND
 _GUESS_WITHIN_M = 20_000.0
+_MOST_IDLE_SITES = 100
 _log = logging.getLogger(__name__)
 
 
@@ -53,9 +55,16 @@ class Beginning:
         self.catalogue = load_stations(stations)
         self._bare = RunHeader(start_ns, INTERVAL_NS, 1, tuple(fresh), (), settings, service=service)
 
-    def header(self, stations: Iterable[Station] | None = None) -> RunHeader:
+    def standing(self) -> dict[str, Station]:
+        """The stations that a header has whether they range or not. Each costs a filter a state."""
+        every = {station.name: station for station in self.catalogue.stations(self._first_ns)}
+        return every if len(every) <= _MOST_IDLE_SITES else dict(self.catalogue.listed)
+
+    def header(self, stations: Collection[Station] | None = None) -> RunHeader:
         """Of one epoch, with every satellite of the first guess, and by default with every station."""
         chosen = self.catalogue.stations(self._first_ns) if stations is None else stations
+        if len(chosen) > MAX_STATIONS:
+            raise RingnavError(f"{self.catalogue.source}: more than the limit of {MAX_STATIONS} stations")
         header = replace(self._bare, stations=tuple(sorted(chosen, key=lambda station: station.name)))
         if shared := [station.name for station in header.stations if station.name in header.satellites]:
             raise RingnavError(
@@ -89,9 +98,8 @@ class Beginning:
         """A day's file has passes of other satellites and stations too, so those are only noted."""
         named = antenna and os.fspath(antenna).lower() != BUILT_IN["antenna"]
         orbits, antex = by_ephemerides(self._bare.initial), read_antex(antenna) if antenna and named else None
-        found = laser_ranges(
-            passes, self.catalogue, Targets(self._bare.satellites, orbits, _GUESS_WITHIN_M, antex)
-        )
+        targets = Targets(self._bare.satellites, orbits, _GUESS_WITHIN_M, antex)
+        found = laser_ranges(passes, self.catalogue, targets, origins=self.standing())
         causes = []
         if found.no_station:
             causes.append(f"no position in --stations for {counted(found.no_station)}")
@@ -118,8 +126,8 @@ def load_log(
 ) -> tuple[RunHeader, RangeLog]:
     """A tidy log, and a header whose epochs hold all of it. An ANTEX `antenna` names laser targets.
 
-    The header has every satellite of the first guess and every listed station, ranged or not, so cutting
-    the log short changes nothing before the cut. Of a SINEX file's many sites, it has those that range.
+    The header has every satellite of the first guess and every station, ranged or not, so cutting the
+    log short changes nothing before the cut. Only of a large SINEX network does it have those that range.
     """
     radio, passes = load_ranges(ranges, settings.clocks == "estimated")
     if radio:
@@ -127,12 +135,13 @@ def load_log(
         passes = _during(passes, radio)
     first_ns = int(radio.time_ns[0]) if radio else min(p.time_ns for each in passes for p in each.points)
     beginning = Beginning(first_ns, initial, stations, settings)
-    ground = dict(beginning.catalogue.listed)
-    for end, name in enumerate(radio.names if radio else ()):
-        if radio and name in beginning.catalogue and name not in ground:
-            time_ns = int(radio.time_ns[np.argmax((radio.receiver == end) | (radio.transmitter == end))])
-            if station := beginning.catalogue.station(name, time_ns):
-                ground[name] = station
+    ground = beginning.standing()
+    if radio:
+        for end, name in enumerate(radio.names):
+            if name in beginning.catalogue and name not in ground:
+                time_ns = int(radio.time_ns[np.argmax((radio.receiver == end) | (radio.transmitter == end))])
+                if station := beginning.catalogue.station(name, time_ns):
+                    ground[name] = station
     laser = beginning.laser_ranges(passes, antenna) if passes else LaserRanges()
     if radio and (both := sorted(laser.stations.keys() & radio.names)):
         raise RingnavError(f"{both[0]} has both laser and radio ranges: give its radio terminal another name")

@@ -69,10 +69,7 @@ class Catalogue:
 
     def stations(self, time_ns: int) -> list[Station]:
         """All that there are at a time."""
-        found = [s for name in {*self.listed, *self._solutions} if (s := self.station(name, time_ns))]
-        if len(found) > MAX_STATIONS:
-            raise RingnavError(f"{self.source}: more than the limit of {MAX_STATIONS} stations")
-        return found
+        return [s for name in sorted({*self.listed, *self._solutions}) if (s := self.station(name, time_ns))]
 
     def lack(self, name: str, time_ns: int) -> str:
         """Why `station` gives none."""

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import erfa
@@ -40,15 +40,22 @@ class Targets:
 @dataclass
 class LaserRanges:
     log: RangeLog | None = None
-    stations: dict[str, Station] = field(default_factory=dict)  # each where it stood for its first pass
+    stations: dict[str, Station] = field(default_factory=dict)
     no_station: Counter[str] = field(default_factory=Counter)  # the points that are left out, by name
     no_orbit: Counter[str] = field(default_factory=Counter)
 
 
 def laser_ranges(
-    passes: Sequence[Pass], catalogue: Catalogue, targets: Targets, sphere_m: float | None = None
+    passes: Sequence[Pass],
+    catalogue: Catalogue,
+    targets: Targets,
+    sphere_m: float | None = None,
+    origins: Mapping[str, Station] | None = None,
 ) -> LaserRanges:
-    """`sphere_m` is how far short of its centre the light turns, on a target that is not Galileo."""
+    """`sphere_m` is how far short of its centre the light turns, on a target that is not Galileo.
+
+    Each telescope is given by its offset from its station in `origins`, or else from its own first place.
+    """
     found, placed = LaserRanges(), defaultdict(list)
     for each in passes:
         name = each.station if each.station in catalogue.listed else each.pad
@@ -59,17 +66,23 @@ def laser_ranges(
     catalogue.note_markers()
 
     usable: list[tuple[Pass, Station, str]] = []
+    fitted = []
     for target, its in placed.items():
         named = [_named(each, targets) for each, _ in its]
-        fitting = None if any(named) else _fitting(its, targets)
+        if fitting := None if any(named) else _fitting(its, targets):
+            fitted.append(f"{target} is {fitting}")
         for (each, station), satellite in zip(its, named, strict=True):
             if (satellite := satellite or fitting) is not None and satellite in targets.names:
                 usable.append((each, station, satellite))
             else:
                 found.no_orbit[target] += len(each.points)
+    if fitted:
+        _log.warning("by the one orbit that fits its ranges, %s", ", ".join(sorted(fitted)))
     usable.sort(key=lambda entry: entry[0].start_ns)
     for _, station, _ in usable:
-        found.stations.setdefault(station.name, replace(station, laser=True))
+        found.stations.setdefault(
+            station.name, replace((origins or {}).get(station.name, station), laser=True)
+        )
     if usable:
         _note_reflectors([each for each, _, _ in usable], sphere_m)
         found.log = _as_log(usable, found.stations, sphere_m or 0.0)
@@ -99,7 +112,6 @@ def _fitting(passes: Sequence[tuple[Pass, Station]], targets: Targets) -> str | 
     best, *others = sorted(misses_m, key=misses_m.__getitem__) or [""]
     if not best or misses_m[best] > min([targets.within_m, *(misses_m[o] / _CLEAR_LEAD for o in others)]):
         return None
-    _log.warning("%s is taken to be %s, whose orbit alone fits its ranges", target, best)
     return best
 
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from navcore import gst
 from navcore.errors import RingnavError
-from navcore.formats.detect import read_content
+from navcore.formats.detect import Kind, read_content
 from navcore.formats.files.dates import parse_times
 from navcore.formats.files.text import FilePath
 from navcore.formats.ranges import parse_ranges
 from navcore.formats.tracking.catalogue import Catalogue, read_catalogue
-from navcore.formats.tracking.crd import CRD_START, Pass, distinct_passes, parse_crd
+from navcore.formats.tracking.crd import Pass, distinct_passes, parse_crd
 from navcore.formats.tracking.range_csv import link_values, two_way_flags
 from navcore.formats.tracking.stations import checked_station
 from navcore.measurement.header import Station
@@ -41,7 +41,7 @@ def load_ranges(ranges: Ranges, clocks: bool) -> tuple[RangeLog | None, list[Pas
     logs, passes = [], []
     for path in paths_of(ranges):
         content = read_content(path)
-        if CRD_START.search(content.text[:20_000]):
+        if content.kind is Kind.CRD:
             passes += parse_crd(content.text, path)
         else:
             logs.append(parse_ranges(content, clocks))

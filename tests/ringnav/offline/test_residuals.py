@@ -69,7 +69,7 @@ def test_any_target_is_found_by_its_orbit_and_a_sphere_is_short_by_a_constant(
     renamed = replace(truth, satellites=tuple(f"L{name[1:]}" for name in truth.satellites))
     text = laser.crd(truth, [one], reflector_applied=True).replace(f"galileo2{one.satellite[1:]}", "ball")
     assert compare(text, truth=renamed, reflector=0.3)["median_m"] == pytest.approx(0, abs=2e-4)
-    assert f"ball is taken to be L{one.satellite[1:]}" in caplog.text
+    assert f"ball is L{one.satellite[1:]}" in caplog.text
     text = text.replace(" 0 0 1 0 1 0 2 0", " 0 0 0 0 1 0 2 0")
     assert compare(text, truth=renamed, reflector=0.3)["median_m"] == pytest.approx(0.3, abs=2e-4)
 
@@ -130,7 +130,7 @@ def test_the_command_prints_and_writes_every_residual(simulator, passes, cli, tm
     (tmp_path / "a.snx").write_text(laser.sinex(list(laser.SITES)[:4]))
     (tmp_path / "b.snx").write_text(laser.sinex(list(laser.SITES)[4:]))
     write_sp3(tmp_path / "a.sp3", simulator.truth)
-    arguments = "residuals a.np2 b.np2 --truth a.sp3 --stations a.snx b.snx".split()
+    arguments = ["residuals", "a.np2", "b.np2", "--truth", "a.sp3", "--stations", "a.snx", "b.snx"]
     assert json.loads(cli(*arguments, "--json", "--out", "out", cwd=tmp_path).stdout)["count"] == 15
     rows = list(csv.DictReader((tmp_path / "out/residuals.csv").read_text().splitlines()))
     assert {row["time"] for row in rows} == {gst.isoformat(t) for each in passes for t in each.returns_ns}
