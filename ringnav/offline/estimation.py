@@ -120,7 +120,7 @@ def estimate(
         tally.add_event(event)
     summary = build_summary(
         "estimate",
-        header,
+        replace(header, stations=tuple(s for s in header.stations if not s.laser or s.name in log.names)),
         tally,
         truth=orbits,
         satellites=[satellite for satellite in header.satellites if satellite in log.names],

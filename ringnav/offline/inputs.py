@@ -130,18 +130,18 @@ def load_log(
     log short changes nothing before the cut. Only of a large SINEX network does it have those that range.
     """
     radio, passes = load_ranges(ranges, settings.clocks == "estimated")
+    with_lasers = bool(passes)
     if radio:
         check_span(radio)
         passes = _during(passes, radio)
     first_ns = int(radio.time_ns[0]) if radio else min(p.time_ns for each in passes for p in each.points)
     beginning = Beginning(first_ns, initial, stations, settings)
     ground = beginning.standing()
-    if radio:
-        for end, name in enumerate(radio.names):
-            if name in beginning.catalogue and name not in ground:
-                time_ns = int(radio.time_ns[np.argmax((radio.receiver == end) | (radio.transmitter == end))])
-                if station := beginning.catalogue.station(name, time_ns):
-                    ground[name] = station
+    if with_lasers:
+        ground |= {
+            n: replace(s, laser=True) for n, s in ground.items() if n not in beginning.catalogue.listed
+        }
+    ground |= _radio_stations(radio, beginning) if radio else {}
     laser = beginning.laser_ranges(passes, antenna) if passes else LaserRanges()
     if radio and (both := sorted(laser.stations.keys() & radio.names)):
         raise RingnavError(f"{both[0]} has both laser and radio ranges: give its radio terminal another name")
@@ -154,6 +154,17 @@ def load_log(
     check_clocks(log, header)
     last_ns = -(-int(log.time_ns[-1]) // INTERVAL_NS) * INTERVAL_NS
     return replace(header, epoch_count=(last_ns - header.start_ns) // INTERVAL_NS + 1), log
+
+
+def _radio_stations(radio: RangeLog, beginning: Beginning) -> dict[str, Station]:
+    """Each where it is at the start, or else at its own first range."""
+    catalogue, found = beginning.catalogue, {}
+    for end, name in enumerate(radio.names):
+        if name in catalogue:
+            own_ns = int(radio.time_ns[np.argmax((radio.receiver == end) | (radio.transmitter == end))])
+            if station := catalogue.station(name, int(radio.time_ns[0])) or catalogue.station(name, own_ns):
+                found[name] = station
+    return found
 
 
 def _during(passes: Sequence[Pass], radio: RangeLog) -> list[Pass]:
