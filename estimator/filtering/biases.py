@@ -61,6 +61,10 @@ class Biases(ABC):
     def noise_m(self, epoch: Epoch) -> Floats:
         return epoch.sigma_m
 
+    def ground_sigma_m(self) -> float:
+        """How far a ground link's bias may be from what earlier links showed."""
+        return OWN_SIGMA_M
+
     def learn(self, epoch: Epoch, columns: Ints, z: Floats) -> None:  # noqa: B027
         """Take note of how far out each range was."""
 
@@ -104,6 +108,9 @@ class LinkBiases(Biases):
         memory = self.slots, self.scatter, self._first
         _assign_links(*ends, epoch.sequence, self._satellites, self._laser, *memory, state, lower, columns)
         return 0
+
+    def ground_sigma_m(self) -> float:
+        return max(float(self.scatter[0]) ** 0.5, OWN_SIGMA_M)
 
     def owner(self, column: int) -> str:
         _, receiver, transmitter, _ = self.slots[column - self._first - COMMON]

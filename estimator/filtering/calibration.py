@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from estimator.filtering import delay_states as table
-from estimator.filtering.biases import TERMS, Biases
+from estimator.filtering.biases import OWN_SIGMA_M, TERMS, Biases
 from estimator.filtering.covariance import forget
 from estimator.filtering.delay_states import END, KIND, NOISE_FACTOR, OF_LINKS, OF_PAIRS, OTHER
 from estimator.filtering.priors import evidence_of_zero, fade, pull_to_zero, rows_of
@@ -115,8 +115,8 @@ class Calibration(Biases):
         table.sum_lasting(self.slots, self._first, columns, state, lower, found_m)
         return found_m
 
-    def link_scatter_m(self) -> float:
-        return math.sqrt(self.learnt[OF_LINKS].max())
+    def ground_sigma_m(self) -> float:
+        return max(math.sqrt(self.learnt[OF_LINKS].max()), OWN_SIGMA_M)
 
     def _review(self, state: Floats, lower: Floats, elapsed_ns: int) -> None:
         self._learn_drift(lower)

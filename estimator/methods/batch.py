@@ -6,9 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from estimator.broadcast.caution import cautioned
 from estimator.broadcast.outlook import Outlook
 from estimator.filtering.biases import COMMON, COMMON_NAMES, OWN_SIGMA_M, TERMS, laser_ends
 from estimator.filtering.integrity import SETTLING_RANGES, Watch
+from estimator.filtering.misfit import Misfit
 from estimator.methods.calibrator import Calibrator
 from estimator.methods.elements import locate_all, position_variances, positions, roughness, with_toe_moved
 from estimator.methods.epoch_cycle import Estimator, first_guess
@@ -88,7 +90,8 @@ class Batch(Estimator):
             "_used": "_used",
         }
         self._store_part("_watch", Watch.STORED)
-        self._calibrator = None
+        self._misfit, self._calibrator = Misfit(header), None
+        self._store_part("_misfit", Misfit.STORED)
         if header.settings.biases == "uncalibrated":
             self._calibrator = Calibrator(header, speaks_for)
             self._store_part("_calibrator", self._calibrator.stored)
@@ -152,8 +155,11 @@ class Batch(Estimator):
 
     def _outlook(self) -> Outlook:
         if not self._calibrator:
-            return self._refit()
-        self._solver.link_variance = max(self._calibrator.link_scatter_m(), OWN_SIGMA_M) ** 2
+            outlook, verdict = self._refit(), self._misfit.verdict(self.time_ns, OWN_SIGMA_M)
+            for text in verdict.news:
+                self._report(self.time_ns, "misfit", None, text)
+            return cautioned(outlook, verdict)
+        self._solver.link_variance = self._calibrator.link_scatter_m() ** 2
         outlook, events = self._calibrator.vouched(self._refit())
         self._events += events
         return outlook
@@ -202,9 +208,11 @@ class Batch(Estimator):
     def _judge(self, first_new: int) -> bool:
         """Count and log the new ranges. True if a satellite has changed orbit, and its past was dropped."""
         new, count, lost = slice(first_new, None), len(self._satellites), []
-        times_ns, receiver, transmitter, _ = self._whole[:, new]
+        times_ns, receiver, transmitter, link = self._whole[:, new]
         rejected, residual_m = ~self._used[new], self._solver.residual_m[new]
         z = self._solver.normalised(self._ranges())[new]
+        judged = Epoch(0, self.time_ns, times_ns, receiver, transmitter, *self._real[:, new], link)
+        self._misfit.record(judged, residual_m, z, rejected)
         settled = np.flatnonzero(self._watch.settling == 0).tolist()
         no_biases = np.full((len(z), TERMS), -1)
         # The watch must be asked after each rejection, as a filter would ask it.

@@ -43,7 +43,7 @@ class Calibrator(Ekf):
         return epoch, self._told()
 
     def link_scatter_m(self) -> float:
-        return self._calibration.link_scatter_m()
+        return self._biases.ground_sigma_m()
 
     def vouched(self, fitted: Outlook) -> tuple[Outlook, list[Event]]:
         """The calibration is no better than this filter's orbits, and the fit no better than that."""

@@ -10,15 +10,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from estimator.broadcast.caution import cautioned
 from estimator.broadcast.outlook import Outlook
 from estimator.filtering import biases
 from estimator.filtering.calibration import Calibration
 from estimator.filtering.covariance import BLOCK, Covariance, Rows, Transition, add_noise
 from estimator.filtering.integrity import Watch
+from estimator.filtering.misfit import Misfit
 from estimator.filtering.screening import screen
 from estimator.methods.epoch_cycle import Estimator, first_guess
 from navcore import gst
-from navcore.constants import Floats, Ints
+from navcore.constants import Flags, Floats, Ints
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader
 from navcore.message.status import Bias
@@ -62,11 +64,13 @@ class KalmanEstimator(Estimator):
         else:
             self.covariance = Covariance(size)
         self._watch, self._laser = Watch(count, size), biases.laser_ends(header)
+        self._misfit = Misfit(header)
         self._bending_variance = np.zeros(count)
         self._make_room(len(self._ends))
         self._stored |= {"state": "state", "covariance.lower": "covariance.lower"}
         self._store_part("_biases", self._biases.STORED)
         self._store_part("_watch", Watch.STORED)
+        self._store_part("_misfit", Misfit.STORED)
 
     @property
     def _blocks(self) -> Floats:
@@ -98,7 +102,10 @@ class KalmanEstimator(Estimator):
         self._blocks[self._satellites.index(satellite), 0] += metres
 
     def _outlook(self) -> Outlook:
-        return self._forecast(self._watch.doubts(), self._watch.inflation())
+        verdict = self._misfit.verdict(self.time_ns, self._biases.ground_sigma_m())
+        for text in verdict.news:
+            self._report(self.time_ns, "misfit", None, text)
+        return cautioned(self._forecast(self._watch.doubts(), self._watch.inflation()), verdict)
 
     def _forget_tail(self) -> None:
         """Give the states after the satellites' their prior, in a covariance that is zero for them."""
@@ -177,6 +184,9 @@ class KalmanEstimator(Estimator):
         verdicts = rows.tail_columns, rows.innovation, self._z, self._rejected
         if self._watch.record(epoch.receiver, epoch.transmitter, *verdicts, self._tally):
             self._last_ground_ns = epoch.time_ns
+        of_links, miss_m = self.header.settings.biases == "link", self._spare[0]
+        _misses(epoch.sigma_m, *verdicts, of_links, self.state, miss_m)
+        self._misfit.record(epoch, miss_m, self._z, self._rejected)
         if dropped:
             self._answer_rejections(epoch, rows)
 
@@ -224,6 +234,7 @@ class KalmanEstimator(Estimator):
         sigma_m = min(5 * self._watch.widen(time_ns, miss_m), _WIDEST_REOPENING_M)
         if tried:
             self._begin(sigma_m)
+            self._misfit.started_over_again(time_ns)
         else:
             self._forget_all(np.full(len(self._satellites), sigma_m))
         self._report(time_ns, "reopened", None, why)
@@ -269,3 +280,21 @@ def _innovations(
                 innovation[k] -= state[columns[k, term]]
         # An orbit error σ bends the range by σ²/range, which the linear model does not know.
         variance[k] = sigma_m[k] ** 2 + (_BEND * spread / modelled_m) ** 2 + _FLOOR_M**2
+
+
+@kernel
+def _misses(
+    sigma_m: Floats,
+    columns: Ints,
+    innovation: Floats,
+    z: Floats,
+    rejected: Flags,
+    of_links: bool,
+    state: Floats,
+    miss_m: Floats,
+) -> None:
+    """Each range's residual, with its link's own bias. An innovation would hold a vague orbit's error too."""
+    for k in range(len(sigma_m)):
+        miss_m[k] = innovation[k] if rejected[k] else z[k] * sigma_m[k]
+        if of_links:
+            miss_m[k] += state[columns[k, 1]]
