@@ -140,49 +140,46 @@ class LinkBiases(Biases):
 
 
 class TerminalBiases(LinkBiases):
-    """Two states for each satellite, then one for each station."""
+    """Two states for each satellite, then one for each station.
+
+    Dual links see only the mean of a satellite's two delays, so with clocks it has one state.
+    """
 
     def __init__(self, header: RunHeader, first: int) -> None:
         super().__init__(header, first)
-        self.slots = np.zeros((len(self._ends) + self._satellites, 0), dtype=np.int64)
+        self._sides = ("mean",) if header.settings.clocks == "estimated" else ("receive", "transmit")
+        self._in_ring = len(self._sides) * self._satellites
+        self.slots = np.zeros((self._in_ring + len(header.stations), 0), dtype=np.int64)
 
     def assign(self, epoch: Epoch, state: Floats, lower: Floats, columns: Ints) -> int:
-        _assign_terminals(
-            epoch.receiver, epoch.transmitter, self._satellites, self._laser, self._first, columns
-        )
+        layout = self._satellites, len(self._sides), self._laser, self._first
+        _assign_terminals(epoch.receiver, epoch.transmitter, *layout, columns)
         return 0
 
     def owner(self, column: int) -> str:
         index = column - self._first - COMMON
-        if index >= 2 * self._satellites:
-            return self._ends[index - self._satellites]
-        return f"{self._ends[index // 2]} {'transmit' if index % 2 else 'receive'}"
+        if index >= self._in_ring:
+            return self._ends[index - self._in_ring + self._satellites]
+        satellite, side = divmod(index, len(self._sides))
+        return f"{self._ends[satellite]} {self._sides[side]}"
 
     def _shares(self) -> list[tuple[int, int, float]]:
-        stations = enumerate(self._laser[self._satellites :].tolist(), 2 * self._satellites)
-        return [(k, 0, 0.5) for k in range(2 * self._satellites)] + [
-            (k, 1, 1.0 - laser) for k, laser in stations
-        ]
+        stations = enumerate(self._laser[self._satellites :].tolist(), self._in_ring)
+        return [(k, 0, 0.5) for k in range(self._in_ring)] + [(k, 1, 1.0 - laser) for k, laser in stations]
 
 
 @kernel
 def _assign_terminals(
-    receiver: Ints, transmitter: Ints, satellites: int, laser: Flags, first: int, columns: Ints
+    receiver: Ints, transmitter: Ints, satellites: int, sides: int, laser: Flags, first: int, columns: Ints
 ) -> None:
     for k in range(len(receiver)):
         last, own = max(receiver[k], transmitter[k]), first + COMMON
         if last >= satellites:
-            columns[k, 0], columns[k, 1], columns[k, 2] = (
-                -1 if laser[last] else first + 1,
-                own + satellites + last,
-                -1,
-            )
+            columns[k, 0] = -1 if laser[last] else first + 1
+            columns[k, 1], columns[k, 2] = own + (sides - 1) * satellites + last, -1
         else:
-            columns[k, 0], columns[k, 1], columns[k, 2] = (
-                first,
-                own + 2 * receiver[k],
-                own + 2 * transmitter[k] + 1,
-            )
+            columns[k, 0] = first
+            columns[k, 1], columns[k, 2] = own + sides * receiver[k], own + sides * (transmitter[k] + 1) - 1
 
 
 @kernel
