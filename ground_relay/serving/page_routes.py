@@ -1,12 +1,16 @@
-"""The live page's routes. The page asks for each update, so the relay keeps nothing for a browser."""
+"""The live page's routes. The page asks for each update, so a slow browser holds nothing up."""
 
+import asyncio
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+from typing import Any
 
 from aiohttp import web
 
 from ground_relay.collecting.state import RelayState
 from ground_relay.serving.access import Access
 from ground_relay.serving.page import FILES, plotly_script
+from ground_relay.serving.page_outages import PlannedOutages
 from ground_relay.serving.view import view
 from navcore.errors import RingnavError
 from navcore.wire.outage_command import Switched
@@ -15,6 +19,7 @@ Switch = Callable[[str, Sequence[str]], Awaitable[Switched]]
 """Starts ("start") or ends ("stop") an outage of some stations. Raises RingnavError if the feed will not."""
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_LAST_WORD_WAIT_S = 20.0
 _USAGE = 'send {"action": "start" or "stop", "stations": [names, or none for all]}'
 
 
@@ -22,12 +27,15 @@ class LivePage:
     def __init__(self, state: RelayState, switch: Switch, access: Access) -> None:
         self._state, self._switch, self._access = state, switch, access
         self._switched: Switched | None = None
+        self._about, self._planned = state.about, PlannedOutages(state.about.get("outages", ()))
+        self._closing = asyncio.Event()
 
     def routes(self) -> list[web.RouteDef]:
         return [
             web.get("/", self._file),
             web.get("/page/{name:[a-z.]+}", self._file),
             web.get("/page-view", self._view),
+            web.get("/page-end", self._last_word),
             web.post("/outage", self._outage),
         ]
 
@@ -38,10 +46,25 @@ class LivePage:
             raise web.HTTPNotFound
         return web.FileResponse(path, headers={"Content-Type": f"{_TYPES[path.suffix]}; charset=utf-8"})
 
+    def _shown(self, request: web.Request) -> dict[str, Any]:
+        if (about := self._state.about) is not self._about:
+            self._about, self._planned = about, PlannedOutages(about.get("outages", ()))
+        return view(self._state, self._planned, self._switched) | {"switches": self._access.switches(request)}
+
     async def _view(self, request: web.Request) -> web.Response:
-        return web.json_response(
-            view(self._state, self._switched) | {"switches": self._access.switches(request)}
-        )
+        return web.json_response(self._shown(request))
+
+    async def _last_word(self, request: web.Request) -> web.Response:
+        """The page keeps this request waiting, since the relay is gone a moment after the run's end."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_LAST_WORD_WAIT_S):
+                await self._closing.wait()
+        if not (self._closing.is_set() and self._state.entries["end"]):
+            return web.json_response({"over": None})
+        return web.json_response(self._shown(request) | {"over": "ended" if self._state.ended else "stopped"})
+
+    async def close(self, _: web.Application) -> None:
+        self._closing.set()
 
     async def _outage(self, request: web.Request) -> web.Response:
         self._access.check_switching(request)

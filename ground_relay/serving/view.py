@@ -1,13 +1,17 @@
 """What the live page shows, as JSON. Its size does not grow with the length of the run."""
 
 import math
+import statistics
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ground_relay.collecting.crosscheck import WITHHOLDING
 from ground_relay.collecting.state import RelayState, Score
+from ground_relay.serving.page_outages import PlannedOutages, bands
 from navcore import gst
 from navcore.constants import EARTH_RADIUS_M, EARTH_RATE, MU
 from navcore.measurement.header import RunHeader
@@ -18,8 +22,10 @@ if TYPE_CHECKING:  # a report lists events too, and needs no ZeroMQ
     from navcore.wire.outage_command import Switched
 
 _MOST_SCORES = 600
+_DRAWN = ("sisre_m", "sisre_orb_m", "upload_m")
 _MOST_EVENTS, _MOST_REJECTIONS = 60, 5
-_MOST_OUTAGES = 100
+_SWAMPED = 10  # times the usual σ of an innovation
+_OPEN_ENDED = 2**32
 
 
 def message_ages_s(state: RelayState) -> dict[str, float]:
@@ -30,7 +36,7 @@ def message_ages_s(state: RelayState) -> dict[str, float]:
     }
 
 
-def view(state: RelayState, switched: "Switched | None" = None) -> dict[str, Any]:
+def view(state: RelayState, planned: PlannedOutages, switched: "Switched | None" = None) -> dict[str, Any]:
     """`switched` is the feed's last answer to a switch, which holds from an epoch that may be yet to come."""
     if state.run is None:
         return {"run": None}
@@ -46,17 +52,23 @@ def view(state: RelayState, switched: "Switched | None" = None) -> dict[str, Any
         "speed": state.run.speed,
         "time": gst.isoformat(state.time_ns),
         "elapsed_s": (state.time_ns - header.start_ns) / gst.SECOND,
-        "length_s": header.epoch_count * header.interval_ns / gst.SECOND,
+        "length_s": None
+        if header.epoch_count >= _OPEN_ENDED
+        else header.epoch_count * header.interval_ns / gst.SECOND,
+        "clocks": header.settings.whole_messages,
+        "sigma_time_m": max((_known(s.sigma_time_m) or 0 for s in state.status.values()), default=0) or None,
         "feed_connected": state.feed_connected,
         "ring_ranges": links.total() - ground_ranges,
         "ground_ranges": ground_ranges,
         "rejected_ranges": state.event_counts["rejected"],
         "links": sorted(links),  # of indices into the satellites, then the stations
         "satellites": _satellites(state, header),
-        "stations": _stations(state, header, switched.stations_off if switched and pending else None),
+        "stations": _stations(
+            state, header, planned, switched.stations_off if switched and pending else None
+        ),
         "scores": _scores(list(state.scores), header.start_ns),
-        "outages": _outages(state, header),
-        "events": _events(state),
+        "outages": _outages(state, header, planned),
+        "events": _events(state, planned),
     }
 
 
@@ -69,6 +81,14 @@ def _satellites(state: RelayState, header: RunHeader) -> list[dict[str, Any]]:
     nodes = state.nodes.values()
     alive = {name for node in nodes if node.connected for name in node.satellites}
     withheld = {name for node in nodes if node.verdict in WITHHOLDING for name in node.satellites}
+    expected_m = {
+        name: status.residual_rms_m / status.normalised_rms
+        for name, status in state.status.items()
+        if status.used and status.normalised_rms > 0
+    }
+    usual_m = statistics.median_low(expected_m.values()) if expected_m else math.inf
+    # A satellite's first ranges miss by as much as its first guess, and they count at both ends of the link.
+    arriving = any(status.used and status.reason for status in state.status.values())
     for upload in header.initial:
         name = upload.satellite
         message, status = state.latest.get(name), state.status.get(name)
@@ -84,6 +104,8 @@ def _satellites(state: RelayState, header: RunHeader) -> list[dict[str, Any]]:
                 "age_s": ages_s.get(name),
                 "iodnav": message and message.iodnav,
                 "residual_rms_m": ranged and _known(ranged.residual_rms_m),
+                "swamped": arriving and expected_m.get(name, 0) > _SWAMPED * usual_m,
+                "sigma_clock_m": status and _known(status.sigma_clock_m),
                 "normalised_rms": ranged and _known(ranged.normalised_rms),
                 "used": status and status.used,
                 "rejected": status and status.rejected,
@@ -108,20 +130,17 @@ def sketch(ephemeris: Ephemeris, time_ns: int) -> dict[str, float] | None:
     }
 
 
-def _stations(state: RelayState, header: RunHeader, soon_off: list[str] | None) -> list[dict[str, Any]]:
-    planned = {
-        name
-        for outage in state.about.get("outages", ())
-        if outage["kind"] == "ground" and outage["start_ns"] <= state.time_ns < outage["end_ns"]
-        for name in outage["subjects"]
-    }
+def _stations(
+    state: RelayState, header: RunHeader, planned: PlannedOutages, soon_off: list[str] | None
+) -> list[dict[str, Any]]:
+    planned_out = planned.stations_out(state.time_ns)
     return [
         {
             "name": station.name,
             "position_m": station.position_m,
             "off": station.name in state.stations_off,
             "switch_off": station.name in (state.stations_off if soon_off is None else soon_off),
-            "planned_out": station.name in planned,
+            "planned_out": station.name in planned_out,
         }
         for station in header.stations
     ]
@@ -138,37 +157,27 @@ def _scores(scores: Sequence[Score], start_ns: int) -> dict[str, Any]:
     groups = [scores[k : k + step] for k in range(0, len(scores), step)]
     return {
         "elapsed_s": [(group[-1].time_ns - start_ns) / gst.SECOND for group in groups],
-        "sisre_orb_m": [_rms(score.sisre_orb_m for score in group) for group in groups],
-        "upload_m": [_rms(score.upload_m for score in group) for group in groups],
-        "latest": [_known(value) for value in scores[-1][1:]] if scores else [None, None],
+        **{
+            name: [_rms(getattr(score, name, None) for score in group) for group in groups] for name in _DRAWN
+        },
+        "latest": dict(zip(Score._fields[1:], map(_known, scores[-1][1:]), strict=True)) if scores else {},
     }
 
 
-def _outages(state: RelayState, header: RunHeader) -> list[dict[str, Any]]:
-    spans = [(o["label"], o["start_ns"], o["end_ns"]) for o in state.about.get("outages", ())]
-    spans += ((o.label, o.start_ns, o.end_ns or state.time_ns) for o in state.live_outages)
-    return [
-        {
-            "label": label,
-            "from_s": (start_ns - header.start_ns) / gst.SECOND,
-            "to_s": (min(end_ns, state.time_ns) - header.start_ns) / gst.SECOND,
-        }
-        for label, start_ns, end_ns in spans
-        if start_ns <= state.time_ns
-    ][-_MOST_OUTAGES:]
+def _outages(state: RelayState, header: RunHeader, planned: PlannedOutages) -> list[tuple[float, float]]:
+    """What to shade, in seconds from the start."""
+    live_ns = np.array([(o.start_ns, o.end_ns or state.time_ns) for o in state.live_outages], np.int64)
+    spans_ns = np.concatenate([planned.spans_ns(state.time_ns), live_ns.reshape(-1, 2)])
+    return bands((spans_ns - header.start_ns) / gst.SECOND)
 
 
-def _events(state: RelayState) -> list[dict[str, Any]]:
+def _events(state: RelayState, planned: PlannedOutages) -> list[dict[str, Any]]:
     """Newest first. Rejected ranges can come by the hundred, and must not crowd out the rest."""
     rejections = [event for event in state.events if event.kind == "rejected"][-_MOST_REJECTIONS:]
     others = [event for event in state.events if event.kind != "rejected"]
-    planned = [
-        Event(outage[key], kind, "", f"the planned outage of {outage['label']} {verb}")
-        for outage in state.about.get("outages", ())
-        for key, kind, verb in (("start_ns", "outage-start", "begins"), ("end_ns", "outage-stop", "ends"))
-        if outage[key] <= state.time_ns
+    return event_rows(others + rejections + planned.events(state.time_ns, 4 * _MOST_EVENTS))[::-1][
+        :_MOST_EVENTS
     ]
-    return event_rows(others + rejections + planned)[::-1][:_MOST_EVENTS]
 
 
 def event_rows(events: Iterable[Event]) -> list[dict[str, Any]]:

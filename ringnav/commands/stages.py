@@ -29,7 +29,9 @@ class _Stages:
         if work == self._work and now - self._shown_at < (_REDRAW_S if self._terminal else _NEW_LINE_S):
             return
         self._work, self._shown_at = work, now
-        text = f"{work}: day {done_ns // _DAY_NS + 1}" + (f" of {-(-whole_ns // _DAY_NS)}" if whole_ns else "")
+        text = f"{work}: day {done_ns // _DAY_NS + 1}" + (
+            f" of {-(-whole_ns // _DAY_NS)}" if whole_ns else ""
+        )
         # The cursor goes back to the line's start, so that a note which comes meanwhile writes over it.
         print(f"\x1b[K{text}\r" if self._terminal else f"{text}\n", end="", file=sys.stderr, flush=True)
 

@@ -1,8 +1,5 @@
 """The sections that need the truth."""
 
-import math
-from collections import defaultdict
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,103 +9,159 @@ from navcore.constants import Floats
 from ringnav.report.document import Html, chart, folded, note, section, side_by_side
 from ringnav.report.finished_run import Results
 from ringnav.report.headline import figures_table, span_text
-from ringnav.report.series import COMPONENTS, UPLOAD, Bins, Trace, colour, length_axis, line, numbers
-from ringnav.results.summary import Scored
-from ringnav.scoring.received_errors import (
-    MAX_AGE_NS,
-    STEP_NS,
-    ageing_errors,
-    receiver_errors,
-    sent_ns,
-    sisre,
-)
+from ringnav.report.series import COMPONENTS, Trace, colour, length_axis, line, numbers
+from ringnav.results.error_curves import MOST_DOTS, add_by_age, new_age_pool
+from ringnav.results.pooling import Pool
+from ringnav.results.run_scores import RunScores
+from ringnav.results.terminal_text import FLOOR, NO_RANGES, UPLOAD, head_start_text
+from ringnav.scoring.comparing import MASK_DEGREES, USER_COUNT
+from ringnav.scoring.figures import sisre
+from ringnav.scoring.message_rows import MAX_AGE_NS
+from ringnav.scoring.received_errors import STEP_NS, Reference, antennas_of
+from ringnav.scoring.spool import Rows
 
 SPARED = "Where no message is healthy, dots show the error that a receiver was spared."
+BASELINES = {"ageing": (UPLOAD, "dash"), "coasting": (NO_RANGES, "dashdot"), "floor": (FLOOR, "dot")}
+"""What a run's error is set beside: each curve's name in the pool, its label and its kind of line."""
+_MEANINGS = {
+    "coasting": " With no ranges, each satellite flies on by the force model of dynamic, from its messages"
+    " before the ground was lost.",
+    "floor": " The floor is what the uploaded prediction of the Earth's rotation misses, which no range"
+    " between satellites can show.",
+}
 _MAP_CELLS = 8000
-_MOST_DOTS = 2000
+_MOST_FAULTS = 500
 _AGED_ROUNDS = 4
 _ALL = "SiSRE_orb"
 
 
 def accuracy(results: Results) -> list[Html]:
     scored = results.tally.scored
-    if scored is None or not (scored.errors.message >= 0).any():
+    if scored is None or not scored.curves.over_time.has("orbit"):
         return []
-    sections = [_over_time(results, scored), _by_satellite(results, scored), _components(results, scored)]
-    if (results.headline_errors.message >= 0).any():
+    sections = [_over_time(results, scored), *_with_clocks(results, scored)]
+    sections += [_by_satellite(results, scored), _components(results, scored)]
+    if scored.curves.by_age.has(COMPONENTS[0]):
         sections += [_against_sisa(results, scored), _against_age(results, scored)]
     return sections
 
 
-def error_curves(scored: Scored, bins: Bins) -> tuple[Floats, Floats]:
-    """SiSRE_orb over all satellites: of the messages, and of the ageing upload."""
-    errors, ageing = scored.errors, scored.ageing
-    return bins.rms(errors.times_ns, errors.sisre_orb_m), bins.rms(ageing.times_ns, ageing.sisre_orb_m)
-
-
-def flagged_curve(results: Results, own_m: Floats) -> Floats | None:
+def flagged_curve(scored: RunScores) -> Floats | None:
     """What fills the gaps in a run's error: that of its unhealthy messages, had they been used."""
-    assert results.tally.scored
-    truth, errors, _ = results.tally.scored
+    own_m = scored.curves.over_time.rms("orbit")
     gaps = np.isnan(own_m)
     # The first messages are unhealthy in every run, while the estimator settles.
     gaps[: np.argmin(gaps)] = False
     if not gaps.any():
         return None
-    messages = (replace(message, health=0) for message in results.tally.ephemerides)
-    used = receiver_errors(messages, truth, errors.times_ns, errors.satellites)
-    flagged_m = np.where(gaps, results.bins().rms(used.times_ns, used.sisre_orb_m), own_m)
+    flagged_m = np.where(gaps, scored.curves.over_time.rms("flagged"), own_m)
     return np.where(np.convolve(gaps, [1, 1, 1])[1:-1] > 0, flagged_m, np.nan)
 
 
-def _each_satellite(scored: Scored, bins: Bins) -> Floats:
-    return np.array([bins.rms(scored.errors.times_ns, column) for column in scored.errors.sisre_orb_m.T])
+def _each_satellite(scored: RunScores, merged: int = 1) -> Floats:
+    """SiSRE_orb as (satellites, bins), with `merged` bins taken as one."""
+    sums = scored.curves.by_satellite
+    squares, counts = np.add.reduceat(sums, np.arange(0, sums.shape[1], merged), axis=1)
+    with np.errstate(invalid="ignore"):
+        return np.sqrt(squares / counts).T
 
 
-def _over_time(results: Results, scored: Scored) -> Html:
-    bins = results.bins()
-    own_m, upload_m = error_curves(scored, bins)
-    worst_m = np.fmax.reduce(_each_satellite(scored, bins))
+def _over_time(results: Results, scored: RunScores) -> Html:
+    pool, x, worst_m = scored.curves.over_time, results.x, np.fmax.reduce(_each_satellite(scored))
     data = [
-        line("all satellites", bins.x, own_m, colour(0), width=2.4),
-        line("worst satellite", bins.x, worst_m, colour(1), width=1),
-        line(UPLOAD, bins.x, upload_m, "--soft", dash="dash"),
+        line("all satellites", x, pool.rms("orbit"), colour(0), width=2.4),
+        line("worst satellite", x, worst_m, colour(1), width=1),
     ]
-    text = f"Each point is the RMS over {span_text(bins.width_ns)}."
-    if (flagged_m := flagged_curve(results, own_m)) is not None:
-        data.insert(2, line("sent as unhealthy", bins.x, flagged_m, colour(0), dash="dot", width=1.2))
+    text = f"Each point is the RMS over {span_text(results.bins.width_ns)}."
+    if (flagged_m := flagged_curve(scored)) is not None:
+        data.append(line("sent as unhealthy", x, flagged_m, colour(0), dash="dot", width=1.2))
         text += f" {SPARED}"
-    if faults := results.summary.get("faults"):
-        top_m = 2 * np.fmax.reduce(np.append(upload_m, worst_m))
-        x = [(fault["start_ns"] - bins.start_ns) / bins.unit_ns for fault in faults]
+    for name, (label, dash) in BASELINES.items():
+        if pool.has(name):
+            data.append(line(label, x, pool.rms(name), "--soft" if name == "ageing" else "--ink", dash=dash))
+            text += _MEANINGS.get(name, "")
+    if faults := results.summary.get("faults", ())[:_MOST_FAULTS]:
+        top_m = 2 * np.fmax.reduce(np.append(pool.rms("ageing"), worst_m))
         marks: Trace = {
             "name": "fault",
             "mode": "markers",
-            "x": numbers(x, 7),
-            "y": numbers([top_m] * len(x)),
+            "x": numbers(((fault["start_ns"] - results.start_ns) / results.unit_ns for fault in faults), 7),
+            "y": numbers([top_m] * len(faults)),
         }
         marks |= {"text": [fault["label"] for fault in faults], "hovertemplate": "%{text}"}
         data.append(marks | {"marker": {"symbol": "triangle-down", "size": 9, "color": "--bad"}})
     layout = results.over_time()
-    first = (gst.instant(results.summary["scored_from"]) - bins.start_ns) / bins.unit_ns
+    first = (scored.headline.first_ns - results.start_ns) / results.unit_ns
     layout["shapes"].append(
         {"type": "line", "x0": first, "x1": first, "yref": "paper", "y0": 0, "y1": 1, "showlegend": True}
         | {"name": "scoring begins", "line": {"color": "--soft", "width": 1, "dash": "dot"}}
     )
-    return section("Error over time", chart("", data, 400, yaxis=length_axis(_ALL), **layout), note(text))
+    head_start = head_start_text(results.summary)
+    return section(
+        "Error over time",
+        chart("", data, 400, yaxis=length_axis(_ALL), **layout),
+        note(text),
+        note(head_start) if head_start else "",
+    )
 
 
-def _by_satellite(results: Results, scored: Scored) -> Html:
-    names, figures = list(scored.errors.satellites), results.summary["by_satellite"]
-    bins = results.bins(_MAP_CELLS // len(names))
-    errors_cm = 100 * _each_satellite(scored, bins)
+def _with_clocks(results: Results, scored: RunScores) -> list[Html]:
+    pool, x = scored.curves.over_time, results.x
+    if not pool.has("whole"):
+        return []
+    errors = [
+        line("SiSRE", x, pool.rms("whole"), colour(0), width=2.4),
+        line("clock", x, pool.rms("clock"), colour(1)),
+        line("a user's position", x, pool.rms("position"), colour(2)),
+    ]
+    if pool.has("ageing whole"):
+        errors.append(line(f"SiSRE of the {UPLOAD}", x, pool.rms("ageing whole"), "--soft", dash="dash"))
+    offsets = [
+        line("time offset", x, pool.rms("time offset"), colour(3)),
+        line("σ that the status gives", x, results.stated.over_time.rms("sigma_time_m"), "--ink"),
+    ]
+    return [
+        section(
+            "Orbit and clock together",
+            side_by_side(
+                chart(
+                    "What a receiver meets",
+                    errors,
+                    360,
+                    yaxis=length_axis("RMS error"),
+                    **results.over_time(),
+                ),
+                chart(
+                    "The constellation's time against GST",
+                    offsets,
+                    360,
+                    yaxis=length_axis("RMS; 30 cm is 1 ns"),
+                    **results.over_time(),
+                ),
+            ),
+            note(
+                "What all satellites have in common is the time offset. A receiver's own clock takes it up,"
+                " so it counts against timing and is left out of SiSRE. The position is the 3D error of"
+                f" {USER_COUNT} users spread over the Earth, who see satellites above {MASK_DEGREES}° and"
+                " have no error but that of the messages."
+            ),
+        )
+    ]
+
+
+def _by_satellite(results: Results, scored: RunScores) -> Html:
+    names, figures = list(scored.satellites), results.summary["by_satellite"]
+    merged = -(-results.bins.count * len(names) // _MAP_CELLS)
+    errors_cm = 100 * _each_satellite(scored, merged)
     powers = np.log10(np.maximum(errors_cm, 1e-3))
     low, high = np.nanpercentile(powers, [2, 99.8])
     steps = (1,) if high - low > 3 else (1, 2, 5)
     ticks_cm = [step * 10.0**power for power in range(-3, 8) for step in steps]
     heat = {
         "type": "heatmap",
-        "x": numbers(np.append(bins.x, bins.count * bins.width_ns / bins.unit_ns), 7),
+        "x": numbers(
+            np.append(results.x[::merged], results.x[-1] + results.bins.width_ns / results.unit_ns), 7
+        ),
         "y": names,
         "z": [numbers(row, 3) for row in powers],
         "customdata": [numbers(row, 3) for row in errors_cm],
@@ -144,12 +197,9 @@ def _by_satellite(results: Results, scored: Scored) -> Html:
     )
 
 
-def _components(results: Results, scored: Scored) -> Html:
-    bins, errors = results.bins(), scored.errors
-    data = [
-        line(name, bins.x, bins.rms(errors.times_ns, errors.error_m[..., k]), colour(k))
-        for k, name in enumerate(COMPONENTS)
-    ]
+def _components(results: Results, scored: RunScores) -> Html:
+    pool = scored.curves.over_time
+    data = [line(name, results.x, pool.rms(name), colour(k)) for k, name in enumerate(COMPONENTS)]
     return section(
         "Radial, along-track and cross-track",
         chart("", data, yaxis=length_axis("RMS over all satellites"), **results.over_time()),
@@ -157,49 +207,41 @@ def _components(results: Results, scored: Scored) -> Html:
     )
 
 
-def _against_sisa(results: Results, scored: Scored) -> Html:
-    bins, errors = results.bins(), scored.errors
-    worst_m = errors.worst_user_m
+def _against_sisa(results: Results, scored: RunScores) -> Html:
+    pool, x = scored.curves.over_time, results.x
     over_time = [
-        line("SISA, RMS", bins.x, bins.rms(errors.times_ns, errors.sisa_m), "--ink"),
-        line("error, RMS", bins.x, bins.rms(errors.times_ns, worst_m), colour(0)),
-        line("error, largest", bins.x, bins.most(errors.times_ns, worst_m), colour(1), width=1),
+        line("SISA, RMS", x, pool.rms("sisa"), "--ink"),
+        line("error, RMS", x, pool.rms("worst user"), colour(0)),
+        line("error, largest", x, pool.most("worst user"), colour(1), width=1),
     ]
     return section(
         "Error against SISA",
         side_by_side(
             chart("Over time", over_time, 360, yaxis=length_axis("worst user"), **results.over_time()),
-            _each_message(results),
+            _each_message(scored),
         ),
         note(
             "SISA is the accuracy that a message promises. The error is that of the worst-placed user on the"
-            f" Earth. Of more than {_MOST_DOTS} messages an even sample is drawn, and those furthest over"
-            " their promise."
+            f" Earth. Of more than {MOST_DOTS} messages an even sample is drawn, and those furthest over"
+            " their promise." + " Both cover orbit and clock, less the time offset." * pool.has("whole")
         ),
     )
 
 
-def _each_message(results: Results) -> Html:
-    errors = results.headline_errors
-    promised = (errors.message >= 0) & (errors.sisa_m > 0)
-    if not promised.any():
+def _each_message(scored: RunScores) -> Html:
+    columns, _, sisa_m, worst_m = scored.curves.dots.T
+    if not len(columns):
         return Html()
-    _, first, which = np.unique(errors.message[promised], return_index=True, return_inverse=True)
-    sisa_m, worst_m = errors.sisa_m[promised][first], np.zeros(len(first))
-    np.maximum.at(worst_m, which, errors.worst_user_m[promised])
-    names = np.array(errors.satellites)[np.nonzero(promised)[1][first]]
-    sample = np.arange(0, len(first), math.ceil(len(first) / _MOST_DOTS))
-    shown = np.union1d(sample, np.argsort(worst_m / sisa_m)[-_MOST_DOTS // 10 :])
-    broken = worst_m[shown] > 3 * sisa_m[shown]
+    names, broken = np.array(scored.satellites)[columns.astype(int)], worst_m > 3 * sisa_m
     data = [
         {"name": name, "mode": "markers", "x": numbers(sisa_m[k]), "y": numbers(worst_m[k], 3)}
         | {"text": names[k].tolist(), "hovertemplate": "%{text}: %{y} m, SISA %{x} m<extra></extra>"}
         | {"marker": marker}
         for name, k, marker in (
-            ("message", shown[~broken], {"color": colour(0), "size": 4, "opacity": 0.4}),
-            ("beyond 3 SISA", shown[broken], {"color": "--bad", "size": 6}),
+            ("message", ~broken, {"color": colour(0), "size": 4, "opacity": 0.4}),
+            ("beyond 3 SISA", broken, {"color": "--bad", "size": 6}),
         )
-        if len(k)
+        if k.any()
     ]
     ends_m = np.array([0.8 * sisa_m.min(), 1.25 * sisa_m.max()])
     data += [
@@ -210,36 +252,41 @@ def _each_message(results: Results) -> Html:
     return chart("Each message of the scored span", data, 360, hovermode="closest", **axes)
 
 
-def _by_age(title: str, ages_s: Floats, error_m: Floats) -> Html:
-    """`error_m` has a row of the three components for each age."""
-    known = np.isfinite(error_m[:, 0])
-    steps, which = np.unique(np.round(ages_s[known] * gst.SECOND / STEP_NS), return_inverse=True)
-    counts = np.bincount(which)
-    squares = np.stack([np.bincount(which, column**2) / counts for column in error_m[known].T], axis=1)
+def _by_age(title: str, pool: Pool) -> Html:
+    counts = pool.sums(COMPONENTS[0])[1]
     # The few messages that stay in use for long would otherwise stretch the axis.
-    common = counts >= 0.05 * counts.max()
-    minutes, squares = steps[common] * STEP_NS / gst.MINUTE, squares[common]
+    steps = np.flatnonzero(counts >= 0.05 * counts.max())
+    minutes = steps * STEP_NS / gst.MINUTE
+    squares = np.stack([pool.mean(name)[steps] for name in COMPONENTS], axis=1)
     data = [line(name, minutes, np.sqrt(squares[:, k]), colour(k)) for k, name in enumerate(COMPONENTS)]
     data.append(line(_ALL, minutes, sisre(squares), "--ink", width=2.4))
     return chart(title, data, xaxis={"title": "minutes since transmission"}, yaxis=length_axis("RMS error"))
 
 
-def _against_age(results: Results, scored: Scored) -> Html:
-    errors = results.headline_errors
-    charts = [_by_age("While in use", errors.age_s.ravel(), errors.error_m.reshape(-1, 3))]
-    rounds, first_ns = defaultdict(list), int(errors.times_ns[0])
+def _aged_rounds(results: Results, scored: RunScores) -> list[Rows]:
+    """The healthy messages of a few times from across the scored span."""
+    first_ns, messages = scored.headline.first_ns, results.tally.messages
     # Where the truth allows, only rounds that it can follow to the end, so that every age has the same ones.
     last_ns = max(int(scored.truth.times_ns[-1]) - MAX_AGE_NS, first_ns + results.interval_ns)
-    for message in results.tally.ephemerides:
-        if message.healthy and first_ns <= sent_ns(message) <= last_ns:
-            rounds[sent_ns(message)].append(message)
-    chosen = sorted(rounds)[:: math.ceil(len(rounds) / _AGED_ROUNDS) or 1]
-    ages_ns = np.arange(0, MAX_AGE_NS + 1, 5 * gst.MINUTE)
-    aged = [ageing_errors(rounds[time_ns], scored.truth, time_ns + ages_ns) for time_ns in chosen]
-    if any((part.message >= 0).any() for part in aged):
-        ages_s = np.concatenate([part.age_s.ravel() for part in aged])
-        error_m = np.concatenate([part.error_m.reshape(-1, 3) for part in aged])
-        charts.append(_by_age("If no newer message had come", ages_s, error_m))
+    last_ns, rounds = min(last_ns, scored.headline.last_ns), {}
+    for k in range(_AGED_ROUNDS):
+        from_ns = first_ns + k * (last_ns - first_ns) // _AGED_ROUNDS
+        rows = np.concatenate([messages.day(from_ns // gst.DAY + day) for day in (0, 1)])
+        rows = rows[(rows["health"] == 0) & (rows["sent_ns"] >= from_ns) & (rows["sent_ns"] <= last_ns)]
+        if len(rows):
+            time_ns = rows["sent_ns"].min()
+            rounds[time_ns] = rows[rows["sent_ns"] == time_ns]
+    return list(rounds.values())
+
+
+def _against_age(results: Results, scored: RunScores) -> Html:
+    charts, aged = [_by_age("While in use", scored.curves.by_age)], new_age_pool()
+    for rows in _aged_rounds(results, scored):
+        times_ns = rows["sent_ns"][0] + np.arange(0, MAX_AGE_NS + 1, 5 * gst.MINUTE)
+        reference = Reference(scored.truth, scored.satellites, times_ns, antennas_of(scored.header))
+        add_by_age(aged, reference.ageing(rows))
+    if aged.has(COMPONENTS[0]):
+        charts.append(_by_age("If no newer message had come", aged))
     return section(
         "Error against the age of a message",
         side_by_side(*charts),

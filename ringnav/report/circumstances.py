@@ -10,15 +10,24 @@ from navcore import gst
 from ringnav.report.document import Html, folded, join, note, section, table, tag
 from ringnav.report.finished_run import Results
 from ringnav.report.headline import figures_table, span_text, time_text
-from ringnav.report.series import UPLOAD
-from ringnav.results.terminal_text import length_text
+from ringnav.results.outage_figures import MOST_SCORED
+from ringnav.results.terminal_text import UPLOAD, length_text, longest_outages
 
 _MOST_EVENT_ROWS = 500
+_MOST_UNFOLDED = 12
+_MOST_SCENARIO_CHARACTERS = 2_000_000
 
 
 def incidents(results: Results) -> Html:
     summary = results.summary
-    parts = [_outage(results, outage) for outage in summary["outages"]]
+    outages, others = longest_outages(summary, MOST_SCORED)
+    parts = [_outage(results, outage) for outage in outages]
+    if len(parts) > _MOST_UNFOLDED:
+        parts = [
+            folded(f"The {len(parts)} longest outages" if others else f"All {len(parts)} outages", *parts)
+        ]
+    if others:
+        parts.append(note(f"summary.json lists the {others} shorter ones too."))
     if faults := summary.get("faults"):
         rows = (
             [
@@ -27,12 +36,14 @@ def incidents(results: Results) -> Html:
                 span_text(length_ns) if (length_ns := fault["end_ns"] - fault["start_ns"]) else "",
                 fault["label"],
             ]
-            for fault in faults
+            for fault in faults[:_MOST_EVENT_ROWS]
         )
         parts += [
             tag("h3", "Injected faults"),
             table(["GST", "from the start", "for", "fault"], rows, "words"),
         ]
+        if len(faults) > _MOST_EVENT_ROWS:
+            parts.append(note(f"These are the first of {len(faults)}. summary.json lists all."))
     if not parts:
         parts.append(tag("p", "No outage or fault was planned or commanded."))
     if summary["events"]:
@@ -136,5 +147,12 @@ def repetition(results: Results) -> Html:
         )
     if scenario:
         title = "scenario.toml" if summary["command"] == "run" else "The scenario of the recorded run"
-        parts.append(folded(title, tag("pre", scenario_toml(scenario), id="scenario")))
+        text = scenario_toml(scenario)
+        whole = len(text) <= _MOST_SCENARIO_CHARACTERS
+        shown = (
+            tag("pre", text, id="scenario")
+            if whole
+            else note("It is too long for here. summary.json has it.")
+        )
+        parts.append(folded(title, shown))
     return section("To repeat this run", *parts)

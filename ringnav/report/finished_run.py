@@ -1,20 +1,21 @@
 """A finished run as a report sees it: from memory as the run ends, or later from its folder."""
 
 import logging
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from navcore import gst
+from navcore.constants import Floats
 from navcore.errors import RingnavError
-from ringnav.report.series import MOST_POINTS, Bins, shading, time_unit
+from ringnav.report.series import shading, time_unit
+from ringnav.report.stated import Stated
 from ringnav.results import run_folder
-from ringnav.results.summary import Reading, Tally
-from ringnav.scoring.received_errors import OrbitErrors
+from ringnav.results.baselines import has_real_earth
+from ringnav.results.pooling import Bins
+from ringnav.results.run_scores import RunScores
+from ringnav.results.tally import Tally
 
 
 @dataclass(frozen=True)
@@ -44,35 +45,44 @@ class Results:
         return int(self.summary["settings"]["message_interval_s"]) * gst.SECOND
 
     @cached_property
-    def headline_errors(self) -> OrbitErrors:
-        """Over the span that the summary's figures cover. Only for a run with truth."""
-        assert self.tally.scored
-        span_ns = (gst.instant(self.summary[key]) for key in ("scored_from", "scored_to"))
-        return self.tally.scored.errors.between(*span_ns)
+    def unit_ns(self) -> int:
+        """Of the time axis."""
+        return time_unit(self.span_ns)[0]
 
     @cached_property
-    def readings(self) -> Any:
-        """A `Reading` whose fields are arrays, with one entry for each message."""
-        columns = list(zip(*self.tally.readings, strict=True)) or [()] * len(Reading._fields)
-        return Reading._make(map(np.array, columns, (str, np.int64, *[float] * (len(columns) - 2))))
+    def bins(self) -> Bins:
+        scored = self.tally.scored
+        return scored.curves.bins if scored else Bins.over(self.start_ns, self.span_ns, self.interval_ns)
 
-    def bins(self, most: int = MOST_POINTS, unit_ns: int | None = None) -> Bins:
-        """Of whole message intervals, so that the rise of the error within each makes no false pattern."""
-        width_ns = max(1, math.ceil(self.span_ns / self.interval_ns / most)) * self.interval_ns
-        count = self.span_ns // width_ns + 1
-        return Bins(self.start_ns, width_ns, count, unit_ns or time_unit(self.span_ns)[0])
+    @cached_property
+    def x(self) -> Floats:
+        return self.bins.x(self.unit_ns)
+
+    @cached_property
+    def stated(self) -> Stated:
+        return Stated(self.tally, self.bins, self.summary["satellites"])
+
+    @cached_property
+    def outages_ns(self) -> list[tuple[int, int]]:
+        """Each one's beginning and end, from the start of the run."""
+        instant, start_ns = gst.instant, self.start_ns
+        return [
+            (instant(o["start"]) - start_ns, instant(o["end"]) - start_ns) for o in self.summary["outages"]
+        ]
 
     def outage_spans(self, unit_ns: int) -> list[tuple[float, float]]:
-        spans_ns = ((gst.instant(o["start"]), gst.instant(o["end"])) for o in self.summary["outages"])
-        return [((a - self.start_ns) / unit_ns, (b - self.start_ns) / unit_ns) for a, b in spans_ns]
+        return [(first_ns / unit_ns, last_ns / unit_ns) for first_ns, last_ns in self.outages_ns]
+
+    @cached_property
+    def _shading(self) -> list[Any]:
+        return shading(self.outage_spans(self.unit_ns))
 
     def over_time(self) -> dict[str, Any]:
         """The layout of a chart over the run's time."""
-        unit_ns, unit = time_unit(self.span_ns)
-        axis = {"title": f"{unit} from the start", "hoverformat": ".2f"}
+        axis = {"title": f"{time_unit(self.span_ns)[1]} from the start", "hoverformat": ".2f"}
         return {
-            "xaxis": axis | {"range": [0, max(self.span_ns, gst.MINUTE) / unit_ns]},
-            "shapes": shading(self.outage_spans(unit_ns)),
+            "xaxis": axis | {"range": [0, max(self.span_ns, gst.MINUTE) / self.unit_ns]},
+            "shapes": list(self._shading),
             "showlegend": True,
         }
 
@@ -96,6 +106,7 @@ def read_results(folder: Path) -> Results:
     if "scored_from" in summary and truth is None:
         logging.getLogger(__name__).warning("%s is missing, so the plots of errors are left out", stored)
     elif "scored_from" in summary and truth is not None:
-        end_ns = gst.instant(summary["end"])
-        recording.tally.score(recording.run.header, truth, summary["satellites"], end_ns)
+        end_ns, real_earth = gst.instant(summary["scored_to"]), has_real_earth(summary.get("scenario"))
+        header, tally = recording.run.header, recording.tally
+        tally.scored = RunScores(header, tally, truth, summary["satellites"], end_ns, real_earth=real_earth)
     return Results(folder, summary, recording.tally)

@@ -6,18 +6,38 @@ from typing import Any
 from navcore import gst
 from ringnav.report.document import Html, note, section, table, tag, tiles
 from ringnav.report.finished_run import Results
-from ringnav.report.series import COMPONENTS, UPLOAD
-from ringnav.results.replay_text import replay_text
-from ringnav.results.terminal_text import length_text, percent_text, service_text
+from ringnav.report.series import COMPONENTS
+from ringnav.results.baselines import has_real_earth
+from ringnav.results.replay_text import verdict_lines
+from ringnav.results.terminal_text import (
+    NO_RANGES,
+    UPLOAD,
+    floor_lines,
+    head_start_text,
+    is_within_head_start,
+    length_text,
+    longest_outages,
+    misfit_text,
+    percent_text,
+    service_text,
+    time_offset_text,
+    unscored_lines,
+)
 
 Entry = Mapping[str, Any]
 # On a phone, only the first two are in sight.
 FIGURE_HEADS = ("SiSRE_orb", "availability", *COMPONENTS)
+CLOCK_FIGURES = {
+    "SiSRE": "sisre_m",
+    "clock": "clock_m",
+    "position": "position_m",
+    "time offset": "time_offset_m",
+}
 _MARKS = {"good": "✓", "warn": "!", "bad": "✕"}
 _AVAILABLE, _WITHIN_SISA = 0.99, 0.99
 _MOST_UNHEALTHY = 0.1  # of all messages; the first few are in every run
 _MOST_NORMALISED = 1.5
-_MOST_OUTAGES = 5
+_MOST_OUTAGES = 8
 
 
 def span_text(duration_ns: int) -> str:
@@ -37,7 +57,14 @@ def figure_cells(figures: Entry) -> list[str]:
 
 
 def figures_table(rows: Iterable[tuple[str, Entry]]) -> Html:
-    return table(["", *FIGURE_HEADS], ([label, *figure_cells(entry)] for label, entry in rows))
+    """With SiSRE and the clock's error in front, if any row has them."""
+    rows = list(rows)
+    whole = ("SiSRE", "clock") if any(entry.get("sisre_m") is not None for _, entry in rows) else ()
+    cells = (
+        [label, *(length_text(entry.get(CLOCK_FIGURES[head])) for head in whole), *figure_cells(entry)]
+        for label, entry in rows
+    )
+    return table(["", *whole, *FIGURE_HEADS], cells)
 
 
 def verdict(results: Results) -> Html:
@@ -49,18 +76,14 @@ def verdict(results: Results) -> Html:
     )
     if "scored_from" not in summary:
         return section("Verdict", *_without_truth(summary), findings)
-    lead = "No message in the scored span was usable, so there is no orbit error to give."
-    if summary["sisre_orb_m"] is not None:
-        lead = (
-            f"A receiver had the orbits to {length_text(summary['sisre_orb_m'])} SiSRE_orb,"
-            f" {percent_text(summary['availability'])} of the time. Left to age, the last upload would have"
-            f" given {length_text(summary['ageing_upload']['sisre_orb_m'])}."
-        )
+    whole = summary.get("sisre_m") is not None
+    first = [(length_text(summary[key]), name) for name, key in CLOCK_FIGURES.items() if whole]
+    formula = " SiSRE takes the clock's error from 0.98 R, and leaves out the time offset."
     return section(
         "Verdict",
-        tag("p", lead, css="lead"),
+        tag("p", _lead(summary), css="lead"),
         tiles(
-            (length_text(summary["sisre_orb_m"]), "SiSRE_orb"),
+            *first or [(length_text(summary["sisre_orb_m"]), "SiSRE_orb")],
             (percent_text(summary["availability"]), "availability"),
             (length_text(summary["worst_user_m"]), "worst user, RMS"),
             (length_text(summary["median_sisa_m"]), "median SISA"),
@@ -71,9 +94,38 @@ def verdict(results: Results) -> Html:
         note(
             f"RMS over all satellites from {time_text(summary['scored_from'])} to"
             f" {time_text(summary['scored_to'])} GST, of the newest healthy message, decoded from its bits."
-            " SiSRE_orb = √((0.98 R)² + (A² + C²)/61)."
+            " SiSRE_orb = √((0.98 R)² + (A² + C²)/61)." + formula * whole
         ),
+        *_without_ground(results),
     )
+
+
+def _lead(summary: Entry) -> str:
+    if summary["sisre_orb_m"] is None:
+        return "No message in the scored span was usable, so there is no orbit error to give."
+    share, upload = f"{percent_text(summary['availability'])} of the time", summary["ageing_upload"]
+    lead = f"A receiver had the orbits to {length_text(summary['sisre_orb_m'])} SiSRE_orb, {share}."
+    upload_m = upload["sisre_orb_m"]
+    if summary.get("sisre_m") is not None:
+        lead = f"A receiver had orbits and clocks to {length_text(summary['sisre_m'])} SiSRE, {share}."
+        if summary["position_m"] is not None:
+            lead += f" That puts a user on the ground {length_text(summary['position_m'])} off."
+        upload_m = upload["sisre_m"] or upload_m
+    lost = summary.get("without_ground")
+    if lost and lost["sisre_orb_m"] is not None and lost["no_ranges"]["sisre_orb_m"] is not None:
+        return (
+            f"{lead} Without the ground the orbits held {length_text(lost['sisre_orb_m'])} SiSRE_orb, where"
+            f" satellites with no ranges would have had {length_text(lost['no_ranges']['sisre_orb_m'])}."
+        )
+    return f"{lead} Left to age, the last upload would have given {length_text(upload_m)}."
+
+
+def _without_ground(results: Results) -> list[Html]:
+    if not (lost := results.summary.get("without_ground")):
+        return []
+    title = f"Without the ground, {time_text(lost['scored_from'])} to {time_text(lost['scored_to'])} GST"
+    parts = [tag("h3", title), figures_table([(results.method, lost), (NO_RANGES, lost["no_ranges"])])]
+    return parts + [note(f"{text}.") for text in floor_lines(lost)]
 
 
 def _without_truth(summary: Entry) -> list[Html]:
@@ -98,6 +150,8 @@ def _without_truth(summary: Entry) -> list[Html]:
 def _findings(summary: Entry) -> Iterator[tuple[str, str]]:
     if not summary["complete"]:
         yield "warn", f"The run was stopped early, after {summary['epochs']} epochs."
+    if misfit := summary.get("misfit"):
+        yield "bad", f"{misfit_text(misfit)}."
     messages, unhealthy, availability = (
         summary[k] for k in ("messages", "unhealthy_messages", "availability")
     )
@@ -111,6 +165,10 @@ def _findings(summary: Entry) -> Iterator[tuple[str, str]]:
     if (within := summary["within_3_sisa"]) is not None:
         tone, word = ("good", "held") if within >= _WITHIN_SISA else ("bad", "promised too much")
         yield tone, f"SISA {word}: {percent_text(within)} of messages kept the worst user within 3 SISA."
+    if summary.get("time_offset_m") is not None and summary.get("sigma_time_m") is not None:
+        held = summary["time_offset_m"] <= 3 * summary["sigma_time_m"]
+        yield "good" if held else "warn", f"{time_offset_text(summary)}."
+    yield from (("warn", f"{text}.") for text in unscored_lines(summary))
     if (normalised := summary["normalised_residual_rms"]) is not None:
         tone, word = ("good", "no larger") if normalised <= _MOST_NORMALISED else ("warn", "larger")
         word = "about as large as" if 1 < normalised <= _MOST_NORMALISED else f"{word} than"
@@ -121,7 +179,10 @@ def _findings(summary: Entry) -> Iterator[tuple[str, str]]:
             "warn",
             f"Ranges rejected: {summary['rejected_ranges']}, with the most ({rejected[most]}) at {most}.",
         )
-    for outage in summary["outages"][:_MOST_OUTAGES]:
+    if (head_start := head_start_text(summary)) and is_within_head_start(summary):
+        yield "warn", head_start
+    longest, others = longest_outages(summary, _MOST_OUTAGES)
+    for outage in longest:
         if (during := outage.get("during")) and during["availability"] is not None:
             length = span_text(gst.instant(outage["end"]) - gst.instant(outage["start"]))
             before_m = outage["before"]["sisre_orb_m"]
@@ -131,13 +192,18 @@ def _findings(summary: Entry) -> Iterator[tuple[str, str]]:
             text = text if during["availability"] else "no usable message"
             held = during["availability"] >= _AVAILABLE and during["sisre_orb_m"] <= 3 * (before_m or 1)
             yield "good" if held else "warn", f"Outage of {outage['label']} for {length}: {text}."
+    if others:
+        yield (
+            "warn",
+            f'Of {len(summary["outages"])} outages these are the longest. See "Outages and faults".',
+        )
     if service := summary.get("service"):
         first, *more = service_text(service).splitlines()
         yield "bad" if service["lost_epochs"] else "warn" if service["diverged"] else "good", f"{first}."
         yield from (("warn", f"{text}.") for text in more)
-    if replay := summary.get("replay"):
-        tone = "good" if replay["passed"] else "bad"
-        yield from ((tone, text) for text in replay_text(replay).splitlines())
-    built_in = "scenario" in summary and not summary["scenario"]["constellation"]["orbits"]
-    if built_in and summary["settings"]["method"] == "dynamic" and "scored_from" in summary:
+    if judged := summary.get("replay") or summary.get("rig"):
+        tones = {True: "good", False: "bad", None: "warn"}
+        yield from ((tones[passed], text) for passed, text in verdict_lines(judged))
+    ideal = not has_real_earth(summary.get("scenario"))
+    if ideal and summary["settings"]["method"] == "dynamic" and "scored_from" in summary:
         yield "warn", "The built-in truth flatters dynamic, which has its force model. Try --orbits."

@@ -5,11 +5,14 @@ from pathlib import Path
 
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from ground_relay.serving.page_outages import bands
 from navcore.errors import RingnavError
-from ringnav.report.accuracy import flagged_curve
+from ringnav.report.accuracy import BASELINES
 from ringnav.report.drawing import COLOURS, png
 from ringnav.report.finished_run import Results
 from ringnav.report.several import Comparison
+
+_STYLES = {"ageing": ("--", "#8c8c8c"), "coasting": ("-.", "#333333"), "floor": (":", "#000000")}
 
 
 def _tick(value_m: float, _: object) -> str:
@@ -20,30 +23,28 @@ def _tick(value_m: float, _: object) -> str:
 
 def write_picture(path: Path, runs: Sequence[Results]) -> None:
     comparison = Comparison(runs)
-    own, uploads = comparison.errors()
-    if not own:
+    if not (own := comparison.errors()):
         raise RingnavError("--plot draws the error against the truth, and no folder has a truth.npz")
     outages = {outage["label"] for run in runs for outage in run.summary["outages"]}
     with png(path, 9, 4.4) as figure:
         axes = figure.subplots()
-        for first, last in comparison.outage_spans:
+        for first, last in bands(comparison.outage_spans):
             axes.axvspan(first, last, color="#e69f00", alpha=0.13, linewidth=0)
         if len(comparison.outage_spans) == len(outages) == 1:
             middle, label = sum(comparison.outage_spans[0]) / 2, f"outage of {outages.pop()}"
             along_top = axes.get_xaxis_transform()
             axes.text(middle, 0.98, label, ha="center", va="top", color="#7a5200", transform=along_top)
         lines = [axes.plot(x, y, color=COLOURS[k % len(COLOURS)])[0] for k, (_, x, y) in own.items()]
-        lines += (axes.plot(x, y, "--", color="#666666")[0] for _, x, y in uploads)
         # Given by hand, since matplotlib drops a label that begins with an underscore.
-        labels = [label for label, _, _ in (*own.values(), *uploads)]
-        flagged = {k: flagged_curve(runs[k], own_m) for k, (_, _, own_m) in own.items()}
-        for k, flagged_m in flagged.items():
-            if flagged_m is not None:
-                axes.plot(own[k][1], flagged_m, ":", color=COLOURS[k % len(COLOURS)])
-        if any(flagged_m is not None for flagged_m in flagged.values()):
-            lines += axes.plot([], ":", color="#666666")
-            labels.append("sent as unhealthy")
-        figure.legend(lines, labels, loc="outside upper center", ncols=min(len(lines), 5))
+        labels = [label for label, _, _ in own.values()]
+        for k, (label, x, y) in (flagged := comparison.flagged()).items():
+            lines += axes.plot(x, y, ":", color=COLOURS[k % len(COLOURS)])
+            labels.append(label if len(flagged) > 1 else "sent as unhealthy")
+        for name in BASELINES:
+            for label, x, y in comparison.baselines(name):
+                lines += axes.plot(x, y, _STYLES[name][0], color=_STYLES[name][1])
+                labels.append(label)
+        figure.legend(lines, labels, loc="outside upper center", ncols=len(lines) if len(lines) < 5 else 3)
         axes.set(yscale="log", xlabel=f"{comparison.unit[1]} from the start", ylabel="orbit error, SiSRE_orb")
         axes.margins(x=0, y=0.1)
         axes.yaxis.set(major_formatter=FuncFormatter(_tick), minor_formatter=NullFormatter())

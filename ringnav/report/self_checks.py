@@ -3,54 +3,53 @@
 import numpy as np
 
 from navcore.constants import Floats
-from ringnav.report.document import Html, chart, folded, note, section, side_by_side, table
+from ringnav.report.document import Html, chart, folded, note, section, side_by_side, table, tag
 from ringnav.report.finished_run import Results
 from ringnav.report.headline import span_text
-from ringnav.report.series import Bins, colour, length_axis, line, numbers
-from ringnav.results.terminal_text import length_text
-from ringnav.scoring.received_errors import sent_ns
+from ringnav.report.series import colour, length_axis, line, numbers
+from ringnav.report.stated import MOST_NORMALISED, NORMALISED_STEP
+from ringnav.results.terminal_text import calibration_lines, length_text
+
+_BARS = 50
 
 
 def self_checks(results: Results) -> list[Html]:
-    if not results.tally.ephemerides:
+    if not results.tally.count:
         return []
     return [_residuals(results), _health(results), _biases(results)]
 
 
-def promised_curves(results: Results, bins: Bins) -> tuple[Floats, Floats]:
+def promised_curves(results: Results) -> tuple[Floats, Floats]:
     """The RMS SISA of the healthy messages, and the percentage of messages that are healthy."""
-    messages = results.tally.ephemerides
-    times_ns = np.array([sent_ns(message) for message in messages], np.int64)
-    healthy = np.array([message.healthy for message in messages], float)
-    sisa_m = np.array([message.sisa_m for message in messages], float)
-    return bins.rms(times_ns, sisa_m, healthy), 100 * bins.mean(times_ns, healthy)
+    return results.stated.over_time.rms("sisa"), 100 * results.stated.over_time.mean("healthy")
 
 
-def residual_curves(results: Results, bins: Bins) -> tuple[Floats, Floats]:
+def residual_curves(results: Results) -> tuple[Floats, Floats]:
     """Their RMS in metres, and normalised."""
-    r = results.readings
-    return bins.rms(r.time_ns, r.residual_rms_m, r.weight), bins.rms(r.time_ns, r.normalised_rms, r.weight)
+    return results.stated.over_time.rms("residual_rms_m"), results.stated.over_time.rms("normalised_rms")
 
 
 def _residuals(results: Results) -> Html:
-    bins, readings = results.bins(), results.readings
-    used, rejected = (bins.mean(readings.time_ns, count) for count in (readings.used, readings.rejected))
+    x, stated = results.x, results.stated
+    used, rejected = map(stated.over_time.mean, ("used", "rejected"))
     ranges = chart(
         "Ranges behind a satellite's message",
-        [line("used", bins.x, used, colour(0), ""), line("rejected", bins.x, rejected, "--bad", "")],
+        [line("used", x, used, colour(0), ""), line("rejected", x, rejected, "--bad", "")],
         280,
         yaxis={"title": "mean count", "rangemode": "tozero"},
         **results.over_time(),
     )
-    counted = readings.weight > 0
-    if not counted.any():
+    if not stated.normalised.any():
         return section("Residuals", note("No healthy message has residuals."), ranges)
-    residuals_m, normalised = residual_curves(results, bins)
-    expected = line("expected", bins.x[[0, -1]], [1, 1], "--soft", "", width=1, dash="dash")
-    values = readings.normalised_rms[counted]
-    top = float(np.clip(values.max(), 2, 5))
-    counts, edges = np.histogram(np.minimum(values, top), 50, (0, top))
-    spread = {"type": "bar", "x": numbers((edges[1:] + edges[:-1]) / 2), "y": counts.tolist()}
+    residuals_m, normalised = residual_curves(results)
+    expected = line("expected", x[[0, -1]], [1, 1], "--soft", "", width=1, dash="dash")
+    merged = max(2, np.flatnonzero(stated.normalised)[-1] // _BARS + 1)
+    counts, width = (
+        stated.normalised[: merged * _BARS].reshape(_BARS, -1).sum(axis=1),
+        merged * NORMALISED_STEP,
+    )
+    spread = {"type": "bar", "x": numbers((np.arange(_BARS) + 0.5) * width), "y": counts.tolist()}
+    beyond = f" (the last bar is {MOST_NORMALISED} and above)" if stated.normalised[-1] else ""
     spread |= {"name": "messages", "marker": {"color": colour(0)}}
     one = {"type": "line", "x0": 1, "x1": 1, "yref": "paper", "y0": 0, "y1": 1}
     return section(
@@ -58,14 +57,14 @@ def _residuals(results: Results) -> Html:
         side_by_side(
             chart(
                 "Over time",
-                [line("RMS", bins.x, residuals_m, colour(0))],
+                [line("RMS", x, residuals_m, colour(0))],
                 280,
                 yaxis=length_axis("residual"),
                 **results.over_time(),
             ),
             chart(
                 "Normalised, over time",
-                [line("RMS", bins.x, normalised, colour(0), ""), expected | {"hoverinfo": "skip"}],
+                [line("RMS", x, normalised, colour(0), ""), expected | {"hoverinfo": "skip"}],
                 280,
                 yaxis={"title": "residual / σ", "rangemode": "tozero"},
                 **results.over_time(),
@@ -75,7 +74,7 @@ def _residuals(results: Results) -> Html:
                 "Normalised, by message",
                 [spread],
                 280,
-                xaxis={"title": "RMS of residual / σ" + " (the last bar is 5 and above)" * (top == 5)},
+                xaxis={"title": "RMS of residual / σ" + beyond},
                 yaxis={"title": "messages"},
                 shapes=[one | {"line": {"color": "--soft", "width": 1, "dash": "dash"}}],
                 bargap=0.08,
@@ -84,35 +83,29 @@ def _residuals(results: Results) -> Html:
         note(
             "A filter's innovations, or the batch's residuals, of the ranges used for healthy messages."
             " Normalised, they are near 1 if the error model is right, and below 1 if it is cautious."
+            " A message is left out if a satellite's first ranges, which miss by as much as its first guess,"
+            " swamp its residuals."
         ),
         folded("By satellite", _residual_table(results)),
     )
 
 
 def _residual_table(results: Results) -> Html:
-    r, rows = results.readings, []
-    for name in results.summary["satellites"]:
-        own = r.satellite == name
-        counted = own & (r.weight > 0)
-        cells = ["-", "-"]
-        if counted.any():
-            rms_m, normalised = (
-                np.average(values[counted] ** 2, weights=r.weight[counted]) ** 0.5
-                for values in (r.residual_rms_m, r.normalised_rms)
-            )
-            cells = [length_text(rms_m), f"{normalised:.2f}"]
-        rows.append([name, *cells, int(r.used[own].sum()), int(r.rejected[own].sum())])
+    pool, rows = results.stated.by_satellite, []
+    rms_m, normalised = pool.rms("residual_rms_m"), pool.rms("normalised_rms")
+    for k, name in enumerate(results.summary["satellites"]):
+        cells = ["-", "-"] if np.isnan(rms_m[k]) else [length_text(rms_m[k]), f"{normalised[k]:.2f}"]
+        rows.append([name, *cells, *(int(pool.sums(count)[0, k]) for count in ("used", "rejected"))])
     return table(["", "RMS", "normalised", "used", "rejected"], rows)
 
 
 def _health(results: Results) -> Html:
-    bins, r = results.bins(), results.readings
-    sisa_m, healthy = promised_curves(results, bins)
-    promised = [
-        line("SISA", bins.x, sisa_m, "--ink"),
-        line("σ radial", bins.x, bins.rms(r.time_ns, r.sigma_radial_m), colour(0)),
-        line("σ horizontal", bins.x, bins.rms(r.time_ns, r.sigma_horizontal_m), colour(1)),
-    ]
+    x, pool = results.x, results.stated.over_time
+    sisa_m, healthy = promised_curves(results)
+    promised = [line("SISA", x, sisa_m, "--ink")]
+    for k, kind in enumerate(("radial", "horizontal", "clock")):
+        if pool.has(name := f"sigma_{kind}_m"):
+            promised.append(line(f"σ {kind}", x, pool.rms(name), colour(k)))
     reasons = results.summary["unhealthy_reasons"]
     return section(
         "Health and stated accuracy",
@@ -121,8 +114,8 @@ def _health(results: Results) -> Html:
                 "What the estimator believes", promised, 280, yaxis=length_axis("RMS"), **results.over_time()
             ),
             chart(
-                f"Messages that are healthy, in each {span_text(bins.width_ns)}",
-                [line("healthy", bins.x, healthy, colour(2), " %", shape="hv")],
+                f"Messages that are healthy, in each {span_text(results.bins.width_ns)}",
+                [line("healthy", x, healthy, colour(2), " %", shape="hv")],
                 280,
                 yaxis={"range": [-3, 103], "ticksuffix": " %"},
                 **results.over_time(),
@@ -140,20 +133,25 @@ def _biases(results: Results) -> Html:
             "Estimated biases",
             note("Biases come with the last epoch's messages, and this run has none on record."),
         )
+    scale, unit = (1, "m") if max(abs(bias["value_m"]) for bias in biases) >= 1 else (100, "cm")
     dots = {
         "mode": "markers",
         "x": [bias["owner"] for bias in biases],
-        "y": numbers(100 * bias["value_m"] for bias in biases),
-        "error_y": {"array": numbers((100 * bias["sigma_m"] for bias in biases), 3), "color": colour(0)}
+        "y": numbers(scale * bias["value_m"] for bias in biases),
+        "error_y": {"array": numbers((scale * bias["sigma_m"] for bias in biases), 3), "color": colour(0)}
         | {"thickness": 1, "width": 2},
         "marker": {"color": colour(0), "size": 7},
-        "hovertemplate": "%{y:.2f} cm<extra></extra>",
+        "hovertemplate": f"%{{y:.2f}} {unit}<extra></extra>",
     }
     rows = ([bias["owner"], length_text(bias["value_m"]), length_text(bias["sigma_m"])] for bias in biases)
     axis = {"type": "category", "tickangle": -60, "tickfont": {"size": 10}}
     return section(
         "Estimated biases",
-        chart("", [dots], 360, xaxis=axis, yaxis={"title": "bias ± 1 σ (cm)", "rangemode": "tozero"}),
-        note("As they stood at the end. A link reads receiver<transmitter."),
+        *(tag("p", f"{text}.") for text in calibration_lines(results.summary)),
+        chart("", [dots], 360, xaxis=axis, yaxis={"title": f"bias ± 1 σ ({unit})", "rangemode": "tozero"}),
+        note(
+            "As they stood at the end."
+            + " A link reads receiver<transmitter." * any("<" in bias["owner"] for bias in biases)
+        ),
         folded("As a table", table(["", "bias", "σ"], rows)),
     )

@@ -1,5 +1,6 @@
 """Several runs side by side."""
 
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,15 +10,13 @@ from typing import Any
 import numpy as np
 
 from navcore.constants import Floats
-from ringnav.report.accuracy import SPARED, error_curves, flagged_curve
+from ringnav.report.accuracy import BASELINES, SPARED, flagged_curve
 from ringnav.report.document import Html, chart, note, section, side_by_side, table, tag, write_page
 from ringnav.report.finished_run import Results
-from ringnav.report.headline import FIGURE_HEADS, figure_cells, time_text
+from ringnav.report.headline import CLOCK_FIGURES, FIGURE_HEADS, figure_cells, time_text
 from ringnav.report.self_checks import promised_curves, residual_curves
 from ringnav.report.series import (
     COMPONENTS,
-    UPLOAD,
-    Bins,
     Trace,
     colour,
     length_axis,
@@ -26,10 +25,12 @@ from ringnav.report.series import (
     shading,
     time_unit,
 )
+from ringnav.results.outage_figures import MOST_SCORED
 from ringnav.results.terminal_text import COLUMNS, length_text, percent_text
 
 Curve = tuple[str, Floats, Floats]
 _COMPARABLE_AVAILABILITY = 0.01
+_MOST_LISTED = 50
 
 
 @dataclass(frozen=True)
@@ -53,23 +54,39 @@ class Comparison:
     def unit(self) -> tuple[int, str]:
         return time_unit(max(run.span_ns for run in self.runs))
 
-    def each(self) -> Iterator[tuple[int, Results, Bins]]:
-        return ((k, run, run.bins(unit_ns=self.unit[0])) for k, run in enumerate(self.runs))
+    def each(self) -> Iterator[tuple[int, Results, Floats]]:
+        """Each run's number, the run, and the times of its points."""
+        return ((k, run, run.bins.x(self.unit[0])) for k, run in enumerate(self.runs))
 
-    @property
+    @cached_property
     def outage_spans(self) -> list[tuple[float, float]]:
         return sorted({span for run in self.runs for span in run.outage_spans(self.unit[0])})
 
-    def errors(self) -> tuple[dict[int, Curve], list[Curve]]:
-        """SiSRE_orb of each run that has truth, by its number, and of each upload that differs."""
-        own, uploads = {}, list[Curve]()
-        for k, run, bins in self.each():
-            if run.tally.scored:
-                own_m, upload_m = error_curves(run.tally.scored, bins)
-                own[k] = self.labels[k], bins.x, own_m
-                if not any(np.array_equal(upload_m, other, equal_nan=True) for _, _, other in uploads):
-                    uploads.append((f"{UPLOAD} ({self.labels[k]})", bins.x, upload_m))
-        return own, [(UPLOAD, *uploads[0][1:])] if len(uploads) == 1 else uploads
+    def errors(self) -> dict[int, Curve]:
+        """SiSRE_orb of each run that has truth, by its number."""
+        return {
+            k: (self.labels[k], x, run.tally.scored.curves.over_time.rms("orbit"))
+            for k, run, x in self.each()
+            if run.tally.scored
+        }
+
+    def flagged(self) -> dict[int, Curve]:
+        """What fills the gaps in `errors`."""
+        return {
+            k: (f"{self.labels[k]}, unhealthy", x, flagged_m)
+            for k, run, x in self.each()
+            if run.tally.scored and (flagged_m := flagged_curve(run.tally.scored)) is not None
+        }
+
+    def baselines(self, name: str) -> list[Curve]:
+        """One of `BASELINES`, for each run in which it differs."""
+        label, curves = BASELINES[name][0], list[Curve]()
+        for k, run, x in self.each():
+            if run.tally.scored and (pool := run.tally.scored.curves.over_time).has(name):
+                values_m = pool.rms(name)
+                if not any(np.array_equal(values_m, other, equal_nan=True) for _, _, other in curves):
+                    curves.append((f"{label} ({self.labels[k]})", x, values_m))
+        return [(label, *curves[0][1:])] if len(curves) == 1 else curves
 
     def line(self, k: int, x: Floats, y: Floats, unit: str = " m") -> Trace:
         return line(self.labels[k], x, y, colour(k), unit, dash=("solid", "longdash", "dashdot")[k // 6 % 3])
@@ -114,18 +131,20 @@ def _verdict(comparison: Comparison) -> Html:
         for label, s in pairs
     )
     heads = ["", *FIGURE_HEADS, "within 3 SISA", "residuals"]
-    return section("Verdict", tag("p", lead, css="lead"), table(heads, rows), *map(note, notes))
+    tables = [table(heads, rows)]
+    if whole := [(label, s) for label, s in pairs if s.get("sisre_m") is not None]:
+        cells = ([label, *(length_text(s[key]) for key in CLOCK_FIGURES.values())] for label, s in whole)
+        tables.append(table(["", *CLOCK_FIGURES], cells))
+    return section("Verdict", tag("p", lead, css="lead"), *tables, *map(note, notes))
 
 
 def _accuracy(comparison: Comparison) -> list[Html]:
-    own, uploads = comparison.errors()
-    if not own:
+    if not (own := comparison.errors()):
         return []
     data = [comparison.line(k, x, y) for k, (_, x, y) in own.items()]
-    for k, (label, x, own_m) in own.items():
-        if (flagged_m := flagged_curve(comparison.runs[k], own_m)) is not None:
-            data.append(line(f"{label}, unhealthy", x, flagged_m, colour(k), dash="dot", width=1.2))
-    data += (line(*upload, "--soft", dash="dash") for upload in uploads)
+    data += (line(*curve, colour(k), dash="dot", width=1.2) for k, curve in comparison.flagged().items())
+    for name, (_, dash) in BASELINES.items():
+        data += (line(*curve, "--soft", dash=dash) for curve in comparison.baselines(name))
     by_component, by_satellite = [], []
     for k in own:
         summary = comparison.runs[k].summary
@@ -158,10 +177,10 @@ def _self_checks(comparison: Comparison) -> Html:
         ("Residuals", " m", length_axis("RMS"), []),
         ("Normalised residuals", "", {"title": "RMS of residual / σ", "rangemode": "tozero"}, []),
     ]
-    for k, run, bins in comparison.each():
-        curves = *promised_curves(run, bins), *residual_curves(run, bins)
+    for k, run, x in comparison.each():
+        curves = *promised_curves(run), *residual_curves(run)
         for (_, unit, _, data), y in zip(panels, curves, strict=True):
-            data.append(comparison.line(k, bins.x, y, unit))
+            data.append(comparison.line(k, x, y, unit))
     charts = (comparison.over_time(title, data, axis) for title, _, axis, data in panels)
     return section("Health, stated accuracy and residuals", side_by_side(*charts))
 
@@ -177,15 +196,20 @@ def _outages(comparison: Comparison) -> list[Html]:
         ]
         for label, run in zip(comparison.labels, comparison.runs, strict=True)
         for outage in run.summary["outages"]
+        if "during" in outage or len(run.summary["outages"]) <= MOST_SCORED
     ]
     heads = ["", "outage of", "from (GST)", "the hour before", "during", "after", "available during"]
-    return [section("SiSRE_orb around outages", table(heads, rows))] if rows else []
+    left = sum(len(run.summary["outages"]) for run in comparison.runs) - len(rows)
+    rest = note(f"{left} shorter outages are in summary.json alone.") if left else ""
+    return [section("SiSRE_orb around outages", table(heads, rows), rest)] if rows else []
 
 
 def _flat(entries: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, value in entries.items():
         if isinstance(value, Mapping):
             yield from _flat(value, f"{prefix}{key}.")
+        elif isinstance(value, list) and len(value) > _MOST_LISTED:
+            yield f"{prefix}{key}", f"{len(value)} entries, with CRC {zlib.crc32(repr(value).encode()):08x}"
         elif isinstance(value, list):
             yield from _flat(dict(enumerate(value, 1)), f"{prefix}{key}.")  # type: ignore[arg-type]
         else:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ringnav.report.accuracy import accuracy
 from ringnav.report.circumstances import incidents, repetition
+from ringnav.report.device import devices
 from ringnav.report.document import write_page
 from ringnav.report.finished_run import Results
 from ringnav.report.headline import span_text, time_text, verdict
@@ -19,5 +20,6 @@ def write_report(path: Path, results: Results) -> None:
         f"{span_text(results.span_ns)} from {time_text(summary['start'])} GST",
     )
     sections = [verdict(results), *accuracy(results), *self_checks(results), incidents(results)]
+    sections[1:1] = devices(results)
     title = f"ringnav {summary['command']}: {results.name}"
     write_page(path, title, " · ".join(facts), [*sections, repetition(results)])

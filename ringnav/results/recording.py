@@ -6,15 +6,18 @@ from typing import Any
 
 from ground_relay.collecting.crosscheck import IDENTICAL, UNCHECKED, WITHHOLDING
 from ground_relay.collecting.state import RelayState
+from navcore import gst, progress
 from navcore.errors import RingnavError
-from navcore.message.ephemeris import Ephemeris
-from navcore.message.status import Message
 from navcore.orbits.tabulated import TabulatedOrbits
 from navcore.wire import payloads
 from navcore.wire.envelope import Body, Dropped
 from navcore.wire.payloads import Run
 from navcore.wire.runlog import LogReader
 from ringnav.results.summary import OutageSpan, Tally, build_summary
+
+_WORK = "Reading the log"
+_TELL_EVERY_NS = 6 * gst.HOUR
+_SWITCHES = ("outage-start", "outage-stop")
 
 
 @dataclass
@@ -25,47 +28,54 @@ class Recording:
     state: RelayState = field(default_factory=RelayState)  # as the relay had it at the end
     tally: Tally = field(default_factory=Tally)
     cut: bool = False
-    platforms: set[str] = field(default_factory=set)
     diverged: set[str] = field(default_factory=set)
-    sent_unix_ns: dict[int, int] = field(default_factory=dict)  # by epoch, if the run has external devices
-    heard_unix_ns: dict[tuple[str, int], int] = field(default_factory=dict)  # by device and epoch
 
     @classmethod
-    def read(cls, path: Path) -> "Recording":
-        reader = LogReader(path)
+    def read(cls, path: Path, trusted: bool = False) -> "Recording":
+        """A log is `trusted` if the caller's own run has just written it."""
+        reader = LogReader(path, trusted)
         recording = cls(reader.run())
-        for topic, body in reader:
-            try:
-                recording._take(topic, body)
-            except Dropped as drop:
-                raise RingnavError(
-                    f"{path}: {topic} {reader.extent.counts[topic]} is unusable ({drop})"
-                ) from None
-        recording.cut = reader.cut
+        try:
+            recording._take_all(reader)
+        except Dropped as drop:
+            raise RingnavError(
+                f"{path}: epoch {reader.extent.counts['epoch']} is unusable ({drop})"
+            ) from None
+        recording.cut, recording.run = reader.cut, recording.state.run or recording.run
         return recording
 
-    def _take(self, topic: str, body: Body) -> None:
-        state, tally = self.state, self.tally
-        state.apply(topic, body)
-        if topic == "ephemeris":
-            tally.ephemerides.append(state.latest[body["ephemeris"]["satellite"]])
-        elif topic == "status" and tally.ephemerides:
-            # It follows its ephemeris, unless that is a device's, which may send none.
-            tally.add_message(Message(tally.ephemerides.pop(), state.status[body["satellite"]]))
-        elif topic == "event":
-            tally.add_event(payloads.read_event(body))
-        elif topic == "epoch" and self.run.external and body["sent_unix_ns"]:
-            self.sent_unix_ns[body["sequence"]] = body["sent_unix_ns"]
-        elif topic == "verdict" and body["replica"]:
-            self.platforms.add(body["replica"]["platform"])
-            if body["verdict"] in WITHHOLDING:
-                self.diverged.add(body["node"])
-        elif topic == "verdict" and body["node"] in self.run.external:
-            self.heard_unix_ns[body["node"], body["sequence"]] = body["heard_unix_ns"]
+    def _take_all(self, reader: LogReader) -> None:
+        """Most of a log is ranges. Only the last epoch is unpacked, and those at which a switch is thrown."""
+        state, tally, header, external = self.state, self.tally, self.run.header, self.run.external
+        whole_ns, told_ns, epoch = header.epoch_count * header.interval_ns, 0, None
+        for topic, time_ns, data in reader.packed():
+            if topic == "ephemeris":
+                tally.add_ephemeris(reader.unpack(topic, data)["ephemeris"])
+            elif topic == "status":
+                body = reader.unpack(topic, data)
+                tally.add_status(body["status"], body["satellite"] not in external)
+            elif topic == "epoch":
+                state.entries[topic] += epoch is not None
+                epoch = data
+                if time_ns - header.start_ns >= told_ns:
+                    progress.tell(_WORK, told_ns, None if header.epoch_count >= 2**32 else whole_ns)
+                    told_ns += _TELL_EVERY_NS
+            elif topic != "score":
+                body = reader.unpack(topic, data)
+                if epoch is not None and (topic == "end" or body.get("kind") in _SWITCHES):
+                    self._take("epoch", reader.unpack("epoch", epoch))
+                    epoch = None
+                self._take(topic, body)
+        if epoch is not None:
+            self._take("epoch", reader.unpack("epoch", epoch))
+        progress.tell(_WORK, whole_ns, whole_ns)
 
-    @property
-    def ephemerides(self) -> list[Ephemeris]:
-        return self.tally.ephemerides
+    def _take(self, topic: str, body: Body) -> None:
+        self.state.apply(topic, body)
+        if topic == "event":
+            self.tally.add_event(payloads.read_event(body))
+        elif topic == "verdict" and body["verdict"] in WITHHOLDING:
+            self.diverged.add(body["node"])
 
     @property
     def epochs_done(self) -> int:
@@ -106,11 +116,18 @@ class Recording:
             "restarts": restarts,
         }
         about = {key: state.about[key] for key in ("scenario", "seed", "faults") if key in state.about}
+        epochs = estimated = done
+        if not state.ended:
+            # An estimator reports only with its messages, which are the newest until the next are due.
+            due = (k for k in range(done, state.entries["epoch"]) if self.run.messages_due(k))
+            epochs = state.entries["epoch"]
+            estimated = next(due, epochs)
         return build_summary(
             command,
             self.run.header,
             self.tally,
-            epochs=done,
+            epochs=epochs,
+            estimated=estimated,
             truth=truth,
             outages=self.outages(),
             biases=state.biases,

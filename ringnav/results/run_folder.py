@@ -15,7 +15,7 @@ from ringnav.scoring.sources import EPHEMERIS, LOG, TRUTH
 
 SUMMARY = "summary.json"
 REPORT = "report.html"
-RESULTS = (EPHEMERIS, SUMMARY, LOG, REPORT, TRUTH, ENDPOINTS)
+RESULTS = (EPHEMERIS, SUMMARY, LOG, REPORT, TRUTH, ENDPOINTS, "junit.xml")
 
 SUMMARY_FORMAT = "ringnav summary"
 SUMMARY_VERSION = 1

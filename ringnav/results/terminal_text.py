@@ -1,8 +1,12 @@
 """A summary or a score as plain text for a terminal."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+from navcore import gst
+from navcore.constants import LIGHT_SPEED
 
 COLUMNS = {
     "radial": "radial_m",
@@ -10,6 +14,17 @@ COLUMNS = {
     "cross-track": "cross_m",
     "SiSRE_orb": "sisre_orb_m",
 }
+UPLOAD, NO_RANGES, FLOOR = "last upload, ageing", "with no ranges", "floor of the Earth's rotation"
+_CLOCK_COLUMNS = {"clock": "clock_m", "SiSRE": "sisre_m"}
+_DELAYS = {
+    "receive": "receiving terminals",
+    "transmit": "transmitting terminals",
+    "mean": "terminals, as the mean of both directions",
+    "ground": "terminals towards the ground",
+    "station": "stations",
+}
+_MOST_OUTAGES = 8
+_WIDTH = 100
 _Entry = Mapping[str, Any]
 
 
@@ -31,9 +46,10 @@ def _printable(text: str) -> str:
 
 
 def _table(rows: Sequence[tuple[str, _Entry]]) -> list[str]:
-    cells = [["", *COLUMNS, "availability"]]
+    columns = COLUMNS | (_CLOCK_COLUMNS if any(entry.get("sisre_m") is not None for _, entry in rows) else {})
+    cells = [["", *columns, "availability"]]
     for label, figures in rows:
-        lengths = (length_text(figures[key]) for key in COLUMNS.values())
+        lengths = (length_text(figures.get(key)) for key in columns.values())
         cells.append([label, *lengths, percent_text(figures["availability"])])
     label_width, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     return ["  ".join([row[0].ljust(label_width), *map(str.rjust, row[1:], widths)]) for row in cells]
@@ -45,16 +61,98 @@ def _scored(score: _Entry, rows: Sequence[tuple[str, _Entry]]) -> list[str]:
         *_table(rows),
     ]
     if score["within_3_sisa"] is not None:
+        alone = " from the orbit alone" if score.get("worst_user_covers_clock") is False else ""
         lines.append(
-            f"Worst user: {length_text(score['worst_user_m'])} RMS, within 3 SISA for"
+            f"Worst user: {length_text(score['worst_user_m'])} RMS{alone}, within 3 SISA for"
             f" {percent_text(score['within_3_sisa'])} of messages;"
             f" median SISA {length_text(score['median_sisa_m'])}"
         )
-    if unknown := [
-        name for name, figures in score["by_satellite"].items() if figures["availability"] is None
-    ]:
+    if score.get("position_m") is not None:
+        lines.append(f"A user's position, from these errors alone: {length_text(score['position_m'])} RMS")
+    if score.get("time_offset_m") is not None:
+        lines.append(time_offset_text(score))
+    return lines + unscored_lines(score)
+
+
+def _time_text(value_m: float) -> str:
+    return f"{length_text(value_m)} ({value_m / LIGHT_SPEED * gst.SECOND:.2f} ns)"
+
+
+def time_offset_text(score: _Entry) -> str:
+    text = f"Time offset, which SiSRE leaves out: {_time_text(score['time_offset_m'])} RMS"
+    sigma_m = score.get("sigma_time_m")
+    return text if sigma_m is None else f"{text}; the last status gives σ {_time_text(sigma_m)}"
+
+
+def unscored_lines(score: _Entry) -> list[str]:
+    lines, each = [], score.get("by_satellite", {})
+    if unknown := [name for name, figures in each.items() if figures["availability"] is None]:
         lines.append(f"Not scored, for want of truth: {', '.join(unknown)}")
+    if gaps := score.get("clock_gaps"):
+        named = (
+            f"{name} for {gst.format_duration(gap['seconds'] * gst.SECOND)}" for name, gap in gaps.items()
+        )
+        first, last = min(gap["first"] for gap in gaps.values()), max(gap["last"] for gap in gaps.values())
+        lines.append(
+            f"Clocks not scored, for gaps in the true ones between {first} and {last}: {', '.join(named)}"
+        )
     return lines
+
+
+def is_within_head_start(summary: _Entry) -> bool:
+    """Whether the headline's figures cover some of the time in which the last upload was the better."""
+    return bool(summary.get("upload_ahead_until", "") > summary["scored_from"])
+
+
+def head_start_text(summary: _Entry) -> str | None:
+    if "upload_ahead_until" not in summary:
+        return None
+    minutes = max(
+        (gst.instant(summary["upload_ahead_until"]) - gst.instant(summary["start"])) // gst.MINUTE, 1
+    )
+    return (
+        f"For the first {minutes} min the last upload is the better. An upload is at its best in the hours"
+        " that it was fitted to, and a simulated one is fitted to 2 h of the truth itself. The estimator"
+        f" takes it as good to {summary['settings']['initial_sigma_m']:g} m, and so has only its noisy ranges"
+        " to go by. After those hours the upload ages to metres: compare the two over a longer run."
+    )
+
+
+def misfit_text(event_text: str) -> str:
+    return f"Misfit: {event_text.rstrip('.')}"
+
+
+def calibration_lines(summary: _Entry) -> list[str]:
+    if not (calibration := summary.get("calibration")):
+        return []
+    lines = [
+        f"Delays of {found['count']} {_DELAYS.get(kind, kind)}: {length_text(found['lowest_m'])} to"
+        f" {length_text(found['highest_m'])}, median σ {length_text(found['median_sigma_m'])}"
+        for kind, found in calibration["delays"].items()
+    ]
+    if scatter := calibration["scatter"]:
+        learnt = (
+            f"of {name} {length_text(s['value_m'])} ± {length_text(s['sigma_m'])}"
+            for name, s in scatter.items()
+        )
+        lines.append(f"Scatter that was learnt: {', '.join(learnt)}")
+    return lines
+
+
+def floor_lines(lost: _Entry) -> list[str]:
+    if (floor_m := lost["floor_sisre_orb_m"]) is None:
+        return []
+    return [f"The floor, from the predicted rotation of the Earth: {length_text(floor_m)} SiSRE_orb"]
+
+
+def longest_outages(summary: _Entry, most: int) -> tuple[list[_Entry], int]:
+    """In order of time, and how many others there are."""
+    outages = summary["outages"]
+    if len(outages) <= most:
+        return list(outages), 0
+    scored = [outage for outage in outages if "during" in outage] or outages
+    longest = sorted(scored, key=lambda o: gst.instant(o["start"]) - gst.instant(o["end"]))[:most]
+    return sorted(longest, key=lambda outage: outage["start"]), len(outages) - len(longest)
 
 
 def score_text(score: _Entry, by_satellite: bool = False) -> str:
@@ -72,24 +170,39 @@ def summary_text(summary: _Entry) -> str:
     ]
     if summary["unhealthy_reasons"]:
         lines.append(f"Most often unhealthy for: {next(iter(summary['unhealthy_reasons']))}")
+    if "misfit" in summary:
+        lines.append(misfit_text(summary["misfit"]))
     if summary["residual_rms_m"] is not None:
         lines.append(
             f"Residuals: {length_text(summary['residual_rms_m'])} RMS,"
             f" {summary['normalised_residual_rms']:.2f} normalised"
         )
-    if biases := summary["biases"]:
+    if calibration := calibration_lines(summary):
+        lines += calibration
+    elif biases := summary["biases"]:
         values_m = [bias["value_m"] for bias in biases]
         lines.append(
             f"{len(biases)} biases estimated, {length_text(min(values_m))} to {length_text(max(values_m))}"
         )
+    if summary.get("sigma_time_m") is not None and summary.get("time_offset_m") is None:
+        lines.append(
+            f"The constellation's time against GST: σ {_time_text(summary['sigma_time_m'])} at the end"
+        )
     if "scored_from" in summary:
-        rows = [("ringnav", summary), ("last upload, ageing", summary["ageing_upload"])]
-        lines += ["", *_scored(summary, rows)]
-    for outage in summary["outages"]:
+        lines += ["", *_scored(summary, [("ringnav", summary), (UPLOAD, summary["ageing_upload"])])]
+        if is_within_head_start(summary):
+            lines += textwrap.wrap(head_start_text(summary) or "", _WIDTH)
+    if lost := summary.get("without_ground"):
+        lines += ["", f"Without the ground, {lost['scored_from']} to {lost['scored_to']}"]
+        lines += _table([("ringnav", lost), (NO_RANGES, lost["no_ranges"])]) + floor_lines(lost)
+    outages, others = longest_outages(summary, _MOST_OUTAGES)
+    for outage in outages:
         lines += ["", f"Outage of {outage['label']}, {outage['start']} to {outage['end']}"]
         phases = [(phase, outage[phase]) for phase in ("before", "during", "after") if phase in outage]
         if phases := [(phase, figures) for phase, figures in phases if figures["availability"] is not None]:
             lines += _table(phases)
+    if others:
+        lines += ["", f"These are the longest of {len(summary['outages'])} outages. summary.json lists all."]
     return "\n".join(map(_printable, lines))
 
 

@@ -97,6 +97,11 @@ class OrbitErrors:
             (RADIAL_WEIGHT * self.error_m[..., 0] - self._own_clock_m) ** 2 + self._horizontal_m2 / 61
         )
 
+    @property
+    def whole_sisre_m(self) -> Floats:
+        """NaN where the clock is not scored."""
+        return np.where(np.isnan(self.clock_m), np.nan, self.sisre_m)
+
     @cached_property
     def worst_user_m(self) -> Floats:
         """The largest range error on a line of sight that meets the Earth. It covers what `sisre_m` does."""

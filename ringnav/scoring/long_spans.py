@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from navcore import gst
+from navcore import gst, progress
 from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.scoring.figures import OrbitErrors, Sums
 from ringnav.scoring.message_rows import still_needed
 from ringnav.scoring.received_errors import STEP_NS, Antennas, Reference, time_grid
 from ringnav.scoring.spool import Rows, Spool
 
+_WORK = "Scoring"
 _PIECE_SAMPLES = 36_000  # satellites × moments: half a day of Galileo
 
 
@@ -28,6 +29,7 @@ def pieces(
     (first_ns, last_ns), days, held = span_ns, deque(messages.days), np.empty(0, messages.dtype)
     width_ns = max(_PIECE_SAMPLES // max(len(satellites), 1), 1) * STEP_NS
     for start_ns in range(first_ns, last_ns + 1, width_ns):
+        progress.tell(_WORK, start_ns - first_ns, last_ns - first_ns)
         end_ns = min(start_ns + width_ns - 1, last_ns)
         if np.ptp(np.searchsorted(truth.times_ns, [start_ns - gst.DAY, end_ns + gst.DAY])) == 0:
             continue
@@ -42,6 +44,7 @@ def pieces(
                 Reference(truth, satellites, times_ns, antenna_m),
                 held[held["sent_ns"] <= end_ns - delay_ns],
             )
+    progress.tell(_WORK, last_ns - first_ns, last_ns - first_ns)
 
 
 class Headline(Sums):

@@ -1,36 +1,36 @@
 """Messages as the rows of an array, and which of them a receiver uses at each moment."""
 
 import math
-from collections.abc import Iterable, Sequence
-from operator import attrgetter
+from collections.abc import Iterable, Mapping, Sequence
+from operator import attrgetter, itemgetter
+from typing import Any
 
 import numpy as np
 
 from navcore import gst
 from navcore.constants import Flags, Ints
-from navcore.message.ephemeris import CLOCK_TERMS, PARAMETERS, Ephemeris
-from navcore.message.scales import ORBIT_FIELDS
+from navcore.message.ephemeris import CLOCK_TERMS, FNAV_SOURCE, PARAMETERS, Ephemeris
+from navcore.message.scales import CLOCK_FIELDS, ORBIT_FIELDS
 from ringnav.scoring.spool import Rows
 
-ROW = np.dtype(
-    [
-        ("satellite", "S8"),
-        *((name, np.int64) for name in ("number", "sent_ns", "toe_ns", "toc_ns")),
-        *((name, np.int32) for name in ("iodnav", "health", "source")),
-        ("sisa_m", float),  # NaN for none
-        ("parameters", float, len(PARAMETERS)),
-        ("clock", float, len(CLOCK_TERMS)),
-    ],
-    align=True,
-)
+_SCALARS: list[tuple[str, Any]] = [
+    ("satellite", "S8"),
+    *((name, np.int64) for name in ("number", "sent_ns", "toe_ns", "toc_ns", "iodnav", "health", "source")),
+    ("sisa_m", float),  # NaN for none
+]
+ROW = np.dtype([*_SCALARS, ("parameters", float, (len(PARAMETERS),)), ("clock", float, (len(CLOCK_TERMS),))])
+_FLAT = np.dtype([*_SCALARS, *((name, float) for name in (*PARAMETERS, *CLOCK_TERMS))])  # the same bytes
 MAX_AGE_NS = 3 * gst.HOUR
 """How far from its toe a message is used. Galileo's own hold 10 cm for 3 h, and miss by metres at 4 h."""
 
 _UNITS, _LOWEST, _HIGHEST = np.array([(f.unit, f.lowest, f.highest) for f in ORBIT_FIELDS.values()]).T
 _IS_ANGLE = np.isin(list(ORBIT_FIELDS), ("i0", "omega0", "omega", "m0"))
-_CLOCK_UNITS, _CLOCK_LIMITS = 2.0 ** np.array([[-34, -46, -59], [30, 20, 5]])  # of af0, af1 and af2
+_CLOCK_UNITS, _CLOCK_LIMITS = np.array(
+    [(CLOCK_FIELDS[n].unit, -CLOCK_FIELDS[n].lowest) for n in CLOCK_TERMS[:3]]
+).T
 _INAV = 0b101  # in RINEX's data-source word
 _parameters, _clock = attrgetter(*PARAMETERS), attrgetter(*CLOCK_TERMS)
+_wire_parameters, _NO_CLOCK = itemgetter(*PARAMETERS), (0.0,) * len(CLOCK_TERMS)
 
 
 def sent_ns(ephemeris: Ephemeris) -> int:
@@ -38,16 +38,30 @@ def sent_ns(ephemeris: Ephemeris) -> int:
     return ephemeris.toe_ns if ephemeris.transmit_ns is None else ephemeris.transmit_ns
 
 
+def from_flat(values: Sequence[tuple[object, ...]]) -> Rows:
+    """From tuples of `ROW`'s fields, in which the parameters and the clock's terms stand one by one."""
+    return np.array(values, _FLAT).view(ROW)
+
+
+def flat_row(body: Mapping[str, Any], number: int) -> tuple[Any, ...]:
+    """For `from_flat`, of an ephemeris as the wire carries it. An `Ephemeris` takes far longer to make."""
+    toe_ns, optional = body["toe_ns"], body.get
+    clock = [optional(term) or 0.0 for term in CLOCK_TERMS] if "af0" in body else _NO_CLOCK
+    return (
+        *(body["satellite"], number, optional("transmit_ns") or toe_ns, toe_ns, optional("toc_ns") or toe_ns),
+        *(body["iodnav"], body["health"], FNAV_SOURCE, optional("sisa_m"), *_wire_parameters(body), *clock),
+    )
+
+
 def to_rows(ephemerides: Iterable[Ephemeris], first_number: int = 0) -> Rows:
-    return np.array(
+    return from_flat(
         [
             (
                 *(e.satellite, number, sent_ns(e), e.toe_ns, e.toe_ns if e.toc_ns is None else e.toc_ns),
-                *(e.iodnav, e.health, e.source, e.sisa_m, _parameters(e), _clock(e)),
+                *(e.iodnav, e.health, e.source, e.sisa_m, *_parameters(e), *_clock(e)),
             )
             for number, e in enumerate(ephemerides, first_number)
-        ],
-        ROW,
+        ]
     )
 
 

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from navcore import gst
+from navcore import gst, progress
 from navcore.constants import Floats
 from navcore.errors import RingnavError
 from navcore.formats.files.text import FilePath
-from navcore.formats.navigation import read_ephemerides, select_records
+from navcore.formats.navigation import select_records, stream_ephemerides
 from navcore.message.ephemeris import UNHEALTHY, Ephemeris
 from ringnav.scoring.figures import OrbitErrors, Sums
 from ringnav.scoring.long_spans import Headline, pieces
@@ -57,6 +57,7 @@ class _Messages:
             self.spool.add(rows)
             names.update(satellites_of(rows))
             sent += int(rows["sent_ns"].min()), int(rows["sent_ns"].max())
+            progress.tell("Reading the messages", (len(self.spool.days) - 1) * gst.DAY, None)
         self.satellites, self.first_ns, self.last_ns = tuple(sorted(names)), min(sent), max(sent)
         for kind, count in (+notes).items():
             _log.warning("%s: %d records %s", source, count, _NOTES[kind])
@@ -108,7 +109,7 @@ def score(
     if truth is None:
         raise RingnavError(f"{source} comes with no {TRUTH}: give the precise orbits with --truth")
     # A run of ours says by its health flag alone what may be used, as its health limit may pass SISA's range.
-    ephemerides = navigation if path is None else read_ephemerides(path)
+    ephemerides = navigation if path is None else stream_ephemerides(path)
     messages = _Messages(ephemerides, records, source, path is not None and run is None)  # type: ignore[arg-type]
     orbits = load_truth(truth)
     first_ns, last_ns = _scored_span(messages, orbits.times_ns[[0, -1]].tolist(), source, skip, delay)

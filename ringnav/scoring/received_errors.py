@@ -120,7 +120,9 @@ class Reference:
         return self._errors(np.concatenate([misses_m, np.full((*misses_m.shape[:2], 1), np.nan)], axis=2))
 
     def _errors(self, misses_m: Floats) -> OrbitErrors:
-        error_m, clock_m = on_orbit_axes(misses_m, self.states), misses_m[..., 3].copy()
+        error_m = on_orbit_axes(misses_m, self.states)
+        known = np.isfinite(error_m[..., 0])
+        clock_m = np.where(known, misses_m[..., 3], np.nan)
         time_offset_m, mean_clock_m, position_m = np.full((3, len(self.times_ns)), np.nan)
         if (clocked := ~np.isnan(clock_m)).any():
             # A lone satellite's error would all pass for the time offset.
@@ -137,7 +139,7 @@ class Reference:
             radius_m=self._radius_m,
             sisa_m=np.full(clock_m.shape, np.nan),
             age_s=np.full(clock_m.shape, np.nan),
-            message=np.where(np.isfinite(error_m[..., 0]), np.arange(len(self.satellites)), -1),
+            message=np.where(known, np.arange(len(self.satellites)), -1),
             raw_clock_m=clock_m,
             clock_gap=np.zeros(clock_m.shape, bool),
             time_offset_m=time_offset_m,

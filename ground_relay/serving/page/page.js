@@ -7,10 +7,12 @@ const EVENT_TONES = {
   healthy: "good", back: "good", restored: "good", "outage-stop": "good",
   unhealthy: "bad", lost: "bad", diverged: "bad", unusable: "bad", "checkpoint-damaged": "bad",
 };
+const ENDINGS = { ended: "The run has ended", stopped: "The run was stopped" };
 const byId = (id) => document.getElementById(id);
 const drawGlobe = makeGlobe(byId("globe"));
 let switching = 0; // commands on their way, during which a view may be older than the switches
 let commands = 0;
+let over = null; // the id of the run whose end the relay has told
 
 function element(tag, className = "", ...children) {
   const made = document.createElement(tag);
@@ -47,10 +49,13 @@ function health(satellite) {
 function showHeader(view) {
   const speed = view.speed ? `${view.speed}× real time` : "full speed";
   put(byId("about"), [view.scenario, view.method, speed].filter(Boolean).join(" · "));
-  put(byId("clock"), `${view.time.replace("T", " ")} GST · ${duration(view.elapsed_s)} of ${duration(view.length_s)}`);
-  byId("progress").value = view.elapsed_s / view.length_s;
-  put(byId("sisre"), charts.length(view.scores.latest[0]));
-  put(byId("upload"), charts.length(view.scores.latest[1]));
+  const length = view.length_s === null ? "" : ` of ${duration(view.length_s)}`;
+  put(byId("clock"), `${view.time.replace("T", " ")} GST · ${duration(view.elapsed_s)}${length}`);
+  byId("progress").hidden = view.length_s === null;
+  byId("progress").value = view.over === "ended" ? 1 : view.elapsed_s / (view.length_s ?? Infinity);
+  document.body.classList.toggle("clocks", view.clocks);
+  for (const tile of document.querySelectorAll("[data-score]")) put(tile, charts.length(view.scores.latest[tile.dataset.score]));
+  put(byId("sigma-time"), charts.length(view.sigma_time_m));
   const healthy = view.satellites.filter((satellite) => health(satellite)[1] === "good").length;
   put(byId("healthy"), `${healthy} of ${view.satellites.length}`, healthy < view.satellites.length ? "warn" : "");
   put(byId("ring-ranges"), view.ring_ranges, view.ring_ranges ? "" : "warn");
@@ -58,15 +63,15 @@ function showHeader(view) {
   put(byId("rejected"), view.rejected_ranges);
 }
 
-function showSatellites({ satellites }) {
+function showSatellites({ satellites, over }) {
   const body = byId("satellites").tBodies[0];
   if (body.rows.length !== satellites.length) body.replaceChildren(...satellites.map(() => element("tr")));
   satellites.forEach((s, k) => {
     const row = body.rows[k];
     const cells = [
-      [s.name], health(s), s.alive ? ["alive", "good"] : ["down", "bad"],
-      [charts.length(s.sisa_m)], [duration(s.age_s)], [s.iodnav ?? "–"],
-      [charts.length(s.residual_rms_m)], [s.normalised_rms?.toFixed(2) ?? "–"],
+      [s.name], health(s), over ? ["ended", "soft"] : s.alive ? ["alive", "good"] : ["down", "bad"],
+      [charts.length(s.sisa_m)], [charts.length(s.sigma_clock_m), "with-clocks"], [duration(s.age_s)], [s.iodnav ?? "–"],
+      s.swamped ? ["first ranges", "soft"] : [charts.length(s.residual_rms_m)], [s.normalised_rms?.toFixed(2) ?? "–"],
       [s.used ?? "–"], [s.rejected ?? "–", s.rejected ? "warn" : ""],
     ];
     cells.forEach(([text, tone], column) => put(row.cells[column] ?? row.insertCell(), text, tone ?? ""));
@@ -83,7 +88,7 @@ function stationText(view, station, k) {
 }
 
 function showStations(view, current) {
-  const list = byId("stations"), locked = view.switches === "locked";
+  const list = byId("stations"), locked = view.switches === "locked" || Boolean(view.over);
   if (changed("stations", view.stations.map((station) => station.name))) {
     list.replaceChildren(...view.stations.map(({ name }) => {
       const box = Object.assign(element("input"), { type: "checkbox" });
@@ -100,35 +105,38 @@ function showStations(view, current) {
   });
   byId("all-off").disabled = byId("all-on").disabled = locked || !view.stations.length;
   byId("token").hidden = view.switches !== "token";
-  const note = locked ? "Beyond loopback the switches need a token: start the relay with RINGNAV_WEB_TOKEN set." : "";
+  const note = view.switches === "locked" ? "Beyond loopback the switches need a token: start the relay with RINGNAV_WEB_TOKEN set." : "";
   put(byId("switch-note"), view.stations.length ? note : "This run has no stations.");
 }
 
-function showScores({ scores, outages, elapsed_s }) {
+function showScores({ scores, outages, elapsed_s, clocks }) {
   const none = !scores.elapsed_s.length;
   byId("unscored").hidden = !none;
   byId("scores").hidden = none;
   // Every run begins with a gap, while the estimators settle.
   byId("gaps").hidden = !scores.sisre_orb_m.some((value, k, all) => value === null && k && all[k - 1] !== null);
+  byId("head-start").hidden = elapsed_s > 6 * 3600 || !scores.upload_m.some((value, k) => value !== null && value < scores.sisre_orb_m[k]);
   if (none || !changed("scores", [scores, outages])) return;
   const [unit_s, unit] = elapsed_s > 4 * 86400 ? [86400, "days"] : [3600, "hours"];
   const line = (name, y, style) => ({
     name, y, line: style, x: scores.elapsed_s.map((s) => s / unit_s),
     mode: y.length < 30 ? "lines+markers" : "lines", hovertemplate: "%{y:.3~r} m",
   });
-  const shapes = outages.map((outage) => ({
-    type: "rect", layer: "below", yref: "paper", y0: 0, y1: 1, x0: outage.from_s / unit_s, x1: outage.to_s / unit_s,
-    fillcolor: "--outage", line: { width: 0 }, name: "outage", legendgroup: "outage", showlegend: outage === outages[0],
+  const shapes = outages.map(([from_s, to_s], k) => ({
+    type: "rect", layer: "below", yref: "paper", y0: 0, y1: 1, x0: from_s / unit_s, x1: to_s / unit_s,
+    fillcolor: "--outage", line: { width: 0 }, name: "outage", legendgroup: "outage", showlegend: k === 0,
   }));
   charts.draw(byId("scores"), {
     data: [
-      line("ringnav", scores.sisre_orb_m, { color: "--c0", width: 2.2 }),
-      line("last upload, ageing", scores.upload_m, { color: "--soft", dash: "dash" }),
+      ...(clocks
+        ? [line("ringnav", scores.sisre_m, { color: "--c0", width: 2.2 }), line("its orbits alone", scores.sisre_orb_m, { color: "--c1", width: 1 })]
+        : [line("ringnav", scores.sisre_orb_m, { color: "--c0", width: 2.2 })]),
+      line(clocks ? "last upload's orbits, ageing" : "last upload, ageing", scores.upload_m, { color: "--soft", dash: "dash" }),
     ],
     layout: {
       shapes,
       xaxis: { title: `${unit} from the start`, rangemode: "tozero", hoverformat: ".2f" },
-      yaxis: { title: "SiSRE_orb", type: "log" },
+      yaxis: { title: clocks ? "SiSRE" : "SiSRE_orb", type: "log" },
     },
   });
 }
@@ -145,12 +153,13 @@ function showEvents({ events }) {
 
 function show(view, current) {
   if (!view.run) return put(byId("connection"), "Waiting for the feed", "warn");
-  put(byId("connection"), ...(view.feed_connected ? ["● Live", "good"] : ["The feed is lost", "bad"]));
+  const live = view.feed_connected ? ["● Live", "good"] : ["The feed is lost", "bad"];
+  put(byId("connection"), ...(view.over ? [ENDINGS[view.over], "soft"] : live));
   showHeader(view);
   showSatellites(view);
   showStations(view, current);
   showEvents(view);
-  drawGlobe({ ...view, satellites: view.satellites.map((s) => ({ ...s, tone: s.alive ? health(s)[1] : "bad" })) });
+  drawGlobe({ ...view, satellites: view.satellites.map((s) => ({ ...s, tone: s.alive || view.over ? health(s)[1] : "bad" })) });
   showScores(view);
 }
 
@@ -177,9 +186,21 @@ async function refresh() {
   const view = await fetch("page-view", { signal: AbortSignal.timeout(PATIENCE_MS) })
     .then((response) => response.json())
     .catch(() => null);
+  if (over && (!view || view.run === over)) return;
+  over = null;
   document.body.classList.toggle("stale", !view);
   if (view) show(view, !switching && commands === before);
-  else put(byId("connection"), "No answer: the run has ended, or the relay is restarting. Trying again…", "bad");
+  else put(byId("connection"), "No answer: the relay is down or restarting. Trying again…", "bad");
+}
+
+// The relay answers this one as it closes, so the page learns of the end even while it is out of sight.
+async function awaitEnd() {
+  const view = await fetch("page-end").then((response) => response.json()).catch(() => null);
+  setTimeout(awaitEnd, view && !view.over ? 0 : EVERY_MS);
+  if (!view?.over) return;
+  over = view.run;
+  document.body.classList.remove("stale");
+  show(view, true);
 }
 
 async function follow() {
@@ -193,3 +214,4 @@ async function follow() {
 byId("all-off").addEventListener("click", () => command("start", []));
 byId("all-on").addEventListener("click", () => command("stop", []));
 follow();
+awaitEnd();

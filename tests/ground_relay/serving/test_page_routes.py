@@ -11,6 +11,7 @@ from aiohttp.test_utils import make_mocked_request
 
 from ground_relay.collecting.state import RelayState
 from ground_relay.serving.access import Access
+from ground_relay.serving.page_outages import PlannedOutages
 from ground_relay.serving.view import sketch, view
 from navcore import gst
 from navcore.message.status import Event, Status
@@ -100,9 +101,9 @@ def test_the_view_of_a_month_is_small_and_is_json_whatever_the_status():
     state.status["E01"] = Status("", math.nan, math.nan, 3, 0, math.nan, math.inf, None, "", ())
     state.events.append(Event(0, "reopened", "E02", "its ranges keep missing"))
     state.events.extend(Event(k * gst.MINUTE, "rejected", "E01", "off") for k in range(1, 400))
-    shown = view(state)
+    shown = view(state, PlannedOutages(state.about.get("outages", ())))
     assert len(json.dumps(shown, allow_nan=False)) < 60_000
-    assert shown["scores"]["latest"] == [0.05, 9000.0]
+    assert (shown["scores"]["latest"]["sisre_orb_m"], shown["scores"]["latest"]["upload_m"]) == (0.05, 9000.0)
     assert shown["scores"]["sisre_orb_m"] == pytest.approx(600 * [0.05])
     assert shown["events"][-1]["kind"] == "reopened"
 
@@ -113,7 +114,10 @@ def test_events_of_one_moment_share_a_row_and_planned_outages_are_among_them():
     state.events.extend(Event(now_ns, "outage-stop", name, f"{name} is switched on") for name in "BA")
     span = {"start_ns": now_ns - gst.HOUR, "end_ns": now_ns + gst.HOUR}
     state.about["outages"] = [{"kind": "ground", "label": "NEMEA", "subjects": ["NEMEA"], **span}]
-    assert [(row["kind"], row["who"], row["text"]) for row in view(state)["events"]] == [
+    assert [
+        (row["kind"], row["who"], row["text"])
+        for row in view(state, PlannedOutages(state.about.get("outages", ())))["events"]
+    ] == [
         ("outage-stop", "A, B", "each is switched on"),
         ("outage-start", "", "the planned outage of NEMEA begins"),
     ]
