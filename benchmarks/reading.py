@@ -1,4 +1,4 @@
-"""Time and memory to read each format, for a day's file and for ten days', and to refuse a gzip bomb.
+"""Time and memory to read each format, for a day's file and for ten days', and to refuse a packed bomb.
 
 Each file is read three times in a fresh process, and the quickest counts. Memory is the growth of that
 process's peak resident size.
@@ -13,16 +13,19 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import ncompress
 import numpy as np
 
 from benchmarks.verdicts import show
 from navcore import gst
 from navcore.errors import RingnavError
-from navcore.formats.detect import read_content
+from navcore.formats.detect import Kind, read_content
 from navcore.formats.navigation import parse_orbits, write_ephemerides
+from navcore.formats.products.clk import clk_products, write_clk
 from navcore.formats.products.sp3 import write_sp3
 from navcore.formats.ranges import parse_ranges, write_ranges
 from navcore.measurement.rangelog import RangeLog
+from navcore.orbits.clocks import TabulatedClocks
 from navcore.orbits.tabulated import TabulatedOrbits
 
 MOST_GROWTH = 1.5  # of time or memory for each byte, from one day to ten
@@ -65,6 +68,10 @@ def _write_files(folder: Path, days: int) -> None:
         write_ephemerides(folder / name, messages)
     positions_m = np.stack([ephemeris.position(times_ns) for ephemeris in upload], axis=1)
     write_sp3(folder / "orbits.sp3", TabulatedOrbits(header.satellites, times_ns, positions_m))
+    (folder / "messages.rnx.Z").write_bytes(ncompress.compress((folder / "messages.rnx").read_bytes()))
+    times_ns = header.start_ns + np.arange(2880 * days) * 30 * gst.SECOND
+    offsets_s = random.normal(0, 1e-3, (len(times_ns), len(upload)))
+    write_clk(folder / "clocks.clk", TabulatedClocks(header.satellites, times_ns, offsets_s))
 
 
 def _read(path: Path) -> tuple[float, float, str]:
@@ -76,7 +83,10 @@ def _read(path: Path) -> tuple[float, float, str]:
     start_s, start_mb, refusal = time.process_time(), peak_mb(), ""
     try:
         content = read_content(path)
-        parse_orbits(content) if content.holds_orbits else parse_ranges(content)
+        if content.kind is Kind.CLK:
+            clk_products(content.text, path)
+        else:
+            parse_orbits(content) if content.holds_orbits else parse_ranges(content)
     except RingnavError as error:
         refusal = str(error)
     return time.process_time() - start_s, peak_mb() - start_mb, refusal
@@ -104,10 +114,16 @@ def growth() -> None:
             show("  time for each byte, over that of one day", slower, most=MOST_GROWTH)
             show("  memory for each byte, over that of one day", larger, most=MOST_GROWTH)
 
-        (bomb := root / "bomb.gz").write_bytes(gzip.compress(b"0" * 2**20) * 1024)
-        seconds, used_mb, refusal = pool.apply(_read, (bomb,))
-        what = f"1 GiB packed into 1 MB is refused, in {used_mb:.0f} MB and"
-        show(what, seconds if "limit" in refusal else np.inf, "s", most=2)
+        (root / "bomb.gz").write_bytes(gzip.compress(b"0" * 2**20) * 1024)
+        (root / "bomb.Z").write_bytes(ncompress.compress(b"0" * 2**28))
+        for name, size in (("bomb.gz", "1 GiB in 1 MB of gzip"), ("bomb.Z", "256 MiB in 40 kB of compress")):
+            seconds, used_mb, refusal = pool.apply(_read, (root / name,))
+            show(
+                f"{size} is refused, in {used_mb:.0f} MB and",
+                seconds if "limit" in refusal else np.inf,
+                "s",
+                most=2,
+            )
 
 
 PARTS = (growth,)
