@@ -63,7 +63,8 @@ def _judged_text(device: Entry) -> str:
         return _difference_text(device)
     if not device["judged_by"]:
         return "no message was judged"
-    judges = ", ".join(f"{count} by {JUDGES[judge]}" for judge, count in device["judged_by"].items())
+    counts = device["judged_by"]
+    judges = ", ".join(f"{counts[judge]} by {name}" for judge, name in JUDGES.items() if judge in counts)
     if device["uncertainty_max_m"] is not None:
         judges += f", which allows up to {length_text(device['uncertainty_max_m'])}"
     text = f"healthy messages judged: {judges}; positions are off by {length_text(device['error_max_m'])}"

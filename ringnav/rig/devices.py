@@ -127,6 +127,10 @@ def _verdict(
         *(offence for finding in findings for offence in rules.accuracy(finding, terms, clocks)),
         *rules.availability(messages, models, terms),
     ]
+    if messages and not latencies_s:
+        offences.append(
+            Offence("deadline", None, "no report could be timed: the log lacks the epochs' times")
+        )
     if not findings:
         cause = "none of its messages is healthy" if messages else "no message came"
         cause = cause if due_ns else "no message is due in the span"

@@ -14,13 +14,18 @@ import pytest
 
 from navcore import gst
 from navcore.constants import LIGHT_SPEED
+from navcore.errors import RingnavError
 from navcore.message.fitting import fit_ephemeris
 from navcore.message.rounding import round_ephemeris
 from navcore.wire.payloads import ephemeris_body, read_ephemeris
-from ringnav.rig.devices import judge_devices
+from ringnav.live.launcher import Setup
+from ringnav.rig.devices import judge_devices, judge_log
+from ringnav.rig.replay import Request, replay
 from ringnav.rig.terms import Terms
+from ringnav.scenario.loading import load_scenario
+from ringnav.study.trial import run_trial
 from sim_feed.truth.store import load_truth
-from tests.live import assert_one_line, entries, live, started, summary_of
+from tests.live import entries, live, started, summary_of
 
 SCRIPTED = Path(__file__).with_name("scripted_device.py")
 PATIENT = "--deadline", "200s", "--wait", "200s", "--nodes", 1
@@ -172,40 +177,45 @@ def test_the_truth_passes_a_better_device_and_asks_for_health_and_an_honest_sisa
     assert broken(verdict, "E12")["sisa"]["value"] == pytest.approx(0.6 * 0.216, rel=0.3)
 
 
-def test_nothing_judged_is_no_pass(cli, rig, tmp_path):
-    span = "replay", rig.recording, "--from", "6m", "--to", "9m", "--nodes", 1
-    result = cli(*span, "--external", "E05", "--wait", "0", "--out", tmp_path / "absent")
+def test_a_span_with_no_message_and_no_device_is_no_pass(cli, rig, tmp_path):
+    span = "--from", "6m", "--to", "9m", "--nodes", 1
+    result = cli("replay", rig.recording, *span, "--external", "E05", "--wait", "0", "--out", tmp_path)
     assert result.returncode == 3 and "no device joined" in result.stdout
-    assert set(broken(summary_of(tmp_path / "absent")["replay"], "E05")) == {"joined", "judged"}
-    result = cli(*span, "--out", tmp_path / "none")
-    assert result.returncode == 0 and "Nothing was judged" in result.stdout
-    assert summary_of(tmp_path / "none")["replay"]["passed"] is None
-    assert ElementTree.parse(tmp_path / "none/junit.xml").getroot().get("skipped") == "1"
+    assert set(broken(summary_of(tmp_path)["replay"], "E05")) == {"joined", "judged"}
 
 
-def test_terms_that_cannot_be_met_get_one_line(cli, rig, tmp_path):
+def test_terms_that_cannot_be_met_are_refused_before_the_run(rig, tmp_path):
     (bare := tmp_path / "bare.mcap").write_bytes(rig.log.read_bytes())
-    assert_one_line(cli("replay", bare, "--external", "E05", "--judge", "truth", cwd=tmp_path), "--truth")
-    assert_one_line(cli("replay", bare, "--judge", "me", cwd=tmp_path), "--judge", "recording")
-    assert_one_line(cli("judge", rig.recording), "no satellite's place")
+    with pytest.raises(RingnavError, match="give --truth"):
+        replay(Request([bare], terms=Terms(["E05"], "truth")), Setup(tmp_path / "out"))
+    with pytest.raises(RingnavError, match="recording or truth"):
+        Terms(judge="me")
+    with pytest.raises(RingnavError, match="no satellite's place"):
+        judge_log(rig.recording, Terms(), (), None)
 
 
-def test_clocks_are_judged_by_the_recording_and_by_the_truth(cli, tmp_path):
-    recording, folder = tmp_path / "recording", tmp_path / "rig"
-    assert cli("run", "navigate", "--hours", 1, "--nodes", 1, "--out", recording).returncode == 0
-    ours = {satellite: recorded(recording, satellite) for satellite in ("E01", "E02", "E03")}
+def test_a_live_run_judges_its_devices_and_every_judge_judges_clocks(tmp_path):
+    messages = run_trial(load_scenario("navigate", hours=0.7)).ephemerides
+    ours = {
+        satellite: [m for m in messages if m.satellite == satellite]
+        for satellite in ("E01", "E02", "E03", "E04")
+    }
     devices = {
         "E01": ours["E01"],
         "E02": [replace(m, af0=m.af0 + 2 / LIGHT_SPEED) for m in ours["E02"]],
         "E03": [replace(m, af0=0.0, af1=0.0, af2=0.0) for m in ours["E03"]],
+        "E04": [replace(m, sqrt_a=0.0) for m in ours["E04"]],
     }
-    with_devices(folder, ["replay", recording, "--judge", "truth", "--tolerance", 0.7], devices)
-    by_truth, log = summary_of(folder)["replay"], folder / "run.mcap"
-    by_recording = judge_devices(log, Terms(deadline_s=200), None, recording / "run.mcap")
+    result = with_devices(tmp_path, ["run", "navigate", "--hours", 0.7, "--tolerance", 1.2], devices)
+    assert result.returncode == 3 and "E01 PASSED" in result.stdout, result.stderr
+    assert "The device in E02&#x27;s place: failed" in (tmp_path / "report.html").read_text()
+    by_truth, log = summary_of(tmp_path)["rig"], tmp_path / "run.mcap"
+    by_recording = judge_devices(log, Terms(deadline_s=200), None)
     by_estimate = judge_devices(log, Terms(judge="truth", tolerance_m=0.7, deadline_s=200), None)
     for verdict in (by_truth, by_recording, by_estimate):
         assert verdict["devices"]["E01"]["passed"], broken(verdict, "E01")
         assert set(broken(verdict, "E02")) - {"sisa"} == {"clock"}
         assert "no clock terms" in broken(verdict, "E03")["clock"]["text"]
+        assert "position" in broken(verdict, "E04")
     assert broken(by_recording, "E02")["clock"]["value"] == pytest.approx(2, abs=0.02)
     assert broken(by_truth, "E02")["clock"]["value"] == pytest.approx(2, abs=0.3)

@@ -1,11 +1,16 @@
 import ast
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
+import ringnav
 from navcore import gst
+from ringnav.offline.conversion import convert
+from ringnav.rig.devices import judge_devices
+from ringnav.rig.terms import Terms
 from tests.live import assert_one_line, entries, live, messages_in, scenario_file, started, summary_of
 
 DEVICE = Path(__file__).parents[3] / "docs" / "examples" / "device.py"
@@ -37,6 +42,7 @@ def test_a_recording_that_does_not_repeat_fails(cli, tmp_path):
     cli("run", scenario, "--hours", 0.5, "--nodes", 1, "--out", tmp_path)
     result = cli("replay", tmp_path, "--nodes", 1, "--out", tmp_path / "again")
     assert result.returncode == 3 and "identical" not in result.stdout
+    assert "FAILED: E01's message of 2025-01-01T00:25:00 GST differs" in result.stdout
 
 
 def test_another_method_is_scored_against_the_recording(cli, recording, tmp_path):
@@ -70,15 +76,33 @@ def test_a_span_is_paced_from_one_origin_and_has_the_recorded_messages(cli, reco
     assert all(epochs[60 + k]["sent_unix_ns"] - epochs[59]["sent_unix_ns"] >= k * 0.05e9 for k in range(30))
 
 
-@pytest.mark.parametrize("form", ["csv", "tdm"])
-def test_a_range_file_gives_what_estimate_gives(cli, tmp_path, form):
-    assert cli("simulate", "--hours", 0.5, "--format", form, "--out", tmp_path).returncode == 0
-    ranges = next(tmp_path.glob(f"ranges.{form}*"))
-    inputs = ranges, "--initial", tmp_path / "initial.rnx", "--stations", tmp_path / "stations.csv"
-    cli("estimate", *inputs, "--out", tmp_path / "offline")
-    result = cli("replay", *inputs, "--nodes", 2, "--out", tmp_path / "live")
-    assert result.returncode == 0, result.stderr
-    assert messages_in(tmp_path / "live") == messages_in(tmp_path / "offline")
+def test_range_files_of_any_form_and_from_a_pipe_give_what_estimate_gives_and_no_pass(cli, tmp_path):
+    assert cli("simulate", "--hours", 0.5, "--out", tmp_path).returncode == 0
+    head, *rows = (tmp_path / "ranges.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "early.csv").write_text("".join([head, *rows[: len(rows) // 2]]))
+    (tmp_path / "late.csv").write_text("".join([head, *rows[len(rows) // 2 :]]))
+    convert(tmp_path / "late.csv", tmp_path / "late.tdm")
+    head, *rows = (tmp_path / "stations.csv").read_text().splitlines(keepends=True)
+    stations = [tmp_path / "one.csv", tmp_path / "others.csv"]
+    for path, part in zip(stations, (rows[:1], rows[1:]), strict=True):
+        path.write_text("".join([head, *part]))
+
+    offline = ringnav.estimate(
+        [tmp_path / "early.csv", tmp_path / "late.tdm"],
+        tmp_path / "initial.rnx",
+        stations,
+        out=tmp_path / "offline",
+    )
+    inputs = "/dev/stdin", "late.tdm", "--initial", "initial.rnx", "--stations", *stations
+    piped = (tmp_path / "early.csv").read_text()
+    result = cli("replay", *inputs, "--nodes", 2, "--out", "live", cwd=tmp_path, input=piped)
+    assert result.returncode == 0 and "Nothing was judged" in result.stdout, result.stderr
+    assert (
+        messages_in(tmp_path / "live") == messages_in(tmp_path / "offline")
+        and offline.summary["epochs"] >= 60
+    )
+    assert summary_of(tmp_path / "live")["replay"]["passed"] is None
+    assert ElementTree.parse(tmp_path / "live/junit.xml").getroot().get("skipped") == "1"
 
 
 def test_bad_input_gets_one_line_and_spares_the_log(cli, recording, tmp_path):
@@ -86,6 +110,7 @@ def test_bad_input_gets_one_line_and_spares_the_log(cli, recording, tmp_path):
     before = log.read_bytes()
     (tmp_path / "cut.mcap").write_bytes(before[:500])
     assert_one_line(cli("replay", tmp_path / "cut.mcap", cwd=tmp_path), "cut.mcap", "no run header")
+    assert_one_line(cli("replay", "/dev/stdin", cwd=tmp_path, input=""), "/dev/stdin is a pipe")
     assert_one_line(cli("replay", log, "--external", "E41", cwd=tmp_path), "E41")
     assert_one_line(cli("replay", log, "--from", "2h", cwd=tmp_path), "--from", "1h")
     assert_one_line(cli("replay", log, "--out", recording, "--force"), "is an input")
@@ -113,33 +138,33 @@ def test_the_example_device_needs_only_pyzmq_and_msgpack():
     assert imported - sys.stdlib_module_names == {"zmq", "msgpack"}
 
 
-@pytest.mark.parametrize(
-    ("limits", "status", "missed"),
-    [
-        (("--tolerance", 5, "--deadline", "200s"), 0, 0),
-        (("--tolerance", 0.01, "--deadline", "200s"), 3, 0),
-        (("--tolerance", 5, "--deadline", "0"), 3, 6),
-    ],
-    ids=["good", "too far", "too slow"],
-)
-def test_a_device_in_a_satellites_place_is_judged(recording, tmp_path, limits, status, missed):
+def test_the_example_device_is_judged_by_its_distance_and_its_deadlines(recording, tmp_path):
+    options = "--external", "E05", "--from", "30m", "--nodes", 2, "--tolerance", 5, "--deadline", "200s"
     with (
-        live(
-            tmp_path, "replay", recording, "--external", "E05", "--from", "30m", "--nodes", 2, *limits
-        ) as run,
+        live(tmp_path, "replay", recording, *options) as run,
         started(sys.executable, DEVICE, "E05", run.endpoints["feed"], run.endpoints["relay"]) as device,
     ):
         result = run.finish()
         assert device.wait(60) == 0, device.stderr.read()
-    assert result.returncode == status, result.stderr
+    assert result.returncode == 0 and "E05 PASSED" in result.stdout, result.stderr
     verdict = summary_of(tmp_path)["replay"]
-    assert verdict["identical"] and ("E05 PASSED" in result.stdout) == (status == 0)
     device = verdict["devices"]["E05"]
-    assert (device["due"], device["missing"], device["missed_deadlines"]) == (6, 0, missed)
+    assert verdict["identical"] and (device["due"], device["missing"], device["missed_deadlines"]) == (
+        6,
+        0,
+        0,
+    )
     assert 0.01 < device["difference_max_m"] < 5 and device["latency_median_s"] > 0
     assert {e.sisa_m for e in messages_in(tmp_path) if e.satellite == "E05"} == {3.12}
 
+    for tolerance_m, deadline_s, rule, missed in ((0.01, 200, "position", 0), (5, 0, "deadline", 6)):
+        terms = Terms(tolerance_m=tolerance_m, deadline_s=deadline_s)
+        verdict = judge_devices(tmp_path / "run.mcap", terms, None, recording / "run.mcap")
+        (failure,) = (device := verdict["devices"]["E05"])["failures"]
+        assert (verdict["passed"], failure["rule"], device["missed_deadlines"]) == (False, rule, missed)
+
 
 def test_a_device_that_never_comes_fails(cli, recording, tmp_path):
-    result = cli("replay", recording, "--external", "E05", "--wait", "1s", "--nodes", 1, "--out", tmp_path)
-    assert result.returncode == 3 and "12 of 12 deadlines missed" in result.stdout
+    options = "--external", "E05", "--wait", "0", "--judge", "truth", "--to", "20m", "--nodes", 1
+    result = cli("replay", recording, *options, "--out", tmp_path)
+    assert result.returncode == 3 and "4 of 4 deadlines missed" in result.stdout
