@@ -25,7 +25,6 @@ _MOST_SCORES = 600
 _DRAWN = ("sisre_m", "sisre_orb_m", "upload_m")
 _MOST_EVENTS, _MOST_REJECTIONS = 60, 5
 _SWAMPED = 10  # times the usual σ of an innovation
-_OPEN_ENDED = 2**32
 
 
 def message_ages_s(state: RelayState) -> dict[str, float]:
@@ -52,9 +51,7 @@ def view(state: RelayState, planned: PlannedOutages, switched: "Switched | None"
         "speed": state.run.speed,
         "time": gst.isoformat(state.time_ns),
         "elapsed_s": (state.time_ns - header.start_ns) / gst.SECOND,
-        "length_s": None
-        if header.epoch_count >= _OPEN_ENDED
-        else header.epoch_count * header.interval_ns / gst.SECOND,
+        "length_s": None if state.run.open_ended else header.epoch_count * header.interval_ns / gst.SECOND,
         "clocks": header.settings.whole_messages,
         "sigma_time_m": max((_known(s.sigma_time_m) or 0 for s in state.status.values()), default=0) or None,
         "feed_connected": state.feed_connected,

@@ -2,6 +2,7 @@
 
 import math
 import os
+import secrets
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -22,7 +23,9 @@ from ringnav.scoring.received_errors import Reference, antennas_of, time_grid
 
 _EVERY_S = 0.5  # at `max`, many message intervals are scored in one go
 _MOST_INTERVALS = 40  # but no more than these, or memory would follow the machine's pace
-_THINNED_AFTER = 300  # intervals. The page pools its points anyway, and the summary scores every moment.
+_SAMPLED_AFTER_NS = gst.DAY
+_FAST_INTERVALS = 5  # in one go
+_SAMPLE_EVERY_MS = 250
 _BACKLOG_MESSAGES = 20_000
 
 
@@ -40,39 +43,57 @@ def run_scorer(
     relay: Address,
     security: Security,
 ) -> None:
-    """Sends the relay the errors over a message interval, once the next one's messages have begun.
+    """Sends the relay the errors over each message interval, once the next one's messages have begun.
 
-    When a long run goes faster than the page can follow, that is for a sample of its intervals.
+    Of a long run that goes faster than the page can show, it takes a few intervals a second. The summary
+    scores every moment, and to do that twice would slow the run.
     """
     os.nice(2)  # behind the estimators, but not so far that its backlog grows at `max`
+    with Sockets(OPERATOR, security) as sockets:
+        line = sockets.client(zmq.DEALER, relay, RELAY)
+        line.connect(relay.url())
+        source = sockets.client(zmq.SUB, stream, RELAY, rcvhwm=_BACKLOG_MESSAGES)
+        source.subscribe("end")
+        source.subscribe("ephemeris.")
+        source.connect(stream.url())
+        for intervals in _intervals(source, header):
+            for score in scores(header, truth, intervals):
+                send(line, "score", {"run": run_id, **score})
+
+
+def _intervals(source: zmq.Socket, header: RunHeader) -> Iterator[list[Interval]]:
+    """The stream is that of the run's own relay, which has checked each message."""
     interval_ns = header.settings.message_interval_s * gst.SECOND
     newest: dict[str, Body] = {}
     due: list[Interval] = []
     round_ns, rest = 0, Deadline(0)
-    with Sockets(OPERATOR, security) as sockets:
-        line = sockets.client(zmq.DEALER, relay, RELAY)
-        line.connect(relay.url())
-        for message in _messages(sockets, stream):
-            if (sent_ns := message["transmit_ns"]) > round_ns:
-                number = (round_ns - header.start_ns) // interval_ns
-                if newest and (rest.passed or number % (number // _THINNED_AFTER + 1) == 0):
-                    due.append(Interval(round_ns, round_ns + interval_ns, list(newest.values())))
-                round_ns = sent_ns
-                if due and (rest.passed or len(due) >= _MOST_INTERVALS):
-                    for score in scores(header, truth, due):
-                        send(line, "score", {"run": run_id, **score})
-                    due, rest = [], Deadline(_EVERY_S)
-            newest[message["satellite"]] = message
-
-
-def _messages(sockets: Sockets, stream: Address) -> Iterator[Body]:
-    """From the run's own relay, which has checked each. To do so again would cost more than scoring."""
-    source = sockets.client(zmq.SUB, stream, RELAY, rcvhwm=_BACKLOG_MESSAGES)
-    source.subscribe("ephemeris.")
-    source.subscribe("end")
-    source.connect(stream.url())
     while source.recv() != b"end":
-        yield msgpack.unpackb(source.recv())["ephemeris"]
+        message = msgpack.unpackb(source.recv())["ephemeris"]
+        if message["transmit_ns"] > round_ns:
+            if newest:
+                due.append(Interval(round_ns, round_ns + interval_ns, list(newest.values())))
+            round_ns = message["transmit_ns"]
+            if due and (rest.passed or len(due) >= _MOST_INTERVALS):
+                yield due
+                if len(due) >= _FAST_INTERVALS and round_ns - header.start_ns > _SAMPLED_AFTER_NS:
+                    yield from _samples(source, interval_ns)
+                    return
+                due, rest = [], Deadline(_EVERY_S)
+        newest[message["satellite"]] = message
+
+
+def _samples(source: zmq.Socket, interval_ns: int) -> Iterator[list[Interval]]:
+    source.unsubscribe("ephemeris.")
+    while True:
+        source.subscribe(asked := f"latest.{secrets.token_hex(8)}".encode())
+        while (frames := source.recv_multipart())[0] != asked:
+            if frames[0] == b"end":
+                return
+        source.unsubscribe(asked)
+        if messages := [entry["ephemeris"] for entry in msgpack.unpackb(frames[1])["messages"]]:
+            round_ns = max(message["transmit_ns"] for message in messages)
+            yield [Interval(round_ns, round_ns + interval_ns, messages)]
+        source.poll(_SAMPLE_EVERY_MS)
 
 
 def scores(header: RunHeader, truth: TabulatedOrbits, intervals: Sequence[Interval]) -> Iterator[Body]:

@@ -10,17 +10,17 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from navcore import gst
 from navcore.measurement.header import RunHeader
+from navcore.wire.payloads import OPEN_ENDED
 
-_OPEN_ENDED = 2**32
 _LONG_NS = 4 * gst.DAY
 _LONG_SILENCE_S = 5.0
 
 
 class RunProgress:
     def __init__(self, header: RunHeader) -> None:
-        self._header, self._tenths, self._said_at = header, 0, -math.inf
-        self._total = None if header.epoch_count >= _OPEN_ENDED else header.epoch_count
-        self._long = header.epoch_count * header.interval_ns >= _LONG_NS
+        self._header, self._part, self._said_at = header, 0, -math.inf
+        self._total = None if header.epoch_count == OPEN_ENDED else header.epoch_count
+        self._long = (self._total or 0) * header.interval_ns >= _LONG_NS
         columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
         # Refreshing by itself would take a thread, and the launcher must be fit to fork.
         self._bar = Progress(
@@ -46,11 +46,11 @@ class RunProgress:
         header, done = self._header, sequence + 1
         now = f"{gst.isoformat(header.start_ns + sequence * header.interval_ns)} GST"
         self._bar.update(self._task, completed=done, description=now, refresh=True)
-        # A line comes for each tenth. A tenth of a long run is a long wait, so that has more.
-        tenths = 10 * done // header.epoch_count
+        # A line comes for each tenth, or each hour of a run with no known end. A long run has more.
+        part = 10 * done // self._total if self._total else sequence * header.interval_ns // gst.HOUR
         silent = self._long and time.monotonic() - self._said_at >= _LONG_SILENCE_S
-        if self._bar.disable and (tenths > self._tenths or silent):
-            self._tenths, self._said_at = tenths, time.monotonic()
+        if self._bar.disable and (part > self._part or silent):
+            self._part, self._said_at = part, time.monotonic()
             self.say(f"{now}: epoch {done}" + (f" of {self._total}" if self._total else ""))
 
     def say(self, text: str) -> None:

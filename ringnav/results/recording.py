@@ -58,7 +58,7 @@ class Recording:
                 state.entries[topic] += epoch is not None
                 epoch = data
                 if time_ns - header.start_ns >= told_ns:
-                    progress.tell(_WORK, told_ns, None if header.epoch_count >= 2**32 else whole_ns)
+                    progress.tell(_WORK, told_ns, None if self.run.open_ended else whole_ns)
                     told_ns += _TELL_EVERY_NS
             elif topic != "score":
                 body = reader.unpack(topic, data)
@@ -91,10 +91,9 @@ class Recording:
         spans = [
             OutageSpan(o["label"], o["start_ns"], o["end_ns"]) for o in self.state.about.get("outages", ())
         ]
-        for label, start_ns, end_ns in self.state.live_outages:
-            spans.append(
-                OutageSpan(f"{label} (live)", start_ns, end_ns or self.run.time_ns(header.epoch_count))
-            )
+        for outage in self.state.live_outages:
+            end_ns = outage.end_ns or self.run.time_ns(header.epoch_count)
+            spans.append(OutageSpan(f"{outage.label} (live)", outage.start_ns, end_ns))
         return spans
 
     def summary(
