@@ -25,6 +25,7 @@ from ground_relay.serving.caster import Caster
 from ground_relay.serving.stream import Stream
 from ground_relay.serving.web import build_app
 from navcore.errors import RingnavError
+from navcore.measurement.epoch import Epoch
 from navcore.message.ephemeris import Ephemeris
 from navcore.message.status import Event
 from navcore.wire import payloads
@@ -165,7 +166,7 @@ class _Relay:
             if self._options.probe:
                 self._options.probe(epoch.sequence)
             told = [("event", event) for event in body.pop("events", None) or ()]
-            self._commit(epoch.time_ns, [("epoch", body), *self._outage_events(body), *told])
+            self._commit(epoch.time_ns, [("epoch", body), *self._outage_events(body), *told], epoch)
         for entry in self._intake.hear(state.run, self._gatherer):
             self._commit(state.time_ns, [entry])
         for time_ns, entries in self._gatherer.release():
@@ -174,18 +175,18 @@ class _Relay:
             self._extend_grace()
         self._serve(state.run)
 
-    def _apply(self, topic: str, body: Body) -> None:
-        self._state.apply(topic, body)
+    def _apply(self, topic: str, body: Body, epoch: Epoch | None = None) -> None:
+        self._state.apply(topic, body, epoch)
         if topic == "header" and self._state.run:
             self._gatherer = Gatherer(self._state.run, self._state, self._sockets.dropped)
         elif topic == "verdict" and self._gatherer:
             self._gatherer.recall(body)
             self._intake.owe_receipt(body["node"])
 
-    def _commit(self, time_ns: int, entries: Sequence[Entry]) -> None:
+    def _commit(self, time_ns: int, entries: Sequence[Entry], epoch: Epoch | None = None) -> None:
         self._record.add(time_ns, entries)
         for topic, body in entries:
-            self._apply(topic, body)
+            self._apply(topic, body, epoch)
             message = self._state.latest[body["ephemeris"]["satellite"]] if topic == "ephemeris" else None
             self._unserved.append((topic, body, message))
 
@@ -200,6 +201,7 @@ class _Relay:
                 self._stream.publish(topic, body)
             elif run.serves(ephemeris):
                 self._broadcast(ephemeris, body["ephemeris"])
+        self._stream.flush()
         self._unserved = []
         self._intake.send_receipts(run)
         self._state.dropped = self._sockets.dropped + Counter(self._follower.feed_dropped)

@@ -47,13 +47,14 @@ class Downlink:
     def submit(self, report: Body) -> None:
         """Epochs that are done again after a restart give reports that the relay has. They are left out."""
         if report["sequence"] >= max(self.submitted, self.recorded):
-            report = report | {"run": self._run_id, "node": self._sockets.name}
-            check_own("report", report, f"{report['node']}'s report of epoch {report['sequence']}")
-            self._outbox.append(report)
+            self._outbox.append(report | {"run": self._run_id, "node": self._sockets.name})
             self.submitted = report["sequence"] + 1
             self._send()
 
     def hear(self, ready: set[zmq.Socket]) -> None:
+        if self._resend.passed and self._outbox:  # the relay drops a report that is unfit, and will again
+            report = self._outbox[0]
+            check_own("report", report, f"{report['node']}'s report of epoch {report['sequence']}")
         if (self._line.monitor in ready and self._line.reconnected()) or self._resend.passed:
             self._sent, self._resend = 0, Deadline()
             send(self._line.socket, "hello", self._hello)

@@ -104,7 +104,8 @@ class RelayState:
         """Bad messages by reason, over all processes."""
         return sum((Counter(node.dropped) for node in self.nodes.values()), Counter(self.dropped))
 
-    def apply(self, topic: str, body: Body) -> None:
+    def apply(self, topic: str, body: Body, epoch: Epoch | None = None) -> None:
+        """`epoch` is that of `body`, if the caller has read it already."""
         self.entries[topic] += 1
         if topic == "header":
             self.run = payloads.read_run(body)
@@ -113,7 +114,7 @@ class RelayState:
         elif topic == "about":
             self.about = body
         elif topic == "epoch" and self.run:
-            self.epoch = read_epoch(body, self.run)
+            self.epoch = read_epoch(body, self.run) if epoch is None else epoch
             self._switch(body["stations_off"])
         elif topic == "ephemeris":
             self.latest[body["ephemeris"]["satellite"]] = payloads.read_ephemeris(body["ephemeris"])

@@ -16,6 +16,7 @@ from navcore.message.ephemeris import CLOCK_TERMS, PARAMETERS
 
 VERSION = 1
 MOST_BYTES = 4 << 20
+_MOST_ABOUT_BYTES = 15 * MOST_BYTES
 _LATEST_NS = 7 * 10**18  # in the year 2201
 
 Body = dict[str, Any]
@@ -48,6 +49,18 @@ def _number(value: Any) -> bool:
     return type(value) in (float, int)
 
 
+def _optional_number(value: Any) -> bool:
+    return value is None or _number(value)
+
+
+def _finite_floats(values: list[Any]) -> bool:
+    return set(map(type, values)) == {float} and math.isfinite(sum(values))
+
+
+def _number_list(value: Any) -> bool:
+    return type(value) is list and (_finite_floats(value) or all(map(_number, value)))
+
+
 def _flag(value: Any) -> bool:
     return type(value) is bool
 
@@ -70,11 +83,11 @@ def _list(check: Check) -> Check:
 
 
 def _vector(value: Any) -> bool:
-    return bool(_list(_number)(value)) and len(value) == 3
+    return _number_list(value) and len(value) == 3
 
 
 def _numbers(value: Any) -> bool:
-    return type(value) is dict and all(map(_optional(_number), value.values()))
+    return type(value) is dict and all(map(_optional_number, value.values()))
 
 
 def _counts(value: Any) -> bool:
@@ -95,11 +108,16 @@ def _map(**checks: Check | _Later) -> Check:
     always = {name: check for name, check in checks.items() if not isinstance(check, _Later)}
     later = {name: check.check for name, check in checks.items() if isinstance(check, _Later)}
 
+    # Most fields are floats, and the usual case of all being finite is seen at once.
+    numbers = [name for name, check in always.items() if check in (_number, _optional_number)]
+    others = {name: check for name, check in always.items() if name not in numbers}
+
     def check_fields(value: Any) -> bool:
         if type(value) is not dict:
             return False
+        unchecked = others if len(numbers) > 2 and _finite_floats(list(map(value.get, numbers))) else always
         try:
-            for name, check in always.items():
+            for name, check in unchecked.items():
                 if not check(value.setdefault(name, None)):
                     raise Dropped("malformed")
             for name, check in later.items():
@@ -121,7 +139,7 @@ _ephemeris = _map(
     toe_ns=_time,
     transmit_ns=_optional(_time),
     iodnav=_integer(0, 1023),
-    sisa_m=_optional(_number),
+    sisa_m=_optional_number,
     health=_integer(0, 511),
     **dict.fromkeys(PARAMETERS, _number),
     **_later(toc_ns=_time, **dict.fromkeys(CLOCK_TERMS, _number)),
@@ -133,12 +151,12 @@ _status = _map(
     digest=_name,
     **dict.fromkeys(
         ("sigma_radial_m", "sigma_horizontal_m", "residual_rms_m", "normalised_rms", "since_ground_s"),
-        _optional(_number),
+        _optional_number,
     ),
     **_later(sigma_clock_m=_number, sigma_time_m=_number),
 )
 _event = _map(time_ns=_time, kind=_name, subject=_name, text=_sentence)
-_replica = _optional(_map(digest=_name, platform=_name, constellation_m=_optional(_list(_number))))
+_replica = _optional(_map(digest=_name, platform=_name, constellation_m=_optional(_number_list)))
 _biases = _optional(_list(_map(owner=_sentence, value_m=_number, sigma_m=_number)))
 _broadcast = _map(run=_name, ephemeris=_ephemeris, **_later(pages=_list(_bytes)))
 
@@ -166,7 +184,7 @@ SCHEMAS: dict[str, Check] = {
             ),
         ),
         external=_names,
-        speed=_optional(_number),
+        speed=_optional_number,
         lead_in=_count,
         epochs_port=_integer(0, 65535),
         ack_every=_integer(1, 2**32),
@@ -199,8 +217,8 @@ SCHEMAS: dict[str, Check] = {
     "score": _map(
         run=_name,
         time_ns=_time,
-        sisre_orb_m=_optional(_number),
-        upload_m=_optional(_number),
+        sisre_orb_m=_optional_number,
+        upload_m=_optional_number,
         **_later(
             **dict.fromkeys(("sisre_m", "clock_m", "time_offset_m", "position_m", "propagated_m"), _number)
         ),
@@ -208,6 +226,7 @@ SCHEMAS: dict[str, Check] = {
     "receipt": _map(run=_name, next=_count, diverged=_optional(_count)),
     # From the relay, to subscribers and into the log.
     "ephemeris": _broadcast,
+    "messages": _map(run=_name, ephemerides=_list(_ephemeris)),
     "status": _map(satellite=_name, time_ns=_time, status=_status),
     "event": _event,
     "latest": _map(run=_optional(_name), satellites=_names, messages=_list(_broadcast)),
@@ -240,7 +259,8 @@ def pack(topic: str, body: Body) -> list[bytes]:
 
 def unpack(frames: Sequence[bytes], kinds: Sequence[str] | None = None) -> tuple[str, Body]:
     """The kind and the checked body of a message, which must be of one of `kinds` if those are given."""
-    if sum(map(len, frames)) > MOST_BYTES:
+    about = kinds is None and frames[0] == b"about"  # it lists a scenario's outages, and is never on the wire
+    if sum(map(len, frames)) > (_MOST_ABOUT_BYTES if about else MOST_BYTES):
         raise Dropped("oversized")
     if len(frames) != 2:
         raise Dropped("malformed", "a message has two frames")

@@ -6,6 +6,7 @@ whether they make sense in this run.
 
 import math
 from dataclasses import asdict, dataclass, fields
+from operator import attrgetter, itemgetter
 from typing import Any
 
 from navcore import gst
@@ -18,6 +19,9 @@ from navcore.orbits.earth import EarthTable
 from navcore.wire.envelope import Body, Dropped
 
 EPHEMERIS_KEYS = ("satellite", "toe_ns", "transmit_ns", "iodnav", "sisa_m", "health")
+_ORBIT_KEYS = (*EPHEMERIS_KEYS, *PARAMETERS)
+_orbit_values = attrgetter(*_ORBIT_KEYS)
+_ephemeris_items, _parameter_items = itemgetter(*EPHEMERIS_KEYS), itemgetter(*PARAMETERS)
 _CLOCK_STATUS_KEYS = ("sigma_clock_m", "sigma_time_m")
 _STATUS_KEYS = tuple(f.name for f in fields(Status) if f.name not in ("constellation_m", *_CLOCK_STATUS_KEYS))
 _FIRST_SETTINGS = (
@@ -75,7 +79,7 @@ def read_event(body: Body) -> Event:
 
 
 def ephemeris_body(ephemeris: Ephemeris) -> Body:
-    body = {key: getattr(ephemeris, key) for key in (*EPHEMERIS_KEYS, *PARAMETERS)}
+    body = dict(zip(_ORBIT_KEYS, _orbit_values(ephemeris), strict=True))
     if ephemeris.has_clock or ephemeris.bgd_e5a_s or ephemeris.bgd_e5b_s:
         body["toc_ns"] = ephemeris.toe_ns if ephemeris.toc_ns is None else ephemeris.toc_ns
         body |= {key: getattr(ephemeris, key) for key in CLOCK_TERMS}
@@ -83,11 +87,11 @@ def ephemeris_body(ephemeris: Ephemeris) -> Body:
 
 
 def read_ephemeris(body: Body) -> Ephemeris:
-    values: dict[str, Any] = {key: float(body[key]) for key in PARAMETERS}
-    values |= {key: float(body[key]) for key in CLOCK_TERMS if body.get(key)}
+    values: dict[str, Any] = {key: float(body[key]) for key in CLOCK_TERMS if body.get(key)}
     if body.get("toc_ns") not in (None, body["toe_ns"]):
         values["toc_ns"] = body["toc_ns"]
-    return Ephemeris(**{key: body[key] for key in EPHEMERIS_KEYS}, **values)
+    satellite, toe_ns, *rest = _ephemeris_items(body)
+    return Ephemeris(*(satellite, toe_ns, *map(float, _parameter_items(body)), *rest), **values)
 
 
 def status_body(status: Status) -> Body:

@@ -21,6 +21,7 @@ _BATCH = 256  # messages taken from one socket before the others get their turn
 _LINGER_MS = 1000
 _UNANSWERED_MS = 15_000  # after which TCP gives a connection up
 _KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 2, "TCP_KEEPCNT": 3}
+_MORE_TO_COME = int(zmq.DONTWAIT | zmq.SNDMORE)
 _REFUSED = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 _MOST_HANG_UPS = 3  # in a row, during the handshake
 _TELL_REFUSALS_EVERY_S = 60.0
@@ -183,8 +184,11 @@ def send(target: zmq.Socket, topic: str, body: Body, peer: bytes | None = None) 
 
 
 def send_frames(target: zmq.Socket, frames: Sequence[bytes]) -> None:
+    """Quicker than `send_multipart`. ZeroMQ takes all frames if it takes the first."""
     with suppress(zmq.Again):
-        target.send_multipart(frames, zmq.DONTWAIT)
+        for frame in frames[:-1]:
+            target.send(frame, _MORE_TO_COME)
+        target.send(frames[-1], zmq.DONTWAIT)
 
 
 def subscriptions(xpub: zmq.Socket) -> Iterator[tuple[bytes, bool]]:

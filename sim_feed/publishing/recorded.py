@@ -1,40 +1,61 @@
 """Epochs that were recorded, in a run's log or in somebody's range file, as a source for the feed."""
 
-from collections.abc import Iterable
+import os
+import tempfile
+import weakref
+from array import array
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
+
+import msgpack
 
 from navcore.errors import RingnavError
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader
 from navcore.wire.envelope import Dropped
-from navcore.wire.epochs import read_epoch
+from navcore.wire.epochs import epoch_body, read_epoch
+from navcore.wire.payloads import Run
 from navcore.wire.runlog import LogReader
 
 
 class Recorded:
+    """The epochs wait in a temporary file with no name, which forked processes can read side by side."""
+
     def __init__(self, header: RunHeader, epochs: Iterable[Epoch]) -> None:
-        self._epochs = list(epochs)
-        self.header = replace(header, epoch_count=len(self._epochs))
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._offsets = array("q", [0])
+        for epoch in epochs:
+            self._offsets.append(
+                self._offsets[-1] + self._file.write(msgpack.packb(epoch_body("", epoch, [], None)))
+            )
+        self._file.flush()
+        self.header = replace(header, epoch_count=len(self._offsets) - 1)
 
     def epoch(self, sequence: int) -> Epoch:
-        return self._epochs[sequence]
+        start, end = self._offsets[sequence], self._offsets[sequence + 1]
+        body = msgpack.unpackb(os.pread(self._file.fileno(), end - start, start))
+        return read_epoch(body, Run("", self.header))
 
 
 def read_log(path: Path) -> tuple[Recorded, list[tuple[int, list[str]]]]:
     """A log's whole epochs, and the epochs at which stations were switched off or on by command."""
     reader = LogReader(path)
-    run, epochs, switches = reader.run(), list[Epoch](), [(0, list[str]())]
-    for topic, body in reader:
-        if topic == "epoch":
+    run, switches = reader.run(), [(0, list[str]())]
+
+    def epochs() -> Iterator[Epoch]:
+        for sequence, (_, body) in enumerate(reader.select(["epoch"])):
             try:
-                if body["sequence"] != len(epochs) or not set(body["stations_off"]) <= set(run.header.ends):
+                if body["sequence"] != sequence or not set(body["stations_off"]) <= set(run.header.ends):
                     raise Dropped("out of place")
-                epochs.append(read_epoch(body, run))
+                yield read_epoch(body, run)
             except Dropped as drop:
-                raise RingnavError(f"{path}: epoch {len(epochs)} is unusable ({drop})") from None
+                raise RingnavError(f"{path}: epoch {sequence} is unusable ({drop})") from None
             if body["stations_off"] != switches[-1][1]:
-                switches.append((body["sequence"], body["stations_off"]))
-    if not epochs:
+                switches.append((sequence, body["stations_off"]))
+
+    recorded = Recorded(run.header, epochs())
+    if not recorded.header.epoch_count:
         raise RingnavError(f"{path} holds no whole epoch")
-    return Recorded(run.header, epochs), switches
+    return recorded, switches
