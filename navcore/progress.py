@@ -14,6 +14,14 @@ def tell(work: str, done_ns: int, whole_ns: int | None) -> None:
         watcher(work, done_ns, whole_ns)
 
 
+def counted(work: str, count: int, step_ns: int) -> Iterator[int]:
+    """`range(count)`, for a loop whose every turn covers `step_ns`."""
+    for k in range(count):
+        tell(work, k * step_ns, count * step_ns)
+        yield k
+    tell(work, count * step_ns, count * step_ns)
+
+
 @contextmanager
 def watched_by(watcher: Watcher) -> Iterator[None]:
     token = _watcher.set(watcher)
