@@ -201,7 +201,6 @@ class _Relay:
                 self._stream.publish(topic, body)
             elif run.serves(ephemeris):
                 self._broadcast(ephemeris, body["ephemeris"])
-        self._stream.flush()
         self._unserved = []
         self._intake.send_receipts(run)
         self._state.dropped = self._sockets.dropped + Counter(self._follower.feed_dropped)

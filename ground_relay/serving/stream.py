@@ -12,7 +12,6 @@ from navcore.wire.envelope import Body
 from navcore.wire.transport import Sockets, send, subscriptions
 
 BACKLOG_MESSAGES = 5000  # for each subscriber: 17 h of the ephemerides of 24 satellites
-_BATCHES, _MOST_IN_A_BATCH = b"messages", 100
 _LONGEST_TOPIC = 256
 _LATEST = b"latest."
 
@@ -21,7 +20,6 @@ class Stream:
     def __init__(self, sockets: Sockets, listener: socket.socket, state: RelayState) -> None:
         self._sockets, self._state = sockets, state
         self._latest: dict[str, tuple[Ephemeris, Body]] = {}
-        self._batch: list[Body] = []
         self._asked: set[bytes] = set()
         self._wanted: dict[str, bool] = {}
         self.socket = sockets.serve(zmq.XPUB, listener, xpub_verbose=1, sndhwm=BACKLOG_MESSAGES)
@@ -31,21 +29,10 @@ class Stream:
     def publish_ephemeris(self, ephemeris: Ephemeris, body: Body) -> None:
         """`body` is the same message, as the log has it."""
         self._latest[ephemeris.satellite] = ephemeris, body
-        if _BATCHES in self._asked:
-            self._batch.append(body)
-            if len(self._batch) >= _MOST_IN_A_BATCH:
-                self.flush()
         if self._is_wanted(topic := f"ephemeris.{ephemeris.satellite}"):
             send(self.socket, topic, self._with_pages(ephemeris, body))
 
-    def flush(self) -> None:
-        if self._batch and self._state.run:
-            send(self.socket, _BATCHES.decode(), {"run": self._state.run.id, "ephemerides": self._batch})
-            self._batch = []
-
     def publish(self, topic: str, body: Body) -> None:
-        if topic == "end":
-            self.flush()
         if topic == "status":
             topic = f"status.{body['satellite']}"
         if topic in ("event", "end") or (topic.startswith("status.") and self._is_wanted(topic)):

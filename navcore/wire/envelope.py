@@ -226,7 +226,6 @@ SCHEMAS: dict[str, Check] = {
     "receipt": _map(run=_name, next=_count, diverged=_optional(_count)),
     # From the relay, to subscribers and into the log.
     "ephemeris": _broadcast,
-    "messages": _map(run=_name, ephemerides=_list(_ephemeris)),
     "status": _map(satellite=_name, time_ns=_time, status=_status),
     "event": _event,
     "latest": _map(run=_optional(_name), satellites=_names, messages=_list(_broadcast)),
