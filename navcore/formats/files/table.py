@@ -180,7 +180,8 @@ class Table:
                 number, f"the row is cut short: it has {len(row)} of the header's {width} columns"
             )
         if any(map(str.strip, row[width:])):
-            hint = "; decimal commas need semicolons between columns" if self._delimiter == "," else ""
+            commas = "; decimal commas need semicolons between columns, and a name with a comma needs quotes"
+            hint = commas if self._delimiter == "," else ""
             raise self.error(number, f"the row has {len(row)} columns and the header has {width}{hint}")
 
     def _block(self, rows: list[list[str]], numbers: list[int]) -> Block:
