@@ -45,7 +45,7 @@ def clk_products(text: str, path: FilePath) -> list[Product]:
                 if fields[:6] != epoch:
                     epoch, time_ns = fields[:6], _epoch(fields[:6], scale)
                 if len(fields) > 7 and abs(offset_s := _offset_s(fields[7])) < _LARGEST_S:
-                    sections[-1].add(name[1][0] + name[1][1:].rjust(2), time_ns, number, offset_s)
+                    sections[-1].add(name[1][0] + name[1][1:].rjust(2), time_ns, number, [offset_s])
             elif CLK_START.match(line):  # files that were joined
                 sections.append(Samples(1))
                 in_header, scale, epoch = True, "GPS", []
@@ -59,7 +59,7 @@ def clk_products(text: str, path: FilePath) -> list[Product]:
         raise RingnavError(f"{path} holds no satellite's clock")
     if line.strip() and not text.endswith("\n") and not _WHOLE_NUMBER.search(line.rstrip()):
         raise RingnavError(f"{path} line {number}: the file is cut short")
-    return [section.product(path, "clocks", _SAME_S) for section in sections if section]
+    return [section.product(path, section.values, "clocks", _SAME_S, {}) for section in sections if section]
 
 
 def _epoch(fields: list[str], scale: str) -> int:

@@ -56,27 +56,31 @@ class Samples:
         self._columns: dict[str, int] = {}  # by each spelling
         self._names: dict[str, int] = {}
         self._places, self._values = array("q"), array("d")
-        self._breaks: dict[str, set[int]] = defaultdict(set)
 
     def __len__(self) -> int:
         return len(self._values) // self._width
 
-    def add(self, satellite: str, time_ns: int, line_number: int, *values: float) -> None:
+    def add(self, satellite: str, time_ns: int, line_number: int, values: list[float]) -> None:
         if (column := self._columns.get(satellite)) is None:
-            column = self._columns[satellite] = self._names.setdefault(_name(satellite), len(self._names))
-        self._places.extend((time_ns, column, line_number))
-        self._values.extend(values)
+            column = self._names.setdefault(satellite_name(satellite), len(self._names))
+            self._columns[satellite] = column
+        self._places.fromlist([time_ns, column, line_number])
+        self._values.fromlist(values)
 
-    def mark_break(self, satellite: str, time_ns: int) -> None:
-        self._breaks[_name(satellite)].add(time_ns)
+    @property
+    def values(self) -> Floats:
+        """A row for each line."""
+        return np.array(self._values).reshape(-1, self._width)
 
-    def product(self, path: FilePath, what: str, tolerance: float) -> Product:
-        """Of two values for one instant the later holds, if they agree within `tolerance`."""
+    def product(
+        self, path: FilePath, values: Floats, what: str, tolerance: float, breaks: dict[str, set[int]]
+    ) -> Product:
+        """With `values` for the lines. Of two for one instant the later holds, if within `tolerance`."""
         satellites = tuple(sorted(self._names))
         times_ns, rows = np.unique(np.array(self._places[::3], np.int64), return_inverse=True)
         _check_size(len(times_ns), len(satellites), path)
         columns = np.searchsorted(satellites, list(self._names))[np.array(self._places[1::3], np.int64)]
-        values, cells = np.array(self._values).reshape(-1, self._width), rows * len(satellites) + columns
+        cells = rows * len(satellites) + columns
         known = np.flatnonzero(np.isfinite(values[:, 0]))
         known = known[np.argsort(cells[known], kind="stable")]
         again = np.flatnonzero(np.diff(cells[known]) == 0)
@@ -90,12 +94,12 @@ class Samples:
                 f" here and in line {self._places[3 * before + 2]}"
             )
         known = np.delete(known, again)
-        table = np.full((len(times_ns), len(satellites), self._width), np.nan)
+        table = np.full((len(times_ns), len(satellites), values.shape[1]), np.nan)
         table[rows[known], columns[known]] = values[known]
-        return Product(path, satellites, times_ns, table, _sorted(self._breaks))
+        return Product(path, satellites, times_ns, table, _sorted(breaks))
 
 
-def _name(text: str) -> str:
+def satellite_name(text: str) -> str:
     if not _SATELLITE.fullmatch(name := text.upper()):
         raise ValueError(f"{quote(text)} is not a satellite")
     # The first versions knew only GPS.
@@ -163,7 +167,11 @@ def join_clocks(products: Sequence[Product], continuous: bool = False) -> Tabula
                     offsets_s[whole.times_ns > times_ns[seam], column] -= jump_s
                 else:
                     breaks[satellite].add(int(times_ns[seam + 1]))
-    return TabulatedClocks(whole.satellites, whole.times_ns, offsets_s, breaks=_sorted(breaks))
+    # SP3 lists satellites and epochs that have positions alone.
+    rows, columns = (np.flatnonzero(np.isfinite(offsets_s).any(axis=axis)) for axis in (1, 0))
+    kept = slice(rows[0], rows[-1] + 1)
+    satellites = tuple(whole.satellites[column] for column in columns)
+    return TabulatedClocks(satellites, whole.times_ns[kept], offsets_s[kept, columns], breaks=_sorted(breaks))
 
 
 def _jump_s(times_ns: Ints, values_s: Floats, seam: int, seams: Ints) -> float | None:

@@ -14,13 +14,20 @@ from navcore.errors import RingnavError
 from navcore.formats.files.dates import parse_epoch
 from navcore.formats.files.output import write_lines
 from navcore.formats.files.text import FilePath, as_paths, lines, quote, read_text
-from navcore.formats.products.samples import Product, Samples, join_clocks, join_orbits, time_scale
+from navcore.formats.products.samples import (
+    Product,
+    Samples,
+    join_clocks,
+    join_orbits,
+    satellite_name,
+    time_scale,
+)
 from navcore.orbits.tabulated import TabulatedOrbits
 
 SP3_START = re.compile(r"\s*#[a-d ][PV ]\d{4} ", re.IGNORECASE)
 _BAD = 999_999  # of a position in km, and of a clock in µs
 _SAME_M = 1.0  # days that were joined under one header disagree at midnight by far less
-_CLOCK_EVENT, _MANOEUVRE, _PREDICTED_CLOCK, _PREDICTED_ORBIT = 74, 78, 75, 79  # the flags' columns
+_FIRST_FLAG = 74
 _MJD_OF_ORIGIN = 44_244
 _NAMES_A_LINE = 17
 _log = logging.getLogger(__name__)
@@ -58,14 +65,20 @@ class _Section:
     in_epoch: int = 0  # positions
     ended: bool = False
     last_line: int = 0
-    orbits: Samples = field(default_factory=lambda: Samples(3))
-    clocks: Samples = field(default_factory=lambda: Samples(1))
+    samples: Samples = field(default_factory=lambda: Samples(4))
+    burns: dict[str, set[int]] = field(default_factory=dict)
+    jumps: dict[str, set[int]] = field(default_factory=dict)
     predicted_orbits: int = 0
     predicted_clocks: int = 0
 
     def take(self, line: str, number: int, path: FilePath) -> None:
         if line.startswith("P"):
-            self._take_position(line, number)
+            if self.time_ns is None:
+                raise ValueError("a position has no epoch")
+            self.samples.add(line[1:4], self.time_ns, number, values := _numbers(line))
+            self.in_epoch += 1
+            if flags := line[_FIRST_FLAG:].rstrip():
+                self._take_flags(flags.upper().ljust(6), satellite_name(line[1:4]), self.time_ns, values)
         elif line.startswith("*"):
             try:
                 self.time_ns = parse_epoch(line[1:], self.scale or "GPS")
@@ -82,26 +95,23 @@ class _Section:
             raise ValueError(f"{quote(line)} is not an SP3 record")
         self.last_line = number
 
-    def _take_position(self, line: str, number: int) -> None:
-        if self.time_ns is None:
-            raise ValueError("a position has no epoch")
-        x, y, z, clock_us = _numbers(line)
-        if not (x or y or z) or not (abs(x) < _BAD and abs(y) < _BAD and abs(z) < _BAD):
-            x = y = z = math.nan
-        name = line[1:4]
-        self.orbits.add(name, self.time_ns, number, x * 1000, y * 1000, z * 1000)
-        # Writers that have no clocks put zeros as often as nines.
-        if has_clock := 0 < abs(clock_us) < _BAD:
-            self.clocks.add(name, self.time_ns, number, clock_us * 1e-6)
-        self.in_epoch += 1
-        if len(line) > _CLOCK_EVENT:
-            flags = line.upper().ljust(80)
-            if flags[_MANOEUVRE] == "M":
-                self.orbits.mark_break(name, self.time_ns)
-            if flags[_CLOCK_EVENT] == "E":
-                self.clocks.mark_break(name, self.time_ns)
-            self.predicted_orbits += flags[_PREDICTED_ORBIT] == "P" and not math.isnan(x)
-            self.predicted_clocks += flags[_PREDICTED_CLOCK] == "P" and has_clock
+    def _take_flags(self, flags: str, satellite: str, time_ns: int, values: list[float]) -> None:
+        """An event or a manoeuvre lies between the epoch before and this one."""
+        clock_event, predicted_clock, _, _, manoeuvre, predicted_orbit = flags[:6]
+        for breaks, flagged in ((self.jumps, clock_event == "E"), (self.burns, manoeuvre == "M")):
+            if flagged:
+                breaks.setdefault(satellite, set()).add(time_ns)
+        self.predicted_orbits += predicted_orbit == "P" and any(values[:3])
+        self.predicted_clocks += predicted_clock == "P" and 0 < abs(values[3]) < _BAD
+
+    def products(self, path: FilePath) -> tuple[Product, Product]:
+        positions_km, clocks_us = np.hsplit(self.samples.values, [3])
+        for values in (positions_km, clocks_us):  # writers that have none put zeros or nines
+            values[~values.any(axis=1) | ~(np.abs(values) < _BAD).all(axis=1)] = np.nan
+        return (
+            self.samples.product(path, positions_km * 1000, "positions", _SAME_M, self.burns),
+            self.samples.product(path, clocks_us * 1e-6, "clocks", math.inf, self.jumps),
+        )
 
     @property
     def is_whole(self) -> bool:
@@ -134,7 +144,7 @@ def sp3_products(text: str, path: FilePath) -> list[tuple[Product, Product]]:
             _log.warning("%s has no EOF line, but it has all %d epochs of its header", path, section.epochs)
     if not sections[-1].ended and not sections[-1].epochs:
         raise RingnavError(f"{path} line {sections[-1].last_line}: the file is cut short, with no EOF line")
-    if not any(section.orbits for section in sections):
+    if not any(section.samples for section in sections):
         raise RingnavError(f"{path} holds no position")
     predicted = {
         "positions": sum(section.predicted_orbits for section in sections),
@@ -142,33 +152,29 @@ def sp3_products(text: str, path: FilePath) -> list[tuple[Product, Product]]:
     }
     if counts := " and ".join(f"{count} {what}" for what, count in predicted.items() if count):
         _log.warning("%s: %s are flagged as predicted, and are used like measured ones", path, counts)
-    return [
-        (section.orbits.product(path, "positions", _SAME_M), section.clocks.product(path, "clocks", math.inf))
-        for section in sections
-        if section.orbits
-    ]
+    return [section.products(path) for section in sections if section.samples]
 
 
 def _count(text: str) -> int:
     return int(text) if text.strip().isdecimal() else 0
 
 
-def _numbers(line: str) -> tuple[float, float, float, float]:
+def _numbers(line: str) -> list[float]:
     """The position in km and the clock in µs. What is left blank is missing."""
-    if len(line) >= 4 and not line[4:46].strip():
-        return 0.0, 0.0, 0.0, _clock(line[46:60])
-    if len(line) < 46:
-        raise ValueError("the position is cut short")
     try:
         # A number that has slipped from its columns would lose its sign or a digit.
-        if line[11] == line[25] == line[39] == ".":
+        if len(line) >= 46 and line[11] == line[25] == line[39] == ".":
             clock = line[46:60] if line[53:54] == "." else "".join(line[46:62].split()[:1])
-            return float(line[4:18]), float(line[18:32]), float(line[32:46]), _clock(clock)
-        if len(fields := line[4:].split()) >= 3:
-            return float(fields[0]), float(fields[1]), float(fields[2]), _clock("".join(fields[3:4]))
+            return [float(line[4:18]), float(line[18:32]), float(line[32:46]), _clock(clock)]
+        if len(line) >= 4 and not line[4:46].strip():
+            return [0.0, 0.0, 0.0, _clock(line[46:60])]
+        if len(line) >= 46 and len(fields := line[4:].split()) >= 3:
+            return [*map(float, fields[:3]), _clock("".join(fields[3:4]))]
     except ValueError:
         pass
-    raise ValueError(f"{quote(line[4:46])} is not a position")
+    raise ValueError(
+        "the position is cut short" if len(line) < 46 else f"{quote(line[4:46])} is not a position"
+    )
 
 
 def _clock(text: str) -> float:
