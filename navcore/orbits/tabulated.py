@@ -10,7 +10,7 @@ from navcore.constants import Floats, Ints
 from navcore.orbits.clocks import TabulatedClocks
 from navcore.orbits.sampling import Breaks, stretches
 
-_POINTS = 10
+_POINTS = 10  # that `interpolate` takes
 _REACH_NS = gst.SECOND  # past either end of a stretch: enough for a light time
 
 
@@ -24,31 +24,18 @@ class TabulatedOrbits:
 
     def states(self, satellite: str, times_ns: Ints) -> Floats:
         """Earth-fixed position and velocity, shape (n, 6). Rows are NaN in a gap and outside the table."""
+        from navcore.orbits.interpolation import interpolate  # numba, which a reader of files need not load
+
         times_ns = np.asarray(times_ns, dtype=np.int64)
         column = self.positions_m[:, self.satellites.index(satellite)]
         states = np.full((len(times_ns), 6), np.nan)
         for rows in self._stretches[satellite]:
             knots_ns = self.times_ns[rows]
             inside = (times_ns >= knots_ns[0] - _REACH_NS) & (times_ns <= knots_ns[-1] + _REACH_NS)
-            states[inside] = _interpolate(knots_ns, column[rows], times_ns[inside])
+            states[inside] = interpolate(knots_ns, column[rows], times_ns[inside])
         return states
 
     @cached_property
     def _stretches(self) -> dict[str, list[slice | Ints]]:
         known = np.isfinite(self.positions_m.sum(axis=2))
         return stretches(self.satellites, self.times_ns, known, self.breaks, _POINTS)
-
-
-def _interpolate(knots_ns: Ints, positions_m: Floats, times_ns: Ints) -> Floats:
-    """Neville's scheme with its derivative, over the nearest knots."""
-    first = np.clip(np.searchsorted(knots_ns, times_ns) - _POINTS // 2, 0, len(knots_ns) - _POINTS)
-    rows = first + np.arange(_POINTS)[:, None]
-    offsets_s = ((knots_ns[rows] - times_ns) / gst.SECOND)[..., None]
-    value = positions_m[rows]
-    rate = np.zeros_like(value)
-    for order in range(1, _POINTS):
-        early, late = offsets_s[:-order], offsets_s[order:]
-        rise = value[1:] - value[:-1]
-        rate = (rise + late * rate[:-1] - early * rate[1:]) / (late - early)
-        value = value[:-1] - early / (late - early) * rise
-    return np.hstack([value[0], rate[0]])
