@@ -40,9 +40,9 @@ def _device(results: Results, satellite: str, device: Mapping[str, Any], toleran
         ]
 
     apart = curves(
+        ("our position, from the truth", "ours_m", "--soft"),
         ("position", "position_m", colour(0)),
         ("clock", "clock_m", colour(2)),
-        ("our position, from the truth", "ours_m", "--soft"),
     )
     if tolerance_m:
         apart.append(line("tolerance", [x[0], x[-1]], [tolerance_m] * 2, "--bad", width=1, dash="dash"))

@@ -74,7 +74,7 @@ def _judged_text(device: Entry) -> str:
 
 def _score_text(figures: Entry) -> str:
     text = f"SiSRE_orb {length_text(figures['sisre_orb_m'])}"
-    if "clock_from_gst_m" in figures:
+    if figures.get("clock_from_gst_m") is not None:
         text += f", clock {length_text(figures['clock_from_gst_m'])} from GST"
     return f"{text}, available {percent_text(figures['availability'])}"
 

@@ -10,6 +10,7 @@ import numpy as np
 from navcore import gst
 from navcore.constants import Floats
 from navcore.message.ephemeris import Ephemeris
+from navcore.message.packing import is_orbit
 from ringnav.results.terminal_text import length_text, percent_text
 from ringnav.rig.evidence import Conduct, Evidence, Model
 from ringnav.rig.misses import SIGMAS, Miss, allowance_m, miss, points_of
@@ -135,6 +136,10 @@ def accuracy(finding: Finding, terms: Terms, clocks: bool) -> Iterator[Offence]:
     position_m, clock_m, range_m = found.position_m, found.largest_clock_m, found.worst_user_m
     if math.isnan(position_m) or (clocks and math.isnan(clock_m)):
         yield Offence("judged", time_ns, "the message is healthy, and there is nothing to judge it by")
+        return
+    if not is_orbit(finding.message.sqrt_a, finding.message.e):
+        text = f"sqrt_a {finding.message.sqrt_a:g} and e {finding.message.e:g} are no possible orbit"
+        yield Offence("position", time_ns, text)
         return
     honest = sisa_m is not None and range_m <= 3 * sisa_m
     limit_m = clock_limit_m = math.inf if terms.tolerance_m is None else terms.tolerance_m
