@@ -43,9 +43,11 @@ def main() -> None:
     import typer
 
     from ringnav.commands.app import run_command
+    from ringnav.commands.stages import showing_stages
 
     try:
-        sys.exit(run_command(sys.argv[1:]))
+        with showing_stages():
+            sys.exit(run_command(sys.argv[1:]))
     except ModuleNotFoundError as error:
         if not (line := hidden.get((error.name or "").partition(".")[0])):
             raise
