@@ -2,6 +2,7 @@
 
 import asyncio
 import base64
+import functools
 import hmac
 import ipaddress
 import socket
@@ -37,6 +38,13 @@ def _sent_ns(ephemeris: Ephemeris) -> int:
     return ephemeris.transmit_ns or ephemeris.toe_ns
 
 
+@functools.lru_cache(128)
+def _frames(ephemeris: Ephemeris, whole: bool) -> bytes:
+    """Made only when a client wants them, as a long run at `max` has none."""
+    # I/NAV goes first: of two records with one IODnav and one time, RTKLIB keeps the first alone.
+    return (encode_1046(ephemeris) if whole else b"") + encode_1045(ephemeris)
+
+
 class Caster:
     """Start it, `publish` each message and `close` it, all on one event loop. No client can block it."""
 
@@ -45,7 +53,7 @@ class Caster:
         self._state = state or RelayState()
         self._newest_ns = 0
         self._held: dict[str, tuple[Ephemeris, float]] = {}  # those in service, and when each was heard
-        self._frames: dict[str, bytes] = {}  # the newest of each satellite
+        self._newest: dict[str, Ephemeris] = {}  # of each satellite, in service or not
         self.clients: set[_Client] = set()
         self.password: str | None = None
         self._servers: list[asyncio.Server] = []
@@ -72,10 +80,10 @@ class Caster:
         """Send a message to every client. RTCM cannot name a satellite past E63, so those are passed over.
 
         It was heard just now, unless it comes from the log after a restart.
-        Raises RingnavError if a value does not fit its field.
+        Its values must fit their fields.
         """
         satellite, sent_ns = ephemeris.satellite, _sent_ns(ephemeris)
-        withdrawn = satellite in self._frames and satellite not in self._held
+        withdrawn = satellite in self._newest and satellite not in self._held
         # An estimator that comes back sends all that it missed first.
         if not has_svid(satellite) or (withdrawn and self._newest_ns - sent_ns > self._life_ns):
             return
@@ -90,7 +98,7 @@ class Caster:
     def current(self) -> bytes:
         """The newest frames of each satellite. None of them is a stale message."""
         self._withdraw_stale()
-        return b"".join(self._frames.values())
+        return b"".join(_frames(e, self.whole_messages) for e in self._newest.values())
 
     @property
     def whole_messages(self) -> bool:
@@ -113,11 +121,9 @@ class Caster:
             self._send(withdrawal(self._held.pop(satellite)[0]))
 
     def _send(self, ephemeris: Ephemeris) -> None:
-        # I/NAV goes first: of two records with one IODnav and one time, RTKLIB keeps the first alone.
-        frames = (encode_1046(ephemeris) if self.whole_messages else b"") + encode_1045(ephemeris)
-        self._frames[ephemeris.satellite] = frames
+        self._newest[ephemeris.satellite] = ephemeris
         for client in list(self.clients):
-            client.send(frames)
+            client.send(_frames(ephemeris, self.whole_messages))
 
     async def close(self) -> None:
         """Stop listening, give the clients up to a second to take what is left, and hang up."""
