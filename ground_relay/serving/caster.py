@@ -7,6 +7,7 @@ import hmac
 import ipaddress
 import socket
 import time
+from contextlib import suppress
 from email.utils import formatdate
 from typing import cast
 
@@ -42,7 +43,11 @@ def _sent_ns(ephemeris: Ephemeris) -> int:
 def _frames(ephemeris: Ephemeris, whole: bool) -> bytes:
     """Made only when a client wants them, as a long run at `max` has none."""
     # I/NAV goes first: of two records with one IODnav and one time, RTKLIB keeps the first alone.
-    return (encode_1046(ephemeris) if whole else b"") + encode_1045(ephemeris)
+    frames = b""
+    for encode in (encode_1046, encode_1045) if whole else (encode_1045,):
+        with suppress(RingnavError):  # a device's af0 may fit F/NAV's field, and pass it with the delays
+            frames += encode(ephemeris)
+    return frames
 
 
 class Caster:

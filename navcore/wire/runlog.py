@@ -18,34 +18,40 @@ from dataclasses import dataclass, field
 from io import BytesIO
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import msgpack
 from mcap import records
-from mcap.data_stream import ReadDataStream, RecordBuilder
+from mcap.data_stream import ReadDataStream
 from mcap.exceptions import McapError
 from mcap.opcode import Opcode
-from mcap.stream_reader import get_chunk_data_stream
 from mcap.writer import MCAP0_MAGIC
 
 from navcore import __version__, gst
 from navcore.errors import RingnavError
 from navcore.wire import envelope, payloads
 from navcore.wire.envelope import Body, Dropped
+from navcore.wire.mcap_records import (
+    CHUNK,
+    MESSAGE,
+    PLACE,
+    RECORD,
+    chunk_indexes,
+    chunk_records,
+    footer,
+    message_indexes,
+    record,
+    records_in,
+    serialised,
+    sized,
+)
 from navcore.wire.payloads import Run
 
 VERSION = 1
 TOPICS = ("header", "about", "epoch", "ephemeris", "status", "withheld", "event", "verdict", "score", "end")
 UNIX_ORIGIN_NS = 315_964_800 * gst.SECOND  # MCAP's tools count from 1970, and will show GST
 _METADATA = "ringnav"
-_MOST_RECORD_BYTES = 16 * envelope.MOST_BYTES
 _INDEXES_IN_A_WRITE = 10_000
-
-# The records that come with every write are packed here, in a fifth of the library's time.
-_RECORD = struct.Struct("<BQ")  # the opcode, and the length of what follows
-_MESSAGE = struct.Struct("<HIQQ")  # channel, number, log time, time of publishing
-_CHUNK = struct.Struct("<QQQIIQ")  # first and last time, size, checksum, no compression, size again
-_PLACE = struct.Struct("<HQ")  # a channel, and an offset or a count
 
 _IN_DATA = {*range(0x80, 0x100), Opcode.HEADER, Opcode.SCHEMA, Opcode.CHANNEL, Opcode.MESSAGE, Opcode.CHUNK}
 _IN_DATA |= {Opcode.ATTACHMENT, Opcode.METADATA}
@@ -54,80 +60,9 @@ _DAMAGE = (McapError, struct.error, ValueError, OverflowError, MemoryError)
 Entry = tuple[str, Body]
 
 
-def _serialised(*parts: Any) -> bytes:
-    builder = RecordBuilder()
-    for part in parts:
-        part.write(builder)
-    return builder.end()
-
-
-def _record(opcode: int, content: bytes) -> bytes:
-    return _RECORD.pack(opcode, len(content)) + content
-
-
-def _sized(content: bytes) -> bytes:
-    return len(content).to_bytes(4, "little") + content
-
-
 _CHANNEL_IDS = {topic: k for k, topic in enumerate(TOPICS, 1)}
-_CHANNELS = _serialised(*(records.Channel(k, topic, "msgpack", {}, 0) for topic, k in _CHANNEL_IDS.items()))
-_DATA_END = _serialised(records.DataEnd(0))
-
-
-def _footer(summary_at: int) -> bytes:
-    return _record(Opcode.FOOTER, struct.pack("<QQI", summary_at, 0, 0)) + MCAP0_MAGIC
-
-
-def _records_in(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
-    """The opcode and content of each record from here on. Raises ValueError at one that is cut."""
-    while head := file.read(_RECORD.size):
-        length = int.from_bytes(head[1:], "little")
-        if len(head) < _RECORD.size or length > _MOST_RECORD_BYTES or len(rest := file.read(length)) < length:
-            raise ValueError("cut")
-        yield head[0], rest
-
-
-def _chunk_records(content: bytes) -> list[tuple[int, bytes]]:
-    _, _, size, checksum, compression, _ = _CHUNK.unpack_from(content)
-    data = content[_CHUNK.size :]
-    if compression and size <= _MOST_RECORD_BYTES:  # by another tool
-        try:
-            data = get_chunk_data_stream(records.Chunk.read(ReadDataStream(BytesIO(content))))[0].read(size)
-        except Exception:  # each compression has errors of its own
-            raise ValueError("damaged") from None
-    if len(data) != size or checksum not in (0, zlib.crc32(data)):
-        raise ValueError("damaged")
-    return list(_records_in(BytesIO(data)))
-
-
-def _message_indexes(chunk: Sequence[tuple[int, bytes]]) -> bytes:
-    """The records that follow a chunk, and say where in it each channel's messages are."""
-    places, offset = dict[bytes, bytes](), 0
-    for opcode, content in chunk:
-        if opcode == Opcode.MESSAGE:
-            channel, log_time = content[:2], content[6:14]
-            places[channel] = places.get(channel, b"") + log_time + offset.to_bytes(8, "little")
-        offset += _RECORD.size + len(content)
-    return b"".join([_record(Opcode.MESSAGE_INDEX, channel + _sized(at)) for channel, at in places.items()])
-
-
-def _chunk_indexes(file: BinaryIO) -> Iterator[bytes]:
-    """One record for each chunk of a log that is whole."""
-    at = file.seek(len(MCAP0_MAGIC))
-    chunk, chunk_at, places = b"", 0, b""
-    for opcode, content in _records_in(file):
-        if opcode == Opcode.MESSAGE_INDEX:
-            places += content[:2] + at.to_bytes(8, "little")
-        else:
-            if chunk:
-                length, size = _RECORD.size + len(chunk), _CHUNK.unpack_from(chunk)[2]
-                where = chunk[:16] + struct.pack("<QQ", chunk_at, length) + _sized(places)
-                sizes = struct.pack("<QIQQ", at - chunk_at - length, 0, size, size)
-                yield _record(Opcode.CHUNK_INDEX, where + sizes)
-            if opcode == Opcode.DATA_END:
-                return
-            chunk, chunk_at, places = content if opcode == Opcode.CHUNK else b"", at, b""
-        at += _RECORD.size + len(content)
+_CHANNELS = serialised(*(records.Channel(k, topic, "msgpack", {}, 0) for topic, k in _CHANNEL_IDS.items()))
+_DATA_END = serialised(records.DataEnd(0))
 
 
 @dataclass
@@ -156,8 +91,8 @@ class LogWriter:
             os.close(self._file)
             raise RingnavError(f"another relay is writing {path}") from None
         self._closing = b""  # what we have put behind the chunks, up to the footer
-        opening = MCAP0_MAGIC + _serialised(records.Header("", f"ringnav {__version__}")) + _CHANNELS
-        version = _serialised(records.Metadata(_METADATA, {"version": str(VERSION)}))
+        opening = MCAP0_MAGIC + serialised(records.Header("", f"ringnav {__version__}")) + _CHANNELS
+        version = serialised(records.Metadata(_METADATA, {"version": str(VERSION)}))
         self._waiting = [opening, version]
         self._extent = Extent(version_at=(len(opening), len(version)))
         self._resumed: bytes | None = None  # the closing records of the chunks that we found
@@ -173,14 +108,14 @@ class LogWriter:
         """Entries that reach the file together or not at all, at the next `flush`."""
         log_time, counts, messages = time_ns + UNIX_ORIGIN_NS, self._extent.counts, []
         for topic, body in entries:
-            head = _MESSAGE.pack(_CHANNEL_IDS[topic], counts[topic] % 2**32, log_time, log_time)
+            head = MESSAGE.pack(_CHANNEL_IDS[topic], counts[topic] % 2**32, log_time, log_time)
             messages.append((Opcode.MESSAGE, head + envelope.pack(topic, body)[1]))
             counts[topic] += 1
         self._extent.chunks += 1
         self._extent.span(log_time)
-        data = b"".join([_record(*message) for message in messages])
-        head = _CHUNK.pack(log_time, log_time, len(data), zlib.crc32(data), 0, len(data))
-        self._waiting += _record(Opcode.CHUNK, head + data), _message_indexes(messages)
+        data = b"".join([record(*message) for message in messages])
+        head = CHUNK.pack(log_time, log_time, len(data), zlib.crc32(data), 0, len(data))
+        self._waiting += record(Opcode.CHUNK, head + data), message_indexes(messages)
 
     def flush(self, sync: bool = False) -> None:
         """Hand what was added to the operating system, and with `sync` to the disk."""
@@ -206,7 +141,7 @@ class LogWriter:
             if self._resumed:
                 self._closing, self._resumed = self._resumed, None
                 self._close_again()
-            self._put(chunks + closing + _footer(end + len(_DATA_END)), self._extent.size)
+            self._put(chunks + closing + footer(end + len(_DATA_END)), self._extent.size)
         except OSError as error:
             self._close_again()
             raise RingnavError(f"cannot write {self._path}: {error.strerror}") from None
@@ -220,7 +155,7 @@ class LogWriter:
     def _close_again(self) -> None:
         """The old closing records fit where they stood, even on a full disk."""
         size = self._extent.size
-        closing = self._closing and self._closing + _footer(size + len(_DATA_END))
+        closing = self._closing and self._closing + footer(size + len(_DATA_END))
         with suppress(OSError):
             os.ftruncate(self._file, size + len(closing))
             self._put(closing, size)
@@ -229,19 +164,19 @@ class LogWriter:
         """Until the last write the footer points to no summary, so that no reader trusts half an index."""
         at = self._extent.size + len(self._closing)
         with open(self._file, "rb", buffering=1 << 20, closefd=False) as file:
-            indexes = _chunk_indexes(file)
+            indexes = chunk_indexes(file)
             while part := b"".join(islice(indexes, _INDEXES_IN_A_WRITE)):
-                self._put(part + _footer(0), at)
+                self._put(part + footer(0), at)
                 at += len(part)
-        self._put(_footer(self._extent.size + len(_DATA_END)), at)
+        self._put(footer(self._extent.size + len(_DATA_END)), at)
 
     def _closing_records(self) -> bytes:
         extent = self._extent
         totals = extent.counts.total(), 0, len(TOPICS), 0, 1, extent.chunks, *(extent.times or (0, 0))
-        counts = b"".join([_PLACE.pack(k, extent.counts[topic]) for topic, k in _CHANNEL_IDS.items()])
-        statistics = _record(Opcode.STATISTICS, struct.pack("<QHIIIIQQ", *totals) + _sized(counts))
-        version = struct.pack("<QQ", *extent.version_at) + _sized(_METADATA.encode())
-        return _DATA_END + _CHANNELS + statistics + _record(Opcode.METADATA_INDEX, version)
+        counts = b"".join([PLACE.pack(k, extent.counts[topic]) for topic, k in _CHANNEL_IDS.items()])
+        statistics = record(Opcode.STATISTICS, struct.pack("<QHIIIIQQ", *totals) + sized(counts))
+        version = struct.pack("<QQ", *extent.version_at) + sized(_METADATA.encode())
+        return _DATA_END + _CHANNELS + statistics + record(Opcode.METADATA_INDEX, version)
 
 
 def is_log(path: Path) -> bool:
@@ -309,29 +244,29 @@ class LogReader:
         with self.path.open("rb", buffering=1 << 20) as file:
             at = file.seek(len(MCAP0_MAGIC))
             try:
-                for opcode, content in _records_in(file):
+                for opcode, content in records_in(file):
                     if opcode == Opcode.DATA_END:
                         file.seek(-len(MCAP0_MAGIC), os.SEEK_END)
                         extent.size, extent.owed = at, None if file.read() == MCAP0_MAGIC else b""
                         return
-                    at += _RECORD.size + len(content)
-                    if opcode == Opcode.MESSAGE_INDEX and content[2:] == _sized(content[6:]):
+                    at += RECORD.size + len(content)
+                    if opcode == Opcode.MESSAGE_INDEX and content[2:] == sized(content[6:]):
                         continue
                     if opcode not in _IN_DATA:
                         break
-                    group = _chunk_records(content) if opcode == Opcode.CHUNK else [(opcode, content)]
+                    group = chunk_records(content) if opcode == Opcode.CHUNK else [(opcode, content)]
                     yield self._messages(group, topics)
                     extent.size, chunk = at, group if opcode == Opcode.CHUNK else []
                     extent.chunks += opcode == Opcode.CHUNK
             except _DAMAGE:
                 pass
-        self.cut, extent.owed = True, _message_indexes(chunk)
+        self.cut, extent.owed = True, message_indexes(chunk)
 
     def _messages(self, group: Sequence[tuple[int, bytes]], topics: dict[int, str]) -> list[tuple[Any, ...]]:
         messages = []
         for opcode, content in group:
             if opcode == Opcode.MESSAGE:
-                messages.append((*_MESSAGE.unpack_from(content), content[_MESSAGE.size :]))
+                messages.append((*MESSAGE.unpack_from(content), content[MESSAGE.size :]))
             elif opcode == Opcode.CHANNEL:
                 channel = records.Channel.read(ReadDataStream(BytesIO(content)))
                 if channel.topic in TOPICS:
@@ -341,7 +276,7 @@ class LogReader:
                 metadata = records.Metadata.read(ReadDataStream(BytesIO(content)))
                 if metadata.name == _METADATA:
                     self._check_version(metadata.metadata.get("version", ""))
-                    self.extent.version_at = self.extent.size, _RECORD.size + len(content)
+                    self.extent.version_at = self.extent.size, RECORD.size + len(content)
         return messages
 
     def _check_encoding(self, encoding: str) -> None:

@@ -5,6 +5,7 @@ import io
 import shutil
 import socket
 import threading
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -193,6 +194,12 @@ def test_whole_messages_go_out_as_1046_too_and_the_source_table_says_so(served, 
     )
     (row,) = ntrip_clients.source_table_with_pygnssutils(served.ntrip, "2.0")
     assert (row[3], row[17]) == ("1045(5),1046(5)", "Orbits and clocks")
+
+
+def test_a_clock_that_fits_only_one_message_stops_nothing():
+    caster, message = Caster(whole_run()), replace(whole("E05", 0), af0=(2**30 - 1) * 2.0**-34)
+    caster.publish(message)
+    assert caster.current() == encode_1045(message)
 
 
 def test_a_dead_satellite_is_out_of_service_until_it_has_caught_up():
