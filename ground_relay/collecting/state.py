@@ -30,17 +30,24 @@ _SCORES_KEPT = 10_000
 
 
 class Score(NamedTuple):
-    """SiSRE_orb over all satellites at one time, from a launcher that knows the truth."""
+    """The errors of all satellites at one time, from a launcher that knows the truth."""
 
     time_ns: int
     sisre_orb_m: float | None
     upload_m: float | None  # of the last upload, left to age
+    sisre_m: float | None = None  # this and the rest need clocks
+    clock_m: float | None = None
+    time_offset_m: float | None = None
+    position_m: float | None = None
 
 
 class LiveOutage(NamedTuple):
-    label: str  # what is out
+    """Of the stations that went off together, and came back together."""
+
+    label: str
     start_ns: int
     end_ns: int | None  # None while it lasts
+    stations: tuple[str, ...] = ()
 
 
 @dataclass
@@ -132,7 +139,7 @@ class RelayState:
             elif body["kind"] == STALLED and body["subject"] in self.nodes:
                 self.nodes[body["subject"]].stalled = True
         elif topic == "score":
-            self.scores.append(Score(*(body[name] for name in Score._fields)))
+            self.scores.append(Score._make(map(body.get, Score._fields)))
         elif topic == "verdict":
             self._judge(body)
         elif topic == "end":
@@ -145,13 +152,22 @@ class RelayState:
     def _switch(self, stations_off: list[str]) -> None:
         if stations_off == self.stations_off:
             return
-        if self.stations_off:
-            self.live_outages[-1] = self.live_outages[-1]._replace(end_ns=self.time_ns)
-        if stations_off:
-            every = self.run and len(stations_off) == len(self.run.header.stations)
-            label = "all stations" if every else ", ".join(stations_off)
-            self.live_outages.append(LiveOutage(label, self.time_ns, None))
-        self.stations_off = stations_off
+        outages = []
+        for outage in self.live_outages:
+            if outage.end_ns is None:
+                back = [name for name in outage.stations if name not in stations_off]
+                still = [name for name in outage.stations if name in stations_off]
+                outages += self._outage(back, outage.start_ns, self.time_ns)
+                outages += self._outage(still, outage.start_ns, None)
+            else:
+                outages.append(outage)
+        outages += self._outage([s for s in stations_off if s not in self.stations_off], self.time_ns, None)
+        self.live_outages, self.stations_off = outages, stations_off
+
+    def _outage(self, stations: list[str], start_ns: int, end_ns: int | None) -> list[LiveOutage]:
+        every = self.run and len(stations) == len(self.run.header.stations)
+        label = "all stations" if every else ", ".join(stations)
+        return [LiveOutage(label, start_ns, end_ns, tuple(stations))] if stations else []
 
     def _judge(self, body: Body) -> None:
         node = self.nodes.setdefault(body["node"], Node(body["satellites"]))

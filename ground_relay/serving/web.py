@@ -41,7 +41,9 @@ def build_app(state: RelayState, switch: Switch) -> web.Application:
     app[STATE] = state
     app.on_response_prepare.append(_add_headers)
     app.add_routes([web.get("/health", _health), web.get("/metrics", _metrics)])
-    app.add_routes(LivePage(state, switch, access).routes())
+    page = LivePage(state, switch, access)
+    app.add_routes(page.routes())
+    app.on_shutdown.append(page.close)
     return app
 
 

@@ -77,7 +77,7 @@ class Outcome(NamedTuple):
         log = self.folder / run_folder.LOG
         if self.interrupted and not (log.exists() and log.stat().st_size):
             raise KeyboardInterrupt  # before the run began, so there is nothing to sum up
-        return Recording.read(log)
+        return Recording.read(log, trusted=True)
 
 
 def share_out(satellites: Sequence[str], nodes: int | None) -> list[tuple[str, ...]]:
