@@ -7,8 +7,11 @@ import logging
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,12 +30,16 @@ from ringnav.offline.ranging.laser import Targets, laser_ranges
 from ringnav.offline.ranging.sources import load_ranges, load_stations
 from ringnav.scenario.building import build_simulator
 from ringnav.scenario.loading import load_scenario
+from sim_feed.ranges.simulator import Simulator
 from tests import laser
 
 TARGETS = {"etalon1": (0.576, 2.0), "lageos1": (0.245, 1.5)}  # the reflector in m, and the goal in cm
 MOST_GROWTH = 1.3  # of the time for each point, from some data to ten times as much
 PASSES_A_DAY = (0, 4, 48)
-SEEDS = (0, 1, 2)
+METHODS_BY_SEED = {0: METHODS, 1: ("dynamic",), 2: ("dynamic",)}
+WRONG_BY_M = (-3, -0.8, -0.5, -0.3, 0.3, 0.5, 0.8, 3)
+
+Key = tuple[str, float]
 
 
 def _files(target: str) -> tuple[list[Path], list[Path], list[Path]]:
@@ -128,41 +135,69 @@ def growth() -> None:
     show("time for each point, at ten times the points", seconds[1] / seconds[0], "×", most=MOST_GROWTH)
 
 
-def sparse_passes(methods: tuple[str, ...] = METHODS, seeds: tuple[int, ...] = SEEDS) -> None:
-    """Three real days with simulated ranges: radio stations for 6 h, and then laser passes or nothing."""
+def _scores(
+    hours: int, seed: int, trials: Callable[[Simulator], Iterable[tuple[Key, str, list[laser.Visit]]]]
+) -> Iterator[tuple[Key, dict[str, Any]]]:
+    """Real orbits and simulated ranges: radio stations for 6 h, and then each trial's method and passes."""
     days = [path for path in inputs.real_orbits() if "_202403" in path.name]
     if len(days) < 3:
         raise Skipped("the orbits of 2024-034 to 036 are absent")
-    scores: dict[tuple[str, int], list[list[float]]] = {}
+    simulator = build_simulator(
+        load_scenario(hours=hours, orbits=days, seed=seed, changes={"outages": [{"start": "6h"}]})
+    )
+    header, truth = simulator.header, simulator.truth
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as folder:
-        radio, points, sites, stations = (
-            Path(folder, n) for n in ("isl.csv", "galileo.np2", "slr.snx", "ground.csv")
-        )
+        radio, points, sites, stations = (Path(folder, name) for name in ("a.csv", "a.np2", "a.snx", "b.csv"))
+        write_ranges(radio, RangeLog.from_epochs(header, map(simulator.epoch, range(header.epoch_count))))
+        write_stations(stations, header.stations)
         sites.write_text(laser.sinex())
-        for seed in seeds:
-            changes = {"seed": seed, "outages": [{"start": "6h"}]}
-            simulator = build_simulator(load_scenario(hours=72, orbits=days, changes=changes))
-            header, truth = simulator.header, simulator.truth
-            write_ranges(radio, RangeLog.from_epochs(header, map(simulator.epoch, range(header.epoch_count))))
-            write_stations(stations, header.stations)
-            span_ns = header.start_ns + 6 * gst.HOUR, header.start_ns + 72 * gst.HOUR
-            for rate in PASSES_A_DAY:
-                points.write_text(laser.crd(truth, laser.visits(truth, *span_ns, rate * 66 // 24, seed)))
-                for method in methods:
-                    given = [radio, points] if rate else [radio]
-                    result = ringnav.estimate(given, header.initial, [stations, sites], method=method)
-                    score = ringnav.score(result.ephemerides, truth, skip="24h")
-                    figures = [score[key] for key in ("sisre_orb_m", "availability", "within_3_sisa")]
-                    scores.setdefault((method, rate), []).append(figures)
+        for key, method, passes in trials(simulator):
+            points.write_text(laser.crd(truth, passes))
+            given = [radio, points] if passes else [radio]
+            result = ringnav.estimate(given, header.initial, [stations, sites], method=method)
+            yield key, ringnav.score(result.ephemerides, truth, skip="24h")
     logging.disable(logging.NOTSET)
+
+
+def _passes(simulator: Simulator, first_h: int, last_h: int, count: int, seed: int) -> list[laser.Visit]:
+    first_ns, last_ns = (simulator.header.start_ns + hours * gst.HOUR for hours in (first_h, last_h))
+    return laser.visits(simulator.truth, first_ns, last_ns, count, seed)
+
+
+def sparse_passes() -> None:
+    scores: dict[Key, list[list[float]]] = {}
+    for seed, methods in METHODS_BY_SEED.items():
+
+        def trials(
+            simulator: Simulator, seed: int = seed, methods: tuple[str, ...] = methods
+        ) -> Iterator[Any]:
+            for rate, method in product(PASSES_A_DAY, methods):
+                yield (method, rate), method, _passes(simulator, 6, 72, rate * 66 // 24, seed)
+
+        for key, score in _scores(72, seed, trials):
+            scores.setdefault(key, []).append(
+                [score[k] for k in ("sisre_orb_m", "availability", "within_3_sisa")]
+            )
     for (method, rate), figures in sorted(scores.items()):
         error_m, available, within = np.array(figures, float).T
         what = f"{method}, {rate} passes a day, from hour 24"
-        show(f"{what}: SiSRE_orb", 100 * np.mean(error_m**2) ** 0.5, "cm")
         show(f"{what}: healthy", 100 * available.mean(), "%")
         if available.any():
+            show(f"{what}: SiSRE_orb", 100 * np.nanmean(error_m**2) ** 0.5, "cm")
             show(f"{what}: within 3 SISA", 100 * np.nanmean(within), "%", least=99.5)
 
 
-PARTS = (normal_points, orekit, growth, sparse_passes)
+def wrong_pass() -> None:
+    """One pass, 18 h after the last ground range, with nothing to check it for the 6 h that follow."""
+
+    def trials(simulator: Simulator) -> Iterator[Any]:
+        [visit] = _passes(simulator, 23, 24, 1, 0)
+        for error_m in WRONG_BY_M:
+            yield ("dynamic", error_m), "dynamic", [visit._replace(error_m=visit.error_m + error_m)]
+
+    for (_, error_m), score in _scores(30, 0, trials):
+        show(f"a lone pass {error_m:g} m wrong: within 3 SISA", 100 * score["within_3_sisa"], "%", least=99.5)
+
+
+PARTS = (normal_points, orekit, growth, sparse_passes, wrong_pass)
