@@ -1,8 +1,12 @@
 """RTKLIB's `rnx2rtkp`, unmodified, as a receiver that navigates on a RINEX navigation file."""
 
 import gzip
+import socket
 import subprocess
 import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -46,3 +50,38 @@ def rms_m(positions_m: Floats, about_m: Floats | None = None) -> float:
     """In three dimensions, about a point or else about their own mean."""
     about_m = positions_m.mean(axis=0) if about_m is None else about_m
     return float(np.sqrt(np.mean(np.sum((positions_m - about_m) ** 2, axis=1))))
+
+
+@contextmanager
+def capturing(rtcm: Path) -> Iterator[int]:
+    """Gives a port for an NTRIP caster to listen on. `str2str` writes what comes from there to `rtcm`."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    command = [
+        "str2str",
+        "-in",
+        f"ntrip://127.0.0.1:{port}/RINGNAV",
+        "-out",
+        f"file://{rtcm}",
+        "-r",
+        "50",
+        "-s",
+        "0",
+    ]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as client:
+        try:
+            yield port
+            # It reads in small steps, so it may still be behind.
+            size = -1
+            while size != (size := rtcm.stat().st_size):
+                time.sleep(1.0)
+        finally:
+            client.terminate()
+
+
+def as_rinex(rtcm: Path, near_ns: int) -> Path:
+    """By RTKLIB's own converter. RTCM has no transmission time, so it must be told the day."""
+    near, target = f"{gst.to_datetime(near_ns):%Y/%m/%d %H:%M:%S}".split(), rtcm.with_suffix(".nav")
+    command = ["convbin", "-r", "rtcm3", "-v", "3.04", "-tr", *near, "-n", target, rtcm]
+    subprocess.run(command, capture_output=True, check=True)
+    return target

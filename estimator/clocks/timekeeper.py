@@ -198,7 +198,9 @@ class Timekeeper:
         weights = serving / serving.sum()
         shared = later @ weights
         variances = np.maximum(later.diagonal() - 2 * shared + weights @ shared, 0.0)
-        time_variance = ANY_TIME_M**2 if self._unknown.all() else abs(weights @ shared) + self._common[0, 0]
+        ahead = np.array([1.0, ahead_s])
+        time_variance = abs(weights @ shared) + ahead @ self._common @ ahead
+        time_variance = ANY_TIME_M**2 if self._unknown.all() else time_variance
         watch.counts[:, PAIRS], self._reopened[:] = 0, False
         return ClockOutlook(
             phase_m=self.state[:count].copy(),

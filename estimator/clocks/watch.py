@@ -77,10 +77,8 @@ class ClockWatch:
     def start_over(self, row: int) -> None:
         """Forget what a clock has caused, once it has been reopened."""
         self.counts[row, _STREAK], self.counts[row, SETTLING], self.sums[row] = 0, SETTLING_RANGES, 0.0
-        if row < 0:
-            self.counts[:, _STREAK] = 0
-        else:
-            self.counts[self.counts[:, _PARTNER] == row, _STREAK] = 0
+        partners = self.counts[:, _PARTNER]
+        self.counts[partners >= len(self.noise) if row < 0 else partners == row, _STREAK] = 0
 
     def distrust(self, satellite: int) -> None:
         """A clock that is far noisier than we took it for would otherwise be reopened for ever."""
