@@ -1,13 +1,13 @@
 """A scenario's outages and faults, placed in time and checked against the names in the run."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 from navcore.constants import Flags, Ints
 from navcore.errors import RingnavError
 from navcore.measurement.header import RunHeader
-from navcore.measurement.rangelog import end_name
+from navcore.measurement.rangelog import MAX_NAME, end_name
 from sim_feed.plan import faults
 from sim_feed.plan.sections import suggest
 from sim_feed.plan.tables import Outage
@@ -30,12 +30,24 @@ def fold_name(name: str) -> str:
     """What two spellings of one station or satellite have in common."""
     with suppress(ValueError):
         name = end_name(name)  # "e5" is E05
-    return name.strip().casefold().replace("ø", "o")
+    return ",".join(map(str.strip, name.split(","))).casefold().replace("ø", "o")
+
+
+def _rejoined(names: Sequence[str], folds: Container[str]) -> list[str]:
+    """Lists are parted at commas, and a station's own name may hold some."""
+    whole, rest = [], list(names)
+    while rest:
+        counts = range(min(len(rest), MAX_NAME), 1, -1)
+        count = next((n for n in counts if fold_name(",".join(rest[:n])) in folds), 1)
+        whole.append(",".join(rest[:count]))
+        del rest[:count]
+    return whole
 
 
 def resolve(names: Sequence[str], known: Sequence[str], what: str) -> tuple[str, ...]:
     """The run's own spelling of each name."""
     by_fold = {fold_name(name): name for name in known}
+    names = _rejoined(names, by_fold)
     for name in names:
         if fold_name(name) not in by_fold:
             hint = f"it has {' '.join(known)}" if what == "satellite" else suggest(name, known)
