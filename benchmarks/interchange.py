@@ -146,8 +146,7 @@ def _ranges(orekit: ModuleType, folder: Path) -> None:
 def orekit() -> None:
     from benchmarks.peers import orekit_files
 
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as orekit_data:
-        orekit_files.give_leap_seconds(Path(orekit_data))
+    with tempfile.TemporaryDirectory() as folder:
         _write_files(Path(folder))
         for compare in (_navigation, _products, _ranges):
             compare(orekit_files, Path(folder))

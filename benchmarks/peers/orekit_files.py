@@ -4,37 +4,20 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import erfa
-
-from benchmarks.peers import orekit_runtime  # noqa: F401
+from benchmarks.peers.orekit_runtime import give_data
 
 # isort: split
-from java.io import File
 from java.lang import Integer
 from java.util import ArrayList
-from org.orekit.data import DataContext, DataSource, DirectoryCrawler
+from org.orekit.data import DataContext, DataSource
 from org.orekit.files.ccsds.ndm import ParserBuilder
 from org.orekit.files.rinex.clock import RinexClockParser
 from org.orekit.files.rinex.navigation import RinexNavigationParser
 from org.orekit.files.sp3 import SP3Parser
 from org.orekit.gnss.metric.parser import ByteArrayEncodedMessage, RtcmMessagesParser
-from org.orekit.time import AbsoluteDate, DateComponents, GNSSDate
+from org.orekit.time import AbsoluteDate
 
-
-def give_leap_seconds(folder: Path) -> None:
-    """All that the parsers need of Orekit's data files, in the layout of the USNO's tai-utc.dat."""
-    months = ("JAN", "JUL")
-    (folder / "tai-utc.dat").write_text(
-        "".join(
-            f" {year} {months[month // 7]}  1 =JD {sum(erfa.cal2jd(year, month, 1)):.1f}"
-            f"  TAI-UTC=  {step_s:4.1f}       S + (MJD - 41317.) X 0.0      S\n"
-            for year, month, step_s in erfa.leap_seconds.get().tolist()
-            if year >= 1972
-        )
-    )
-    DataContext.getDefault().getDataProvidersManager().addProvider(DirectoryCrawler(File(str(folder))))
-    # Orekit would take this from its table of the Earth's orientation.
-    GNSSDate.setRolloverReference(DateComponents(2025, 1, 1))
+give_data()
 
 
 def _time_ns(date: Any) -> int:

@@ -103,7 +103,7 @@ class _Limited(io.BytesIO):
 
 def _uncompressed(packed: io.BytesIO, content: _Limited, path: FilePath) -> bytes:
     """The format has no checksum and no mark at its end, so only a reader can tell that it is cut."""
-    import ncompress
+    import ncompress  # type: ignore[import-untyped]
 
     try:
         ncompress.decompress(packed, content)

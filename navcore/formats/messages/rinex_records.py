@@ -1,11 +1,13 @@
 """Galileo's records in a RINEX navigation file of version 2, 3 or 4: their lines, and their numbers."""
 
+import functools
 import logging
 import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
+from operator import itemgetter
 
 from navcore.errors import RingnavError
 from navcore.formats.files.dates import parse_epoch
@@ -25,6 +27,9 @@ LAYOUT = (
     ("transmit",),
 )
 
+_NAMES = tuple(chain(*LAYOUT))
+_LENGTHS = [WIDTH + 4 + WIDTH * len(LAYOUT[0]), *(4 + WIDTH * len(names) for names in LAYOUT[1:])]
+_split = itemgetter(*(slice(k * WIDTH, (k + 1) * WIDTH) for k in range(len(_NAMES))))
 _GALILEO = re.compile(r"E[ 0-9A-Z]\d ", re.ASCII)
 _NUMBERED = re.compile(r"[ \d]\d ", re.ASCII)  # version 2, with no letter for the system
 _OTHER_RECORD = re.compile(r"[GRCJSI][ \d]\d |>", re.ASCII)
@@ -46,6 +51,8 @@ class Record:
         try:
             start = WIDTH + self._indent(first)
             toc_ns = _clock_epoch(first[3:start])
+            if plain := self._plain_numbers():
+                return name.replace(" ", "0"), toc_ns, plain
             values.update(_numbers(first[start:], LAYOUT[0]))
             indent = self._indent(self.lines[1][1])
             for names, numbered in zip(LAYOUT[1:], self.lines[1:], strict=False):
@@ -56,6 +63,19 @@ class Record:
         except ValueError as error:
             raise RingnavError(f"{path} line {number}: {error}") from None
         return name.replace(" ", "0"), toc_ns, values
+
+    def _plain_numbers(self) -> dict[str, float] | None:
+        """All at once, for a record with every field in its place. Most are so, and a file may have millions."""
+        texts = [line for _, line in self.lines]
+        if list(map(len, texts)) != _LENGTHS or any(text[3] != " " for text in texts):
+            return None
+        try:
+            numbers = list(
+                map(float, _split("".join([text[4:] for text in texts])[WIDTH:].replace("D", "E")))
+            )
+        except ValueError:
+            return None
+        return dict(zip(_NAMES, numbers, strict=True)) if math.isfinite(sum(numbers)) else None
 
     def _indent(self, line: str) -> int:
         """Version 2 began its numbers a column earlier, and its drafts for Galileo did either."""
@@ -138,6 +158,7 @@ def _without_last_line(record: Record, path: FilePath, whole: bool = True) -> Re
     )
 
 
+@functools.lru_cache(maxsize=64)
 def _clock_epoch(text: str) -> int:
     try:
         return parse_epoch(text)

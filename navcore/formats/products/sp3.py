@@ -97,7 +97,7 @@ class _Section:
 
     def _take_flags(self, flags: str, satellite: str, time_ns: int, values: list[float]) -> None:
         """An event or a manoeuvre lies between the epoch before and this one."""
-        clock_event, predicted_clock, _, _, manoeuvre, predicted_orbit = flags[:6]
+        clock_event, predicted_clock, _, _, manoeuvre, predicted_orbit = list(flags[:6])
         for breaks, flagged in ((self.jumps, clock_event == "E"), (self.burns, manoeuvre == "M")):
             if flagged:
                 breaks.setdefault(satellite, set()).add(time_ns)

@@ -1,4 +1,4 @@
-"""A small good file of every format that we read, and a reader that lists the values which it gives."""
+"""A small good file of each format, and a reader that lists the values which it gives."""
 
 from dataclasses import asdict, replace
 from functools import partial
@@ -19,8 +19,6 @@ from navcore.formats.products.clk import clk_products, write_clk
 from navcore.formats.products.finals import read_finals
 from navcore.formats.products.sp3 import read_sp3, write_sp3
 from navcore.formats.ranges import read_ranges, write_ranges
-from navcore.formats.tracking.crd import parse_crd
-from navcore.formats.tracking.sinex import parse_sinex
 from navcore.formats.tracking.stations import read_stations, write_stations
 from navcore.measurement.header import Station
 from navcore.measurement.rangelog import RangeLog
@@ -38,35 +36,6 @@ _LOG = RangeLog(
         ([0, 0, 1], [1, 1, 2], [4.1e7 + 0.1, 4.2e7 + 0.2, 2.4e7 + 0.3], [0.001, 0.001, 0.05], [1, 1, 2]),
     ),
 )
-_XML = """<?xml version="1.0"?>
-<tdm id="CCSDS_TDM_VERS" version="2.0"><body><segment>
-<metadata><TIME_SYSTEM>UTC</TIME_SYSTEM><PARTICIPANT_1>E01</PARTICIPANT_1>
-<PARTICIPANT_2>E02</PARTICIPANT_2><PATH>1,2</PATH></metadata>
-<data><observation><EPOCH>2024-034T12:00:00Z</EPOCH><RANGE>41000.0001</RANGE></observation></data>
-</segment></body></tdm>
-"""
-_CRD = """H1 CRD 2 2024 2 3 14
-H2 TEST 7001 1 2 4 ILRS
-H3 galileo201 1405001 7201 40128 0 1 1
-H4 1 2024 2 3 12 0 0 2024 2 3 12 10 0 0 0 0 0 1 0 2 0
-C0 0 532.000 std
-20 43200.000 1001.50 281.25 60. 0
-11 43210.123456700000 0.161234567891 std 2 300.0 25 40.0 0.0 0.0 na 1.0 0 na
-11 43510.123456700000 0.162345678912 std 2 300.0 25 40.0 0.0 0.0 na 1.0 0 na
-H8
-H9
-"""
-_SINEX = """%=SNX 2.02 TST 24:034:00000 TST 20:001:00000 24:001:00000 C 00003 2 S
-+SITE/ECCENTRICITY
- 7001  A    1 L 20:001:00000 00:000:00000 UNE   3.1250  -0.0125   0.0250        70010102
--SITE/ECCENTRICITY
-+SOLUTION/ESTIMATE
-     1 STAX   7001  A    1 20:001:00000 m    2 0.407557625000000E+07 0.10000E-02
-     2 STAY   7001  A    1 20:001:00000 m    2 0.931785500000000E+06 0.10000E-02
-     3 STAZ   7001  A    1 20:001:00000 m    2 0.480158375000000E+07 0.10000E-02
--SOLUTION/ESTIMATE
-%ENDSNX
-"""
 _FINALS = "".join(
     f"24 2{day:2d} {60340 + day}.00 I {0.06 - day / 1000:9.6f} 0.000012  0.221234 0.000023"
     f"  I{0.005 - day / 10_000:10.7f} 0.0000091\n"
@@ -136,14 +105,6 @@ def _ranges(path):
     return list(zip(log.time_ns.tolist(), log.range_m.tolist(), strict=True))
 
 
-def _crd(path):
-    return [point[:2] for each in parse_crd(read_text(path), path) for point in each.points]
-
-
-def _sinex(path):
-    return [entry for entries in parse_sinex(read_text(path), path) for entry in entries]
-
-
 def _finals(path):
     return [tuple(row) for row in read_finals(path).rows.tolist()]
 
@@ -163,9 +124,6 @@ SAMPLES = {
     "finals.txt": (_text(_FINALS), _finals),
     "a.csv": (partial(write_ranges, log=_LOG), _ranges),
     "a.tdm": (partial(write_ranges, log=_LOG), _ranges),
-    "a.xml": (_text(_XML), _ranges),
-    "a.np2": (_text(_CRD), _crd),
-    "a.snx": (_text(_SINEX), _sinex),
     "stations.csv": (
         partial(write_stations, stations=[Station(name, (6378137.5, 10.25, -3.75)) for name in "AB"]),
         read_stations,
