@@ -65,7 +65,7 @@ class Record:
         return name.replace(" ", "0"), toc_ns, values
 
     def _plain_numbers(self) -> dict[str, float] | None:
-        """All at once, for a record with every field in its place. Most are so, and a file may have millions."""
+        """All at once, for a record with every field in its place, as a file may have millions."""
         texts = [line for _, line in self.lines]
         if list(map(len, texts)) != _LENGTHS or any(text[3] != " " for text in texts):
             return None

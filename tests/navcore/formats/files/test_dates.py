@@ -2,7 +2,7 @@ import pytest
 
 from navcore import gst
 from navcore.errors import RingnavError
-from navcore.formats.files.dates import parse_times
+from navcore.formats.files.dates import parse_epoch, parse_times
 
 INSTANT = gst.from_calendar(2024, 4, 23, 13, 5, 30)
 
@@ -73,3 +73,21 @@ def test_utc_runs_on_through_a_leap_second():
 def test_a_doubtful_time_is_refused_with_its_line(text, cause):
     with pytest.raises(RingnavError, match=f"line 2: .*{cause}"):
         parsed("2024-04-23T13:05:30", text)
+
+
+@pytest.mark.parametrize(
+    ("text", "instant"),
+    [
+        ("2024-02-29T23:60:00", "2024-03-01T00:00:00"),
+        ("2024-060T24:00:30", "2024-03-01T00:00:30"),
+        ("2016-12-31T23:59:60Z", "2017-01-01T00:00:17"),
+        ("2016-12-31T24:00:00Z", "2017-01-01T00:00:18"),
+    ],
+)
+def test_a_field_that_runs_over_is_carried(text, instant):
+    assert parse_times([text], str)[0] == parse_epoch(*_as_rinex(text)) == gst.instant(instant)
+
+
+def _as_rinex(text):
+    fields = text.replace("2024-060", "2024-02-29").translate(str.maketrans("-T:Z", "    "))
+    return fields, "UTC" if text.endswith("Z") else "GST"
