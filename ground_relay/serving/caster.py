@@ -128,7 +128,8 @@ class Caster:
     def _send(self, ephemeris: Ephemeris) -> None:
         self._newest[ephemeris.satellite] = ephemeris
         for client in list(self.clients):
-            client.send(_frames(ephemeris, self.whole_messages))
+            if frames := _frames(ephemeris, self.whole_messages):
+                client.send(frames)
 
     async def close(self) -> None:
         """Stop listening, give the clients up to a second to take what is left, and hang up."""
