@@ -42,8 +42,6 @@ def predict(
         covariance[k, count + k] += walk * dt_s / 2
         covariance[count + k, k] += walk * dt_s / 2
         covariance[count + k, count + k] += walk
-        for j in range(k):  # rounding must not part the two halves
-            covariance[j, k] = covariance[k, j]
     for k in range(len(walks)):
         covariance[2 * count + k, 2 * count + k] += walks[k] * dt_s
     common[0, 0] += dt_s * (2 * common[0, 1] + dt_s * common[1, 1])
@@ -67,6 +65,7 @@ def set_common_aside(covariance: Floats, common: Floats, count: int) -> None:
 
     This is Brown's reduction (Greenhall, Metrologia 40, S335). It changes no estimate, now or later.
     """
+    covariance[:] = (covariance + covariance.T) / 2  # rounding must not part the two halves
     together = _all_clocks(covariance, count)
     shared = 0.9 * np.linalg.inv(together.T @ np.linalg.solve(covariance, together))
     shared = (shared + shared.T) / 2

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
+from scipy.linalg import blas
 
 from estimator.broadcast.outlook import ClockOutlook
 from estimator.clocks import dual_links, measuring, states
@@ -79,7 +80,7 @@ class Timekeeper:
         )
         self.covariance = np.diag(np.concatenate(sigmas) ** 2)
         self._common = np.diag([(_UPLOAD_TIME_FACTOR * settings.initial_clock_sigma_m) ** 2, 0.0])
-        self._roots = self._product = np.empty((0, 0))
+        self._roots = np.empty((0, 0))
 
     def reduce(self, epoch: Epoch, points: Floats) -> Epoch:
         """The epoch with one clock-free range for each pair. `points` are the ends, by the orbits."""
@@ -114,18 +115,16 @@ class Timekeeper:
             *links, self._slots, self._scatter, self.state, self.covariance, slot_of
         ):
             self._add_slots()
-        if len(self._roots) <= len(twins) or self._product.shape != self.covariance.shape:
-            self._roots, self._product = (
-                np.empty((len(twins) + 1, len(self.state))),
-                np.empty_like(self.covariance),
-            )
+        if len(self._roots) <= len(twins) or self._roots.shape[1] != len(self.state):
+            self._roots = np.empty((len(twins) + 1, len(self.state)))
 
         before, out_whole, out_real = self.state.copy(), np.empty_like(whole), np.empty_like(real)
         given = whole, real, compared, twins, slot_of, self._slots, self._stations, self._speed_sigmas
         filled = self.state, self.covariance, self._roots, verdicts, misses, out_whole, out_real, sources
         done, made = measuring.measure(*given, self._common[0, 0], *filled)
         roots = self._roots[:done]
-        self.covariance -= np.dot(roots.T, roots, out=self._product)
+        if done:  # BLAS reads by columns, so it is handed the transposes
+            blas.dgemm(-1.0, roots.T, roots.T, 1.0, self.covariance.T, trans_b=True, overwrite_c=True)
         if self._watch.record(whole, verdicts, misses, roots, self.state - before, dt_s):
             self._answer_trouble()
 

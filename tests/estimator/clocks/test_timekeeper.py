@@ -206,7 +206,7 @@ def test_every_attribute_that_changes_is_stored():
     fresh, flown = make_estimator(simulator.header)._clocks, Flight(simulator).estimator._clocks
     stored = {name.removeprefix("_watch.") for name in timekeeper.Timekeeper.STORED.values()}
     for before, after in ((fresh, flown), (fresh._watch, flown._watch)):
-        for name in vars(after).keys() - stored - {"_watch", "_report", "_roots", "_product"}:
+        for name in vars(after).keys() - stored - {"_watch", "_report", "_roots"}:
             assert np.array_equal(getattr(before, name), getattr(after, name)), name
 
 
