@@ -13,7 +13,7 @@ import numpy as np
 from navcore import gst
 from navcore.constants import Flags, Floats, Ints
 from navcore.errors import RingnavError
-from navcore.measurement.epoch import COLUMNS, OPTIONAL_COLUMNS, Epoch, used_columns
+from navcore.measurement.epoch import COLUMNS, OPTIONAL_COLUMNS, TEMPERATURE, Epoch, used_columns
 from navcore.measurement.header import RunHeader
 
 NO_LINK = -1
@@ -118,7 +118,7 @@ class RangeLog:
 
     @property
     def is_laser(self) -> Flags:
-        return np.zeros(len(self), dtype=bool) if self.laser is None else self.laser.any(axis=1)
+        return np.zeros(len(self), dtype=bool) if self.laser is None else self.laser[:, TEMPERATURE] > 0
 
     def place(self, row: int) -> str:
         source = self.source if self.file is None else self.files[self.file[row]]
@@ -235,7 +235,7 @@ class RangeLog:
             )
 
 
-def _joined_optional_columns(parts: Sequence[Epoch] | Sequence[RangeLog]) -> dict[str, Any]:
+def _joined_optional_columns(parts: Sequence[Epoch | RangeLog]) -> dict[str, Any]:
     columns = {}
     for name in OPTIONAL_COLUMNS:
         given = [getattr(part, name) for part in parts]

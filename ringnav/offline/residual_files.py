@@ -63,11 +63,10 @@ def _plot(path: Path, found: Residuals, across: np.ndarray, label: str) -> None:
         for k, end in enumerate(np.unique(station[shown]).tolist()):
             rows = np.flatnonzero(shown & (station == end))
             rows = rows[:: -(-len(rows) // _MOST_DOTS)]
-            style = {
-                "color": COLOURS[k % len(COLOURS)],
-                "marker": _MARKERS[k // len(COLOURS) % len(_MARKERS)],
-            }
-            line = axes.plot(across[rows], drawn_m[rows], ls="", ms=3 if len(rows) < 2000 else 1, **style)[0]
+            colour, marker = COLOURS[k % len(COLOURS)], _MARKERS[k // len(COLOURS) % len(_MARKERS)]
+            line = axes.plot(across[rows], drawn_m[rows], marker, c=colour, ms=3 if len(rows) < 2000 else 1)[
+                0
+            ]
             series["between satellites" if end < 0 else log.names[end]] = line
         if across.dtype.kind == "M":
             axes.xaxis.set(

@@ -63,10 +63,11 @@ def compared(
 
     ends = geometry.ends_of(log, locate)
     unknown = np.isnan(ends[:, :, 0])
-    lacking = np.where(unknown[:, 0], log.receiver, log.transmitter)[unknown.any(axis=1)]
+    kept = ~(unknown[:, 0] | unknown[:, 1])
+    lacking = np.where(unknown[:, 0], log.receiver, log.transmitter)[~kept]
     for end, count in Counter(lacking.tolist()).items():
         left_out["no_station" if on_ground[end] else "no_orbit"][log.names[end]] += count
-    log, ends = log.rows(kept := ~unknown.any(axis=1)), ends[kept]
+    log, ends = log.rows(kept), ends[kept]
     if not len(log):
         return None
     check_a_satellite_in_each(log, on_ground)
