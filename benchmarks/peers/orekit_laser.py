@@ -5,27 +5,23 @@ Only the orbit's interpolation is ours, and the Sun and the Moon are ERFA's, as 
 
 import math
 import re
-import shutil
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import erfa
-from astropy_iers_data import IERS_A_FILE
 
-import benchmarks.peers.orekit_filter  # noqa: F401 (it starts Java)
+from benchmarks.peers.orekit_runtime import give_data
 from navcore.constants import LIGHT_SPEED, MU
 from navcore.formats.files.text import read_text
 from navcore.orbits.tabulated import TabulatedOrbits
 
 # isort: split
 import jpype
-from java.io import File
 from java.util.concurrent import TimeUnit
 from org.hipparchus.geometry.euclidean.threed import Vector3D
 from org.orekit.bodies import OneAxisEllipsoid
-from org.orekit.data import DataContext, DataSource, DirectoryCrawler
+from org.orekit.data import DataSource
 from org.orekit.estimation.measurements import GroundStation, ObservableSatellite, Range, modifiers
 from org.orekit.files.ilrs import CRDParser
 from org.orekit.files.sinex import SinexParser
@@ -41,18 +37,7 @@ from org.orekit.utils import Constants, IERSConventions, PVCoordinates, TimeStam
 from org.orekit.utils.units import Unit
 
 _CONVENTIONS = IERSConventions.IERS_2010
-_FOLDER = tempfile.TemporaryDirectory()
-_DATA = Path(_FOLDER.name)
-shutil.copy(IERS_A_FILE, _DATA / "finals2000A.all")
-(_DATA / "tai-utc.dat").write_text(
-    "".join(
-        f" {year} {'JAN' if month == 1 else 'JUL'}  1 =JD {sum(erfa.cal2jd(year, month, 1)):.1f}"
-        f"  TAI-UTC=  {seconds:.1f}       S + (MJD - 41317.) X 0.0      S\n"
-        for year, month, seconds in erfa.leap_seconds.get().tolist()
-        if year >= 1972
-    )
-)
-DataContext.getDefault().getDataProvidersManager().addProvider(DirectoryCrawler(File(str(_DATA))))
+give_data()
 
 
 @jpype.JImplements("org.orekit.utils.PVCoordinatesProvider")
@@ -77,7 +62,7 @@ def _source(path: Path) -> Any:
         rows = [line for line in text.splitlines() if not {line[14:26], line[1:13]} & ended]
     else:
         rows = [*filter(None, re.sub(r"(?im)^H9", "", text).splitlines()), "H9"]
-    (plain := _DATA / "input").write_text("\n".join(rows) + "\n")
+    (plain := Path(give_data().name, "input")).write_text("\n".join(rows) + "\n")
     return DataSource(str(plain))
 
 
