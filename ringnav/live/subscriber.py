@@ -97,12 +97,6 @@ def _check_names(wanted: set[str], satellites: Iterable[str]) -> None:
         raise RingnavError(f"the run has no satellite {unknown[0]!r}; it has {' '.join(satellites)}")
 
 
-def listen(
-    address: Address, wanted: set[str], name: str, security: Security, deadline: Deadline
-) -> Iterator[Ephemeris]:
-    return (message.ephemeris for message in _broadcasts(address, wanted, name, security, deadline))
-
-
 def _broadcasts(
     address: Address,
     wanted: set[str],

@@ -27,7 +27,7 @@ from navcore.wire.transport import Deadline
 _STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 _STOP_WITHIN_S = 10.0
 _MOST_RESTARTS, _RESTART_SPAN_S = 10, 10.0
-_FROZEN_FOR_S, _LOOK_EVERY_S = 30.0, 1.0
+_FROZEN_FOR_S, _LOOK_EVERY_S = 30.0, 5.0
 _FORK = multiprocessing.get_context("fork")
 
 
