@@ -1,5 +1,6 @@
 """Thirty days over the built-in truth, with 2 % of the ranges wrong and 5 % lost throughout."""
 
+import filecmp
 import subprocess
 import tempfile
 import time
@@ -16,6 +17,7 @@ from estimator.methods.selection import make_estimator
 from navcore import gst
 from navcore.message.scales import ORBIT_FIELDS
 from navcore.orbits.orbit import DELTA_N
+from ringnav.results.endpoints import read_endpoints
 from ringnav.scenario.building import build_simulator
 from ringnav.scenario.loading import load_scenario
 from ringnav.scoring.received_errors import receiver_errors, time_grid
@@ -87,4 +89,37 @@ def service() -> None:
             show(what, tenths_mb[-1] - tenths_mb[1], "MB", most=5)
 
 
-PARTS = (ekf, dynamic, service)
+def live_ranges(days: float = 7, kills: int = 20) -> None:
+    """A file's lines through a pipe as fast as they go, with kills of the feed and the estimator."""
+    rng, sizes_mb = np.random.default_rng(0), []
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        inputs.ringnav("simulate", "--hours", 24 * days, "--out", folder)
+        ranges, out = folder / "ranges.csv", folder / "live"
+        upload = "--initial", str(folder / "initial.rnx"), "--stations", str(folder / "stations.csv")
+        inputs.ringnav("estimate", ranges, *upload, "--out", folder / "offline")
+        command = [*inputs.RINGNAV, "run", "--ranges", "-", *upload, "--epoch-wait", "1h", "--nodes", "1"]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        with (
+            ranges.open("rb") as lines,
+            subprocess.Popen([*command, "--out", name + "/live"], stdin=subprocess.PIPE, **quiet) as run,
+        ):
+            for piece in range(3 * kills):
+                run.stdin.write(lines.read(ranges.stat().st_size // (3 * kills) + 1))
+                run.stdin.flush()
+                while "E01" not in (pids := (read_endpoints(out) or {}).get("processes", {})):
+                    time.sleep(0.1)
+                with suppress(psutil.Error):
+                    sizes_mb.append(psutil.Process(pids["feed"]).memory_info().rss / 1e6)
+                    if piece < kills:
+                        psutil.Process(pids[rng.choice(["feed", "feed", "E01"])]).kill()
+                        time.sleep(1.5)  # the launcher gives up on a process that dies ten times in 10 s
+        show("exit status", abs(run.returncode), most=0)
+        same = filecmp.cmp(out / "ephemeris.rnx", folder / "offline" / "ephemeris.rnx", shallow=False)
+        show(f"ephemeris.rnx differs from estimate's, after {kills} kills", not same, most=0)
+        show(
+            "growth of the feed over the last half", sizes_mb[-1] - sizes_mb[len(sizes_mb) // 2], "MB", most=5
+        )
+
+
+PARTS = (ekf, dynamic, service, live_ranges)

@@ -46,7 +46,7 @@ def as_broadcast(ephemeris: Body, time_ns: int) -> Body:
         if (value := ephemeris.get(name)) is not None:
             if not lowest < (count := value / unit) < highest:
                 raise ValueError(f"{name} does not fit its field")
-            rounded[name] = round(count) * unit
+            rounded[name] = round(count) * unit if value else float(value)  # −0 stays, as `estimate` has it
     return rounded
 
 

@@ -1,19 +1,22 @@
 """Live ranges through the real processes. The messages must be those of `estimate`."""
 
-import json
 import os
 import re
 import signal
 import socket
 import subprocess
 import sys
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 import ringnav
+from navcore.message.fnav import decode_page
 from navcore.wire import payloads
+from navcore.wire.keys import Security
+from ringnav.live.subscriber import follow
 from tests.live import (
     PATIENCE_S,
     RINGNAV,
@@ -22,21 +25,20 @@ from tests.live import (
     events,
     eventually,
     live,
+    messages_in,
     scenario_file,
     started,
     summary_of,
 )
 
 FIRST_DEVICE = Path(__file__).parents[2] / "release" / "v1" / "device.py"
-SATELLITES = ["E01", "E02", "E03", "E09", "E10", "E17"]
+CONSTELLATION = 'constellation.satellites = ["E01", "E02", "E03", "E09", "E10", "E17"]'
 
 
 @pytest.fixture(scope="module")
 def files(cli, tmp_path_factory):
     folder = tmp_path_factory.mktemp("ranges")
-    scenario = scenario_file(
-        folder, f'duration = "1h"\n[constellation]\nsatellites = {json.dumps(SATELLITES)}'
-    )
+    scenario = scenario_file(folder, f'duration = "1h"\n{CONSTELLATION}')
     assert cli("simulate", scenario, "--out", folder).returncode == 0
     return folder
 
@@ -95,6 +97,26 @@ def test_standard_input_gives_the_messages_of_estimate_through_kills_and_bad_lin
     named = [event["text"] for event in entries(out, "event") if event["kind"] == "line"]
     assert [re.search(r"line (\d+)", text)[1] for text in named] == ["102", "103"]
     assert all(text in result.stderr for text in named) and "are in no message" in result.stderr
+
+
+def test_whole_messages_are_recorded_and_served_as_estimate_writes_them(cli, tmp_path):
+    text = f'duration = "20m"\nestimator.clocks = "estimated"\n{CONSTELLATION}'
+    assert cli("simulate", scenario_file(tmp_path, text), "--out", tmp_path).returncode == 0
+    initial, end = tmp_path / "initial.rnx", " " * 60 + "END OF HEADER"
+    ionosphere = "GAL    2.8250E+01  7.8125E-03  1.0071E-02  0.0000E+00".ljust(60) + "IONOSPHERIC CORR\n"
+    initial.write_text(initial.read_text().replace(end, ionosphere + end))
+    lines, out = lines_of(tmp_path), tmp_path / "out"
+    estimated(tmp_path, tmp_path, lines, clocks="estimated", antenna="nominal", out=tmp_path / "offline")
+
+    options = "--clocks", "estimated", "--antenna", "nominal", "--nodes", 1
+    with live(out, "run", "--ranges", "-", *upload(tmp_path), *options, stdin=subprocess.PIPE) as run:
+        run.process.stdin.write("".join(lines))
+        run.process.stdin.flush()
+        served = next(follow(out, "E02", PATIENCE_S, "operator", Security()))
+        assert run.finish().returncode == 0
+    assert (out / "ephemeris.rnx").read_text() == (tmp_path / "offline" / "ephemeris.rnx").read_text()
+    assert Counter(e.source for e in messages_in(out)) == {258: 24, 517: 24}
+    assert served.ephemeris.has_clock and decode_page(served.pages[0])["ai0"] == 113
 
 
 def test_a_frozen_estimator_is_named_and_its_peer_finishes_without_it(files, tmp_path):
