@@ -5,11 +5,10 @@ On the IGS's axes, z points to the Earth, y lies along z × (Sun − r), and x i
 
 import numpy as np
 
-from navcore import gst
 from navcore.constants import Floats, Ints
+from navcore.measurement.tides import suns_and_moons
 from navcore.numerics.jit import inline, kernel
-from navcore.numerics.vector import Vector, cross, plus, put, rotate, take, times, unit
-from navcore.orbits.frames import SUN, VIEW_SIZE, Sky, look
+from navcore.numerics.vector import Vector, cross, plus, put, take, times, unit
 
 
 @inline
@@ -20,22 +19,9 @@ def on_body(position: Vector, sun: Vector, offset: Vector) -> Vector:
     return plus(plus(plus(position, offset[0], cross(y, z)), offset[1], y), offset[2], z)
 
 
-@kernel
-def _suns(table: Floats, places_s: Floats) -> Floats:
-    suns_m, view = np.empty((len(places_s), 3)), np.empty(VIEW_SIZE)
-    for k in range(len(places_s)):
-        look(table, places_s[k], (0.0, 0.0, 0.0), view)
-        put(suns_m[k], 0, rotate(view, take(view, SUN)))
-    return suns_m
-
-
 def sun_positions(times_ns: Ints) -> Floats:
     """Earth-fixed, shape (n, 3)."""
-    suns_m, days = np.empty((len(times_ns), 3)), times_ns // gst.DAY
-    for day in np.unique(days).tolist():
-        table, place_s = Sky(day * gst.DAY).at(day * gst.DAY)
-        suns_m[days == day] = _suns(table, place_s + times_ns[days == day] % gst.DAY / gst.SECOND)
-    return suns_m
+    return suns_and_moons(times_ns)[:, :3].copy()
 
 
 @kernel
