@@ -11,6 +11,8 @@ import numpy as np
 
 from navcore.constants import Floats, Ints
 
+_SPARSEST = 32  # up to this many rows for each that is wanted, drawing all is quicker than skipping
+
 
 @dataclass(frozen=True)
 class Draws:
@@ -20,6 +22,9 @@ class Draws:
 
     def uniform(self, rows: Ints) -> Floats:
         """Numbers in [0, 1), of shape (len(rows), *shape). `rows` increases strictly."""
+        first, span = int(rows[0]), int(rows[-1] - rows[0]) + 1
+        if span <= _SPARSEST * len(rows):
+            return self._run(first, span)[rows - first]
         runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
         return np.concatenate([self._run(int(run[0]), len(run)) for run in runs])
 

@@ -107,22 +107,23 @@ class RingScheduler(Scheduler):
         groups[np.isnan(first_m).any(axis=2)] = IDLE
 
         partners = np.full_like(orders, IDLE)
-        for order, group, allowed, row in zip(orders, groups, clear, partners, strict=True):
-            for label in set(group.tolist()) - {IDLE}:
-                ring = _close_ring(order[group[order] == label].tolist(), allowed)
+        for order, group, table, row in zip(orders.tolist(), groups.tolist(), clear, partners, strict=True):
+            allowed = table.tolist()
+            for label in set(group) - {IDLE}:
+                ring = _close_ring([k for k in order if group[k] == label], allowed)
                 for transmitter, receiver in zip(ring[-1:] + ring, ring, strict=False):
-                    if transmitter != receiver and allowed[transmitter, receiver]:
+                    if transmitter != receiver and allowed[transmitter][receiver]:
                         row[receiver] = transmitter
         return partners
 
 
-def _close_ring(ring: list[int], clear: Flags) -> list[int]:
+def _close_ring(ring: list[int], clear: list[list[bool]]) -> list[int]:
     """Mend each blocked link by reversing a stretch of the ring (2-opt). One that cannot be mended stays."""
     for _ in ring:
         # The ring turns by one place each time, so the link to look at is from its last to its first.
-        if not clear[ring[-1], ring[0]]:
+        if not clear[ring[-1]][ring[0]]:
             for cut in range(2, len(ring) - 1):
-                if clear[ring[-1], ring[cut - 1]] and clear[ring[0], ring[cut]]:
+                if clear[ring[-1]][ring[cut - 1]] and clear[ring[0]][ring[cut]]:
                     return _close_ring(ring[:cut][::-1] + ring[cut:], clear)
         ring.append(ring.pop(0))
     return ring
