@@ -18,8 +18,8 @@ from navcore.wire.envelope import Body
 from navcore.wire.keys import OPERATOR, RELAY, Security
 from navcore.wire.transport import Deadline, Sockets, send
 from ringnav.results.pooling import Pool
-from ringnav.scoring.message_rows import flat_row, from_flat, to_rows
-from ringnav.scoring.received_errors import Reference, antennas_of, time_grid
+from ringnav.scoring.message_rows import flat_row, from_flat
+from ringnav.scoring.received_errors import Reference, Upload, antennas_of, time_grid
 
 _EVERY_S = 0.5  # at `max`, many message intervals are scored in one go
 _MOST_INTERVALS = 40  # but no more than these, or memory would follow the machine's pace
@@ -56,8 +56,9 @@ def run_scorer(
         source.subscribe("end")
         source.subscribe("ephemeris.")
         source.connect(stream.url())
+        upload = Upload(header, truth)
         for intervals in _intervals(source, header):
-            for score in scores(header, truth, intervals):
+            for score in scores(header, truth, upload, intervals):
                 send(line, "score", {"run": run_id, **score})
 
 
@@ -96,7 +97,9 @@ def _samples(source: zmq.Socket, interval_ns: int) -> Iterator[list[Interval]]:
         source.poll(_SAMPLE_EVERY_MS)
 
 
-def scores(header: RunHeader, truth: TabulatedOrbits, intervals: Sequence[Interval]) -> Iterator[Body]:
+def scores(
+    header: RunHeader, truth: TabulatedOrbits, upload: Upload, intervals: Sequence[Interval]
+) -> Iterator[Body]:
     """The fields of the wire's `score` for each interval."""
     grids = [time_grid(interval.first_ns, interval.end_ns - 1) for interval in intervals]
     reference = Reference(truth, header.satellites, np.concatenate(grids), antennas_of(header))
@@ -104,7 +107,7 @@ def scores(header: RunHeader, truth: TabulatedOrbits, intervals: Sequence[Interv
     errors = reference.received(from_flat([flat_row(message, k) for k, message in enumerate(messages)]))
     values_m = {
         "sisre_orb_m": errors.sisre_orb_m,
-        "upload_m": reference.ageing(to_rows(header.initial)).sisre_orb_m,
+        "upload_m": upload.errors(reference).sisre_orb_m,
     }
     if header.settings.whole_messages:
         values_m |= {"sisre_m": errors.whole_sisre_m, "clock_m": errors.clock_m}

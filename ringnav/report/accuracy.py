@@ -29,6 +29,7 @@ _MEANINGS = {
     "floor": " The floor is what the uploaded prediction of the Earth's rotation misses, which no range"
     " between satellites can show.",
 }
+_LOWEST_FLOOR_M = 0.003
 _MAP_CELLS = 8000
 _MOST_FAULTS = 500
 _AGED_ROUNDS = 4
@@ -44,6 +45,13 @@ def accuracy(results: Results) -> list[Html]:
     if scored.curves.by_age.has(COMPONENTS[0]):
         sections += [_against_sisa(results, scored), _against_age(results, scored)]
     return sections
+
+
+def baseline_curve(scored: RunScores, name: str) -> Floats | None:
+    """One of `BASELINES`. The floor rises from nothing, and its start would stretch a logarithmic axis."""
+    values_m = scored.curves.over_time.rms(name)
+    values_m[values_m < (_LOWEST_FLOOR_M if name == "floor" else 0)] = np.nan
+    return None if np.isnan(values_m).all() else values_m
 
 
 def flagged_curve(scored: RunScores) -> Floats | None:
@@ -77,8 +85,8 @@ def _over_time(results: Results, scored: RunScores) -> Html:
         data.append(line("sent as unhealthy", x, flagged_m, colour(0), dash="dot", width=1.2))
         text += f" {SPARED}"
     for name, (label, dash) in BASELINES.items():
-        if pool.has(name):
-            data.append(line(label, x, pool.rms(name), "--soft" if name == "ageing" else "--ink", dash=dash))
+        if (values_m := baseline_curve(scored, name)) is not None:
+            data.append(line(label, x, values_m, "--soft" if name == "ageing" else "--ink", dash=dash))
             text += _MEANINGS.get(name, "")
     if faults := results.summary.get("faults", ())[:_MOST_FAULTS]:
         top_m = 2 * np.fmax.reduce(np.append(pool.rms("ageing"), worst_m))
@@ -114,8 +122,6 @@ def _with_clocks(results: Results, scored: RunScores) -> list[Html]:
         line("clock", x, pool.rms("clock"), colour(1)),
         line("a user's position", x, pool.rms("position"), colour(2)),
     ]
-    if pool.has("ageing whole"):
-        errors.append(line(f"SiSRE of the {UPLOAD}", x, pool.rms("ageing whole"), "--soft", dash="dash"))
     offsets = [
         line("time offset", x, pool.rms("time offset"), colour(3)),
         line("σ that the status gives", x, results.stated.over_time.rms("sigma_time_m"), "--ink"),

@@ -181,6 +181,7 @@ def _findings(summary: Entry) -> Iterator[tuple[str, str]]:
         )
     if (head_start := head_start_text(summary)) and is_within_head_start(summary):
         yield "warn", head_start
+    coasting_m = summary.get("without_ground", {}).get("no_ranges", {}).get("sisre_orb_m")
     longest, others = longest_outages(summary, _MOST_OUTAGES)
     for outage in longest:
         if (during := outage.get("during")) and during["availability"] is not None:
@@ -190,7 +191,9 @@ def _findings(summary: Entry) -> Iterator[tuple[str, str]]:
             text += f" ({length_text(before_m)} in the hour before)" if before_m else ""
             text += f", available {percent_text(during['availability'])} of the time"
             text = text if during["availability"] else "no usable message"
-            held = during["availability"] >= _AVAILABLE and during["sisre_orb_m"] <= 3 * (before_m or 1)
+            # Over weeks the error must grow, and what counts is how it compares with having no ranges.
+            allowed_m = max(3 * (before_m or 1), 0.1 * (coasting_m or 0))
+            held = during["availability"] >= _AVAILABLE and during["sisre_orb_m"] <= allowed_m
             yield "good" if held else "warn", f"Outage of {outage['label']} for {length}: {text}."
     if others:
         yield (

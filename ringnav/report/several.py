@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from navcore.constants import Floats
-from ringnav.report.accuracy import BASELINES, SPARED, flagged_curve
+from ringnav.report.accuracy import BASELINES, SPARED, baseline_curve, flagged_curve
 from ringnav.report.document import Html, chart, note, section, side_by_side, table, tag, write_page
 from ringnav.report.finished_run import Results
 from ringnav.report.headline import CLOCK_FIGURES, FIGURE_HEADS, figure_cells, time_text
@@ -82,10 +82,10 @@ class Comparison:
         """One of `BASELINES`, for each run in which it differs."""
         label, curves = BASELINES[name][0], list[Curve]()
         for k, run, x in self.each():
-            if run.tally.scored and (pool := run.tally.scored.curves.over_time).has(name):
-                values_m = pool.rms(name)
-                if not any(np.array_equal(values_m, other, equal_nan=True) for _, _, other in curves):
-                    curves.append((f"{label} ({self.labels[k]})", x, values_m))
+            if run.tally.scored and (values_m := baseline_curve(run.tally.scored, name)) is not None:
+                if any(np.array_equal(values_m, other, equal_nan=True) for _, _, other in curves):
+                    continue
+                curves.append((f"{label} ({self.labels[k]})", x, values_m))
         return [(label, *curves[0][1:])] if len(curves) == 1 else curves
 
     def line(self, k: int, x: Floats, y: Floats, unit: str = " m") -> Trace:

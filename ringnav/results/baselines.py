@@ -44,10 +44,10 @@ class WithoutGround:
         self.first_ns, self.last_ns = losses[0][0], max(last_ns for _, last_ns in losses)
         days = range((self.first_ns - ARC_NS - gst.HOUR) // gst.DAY, self.first_ns // gst.DAY + 1)
         before = (ephemeris for day in days for ephemeris in from_rows(tally.messages.day(day)))
+        self._coast = None
         try:
             self._coast = coast_from(header, before, self.first_ns)
         except (RingnavError, ArithmeticError, np.linalg.LinAlgError) as error:
-            self._coast = None  # type: ignore[assignment]
             logging.getLogger(__name__).warning("the orbits with no ranges are left out: %s", error)
 
     def coasting(self, reference: Reference) -> OrbitErrors | None:

@@ -16,9 +16,8 @@ from ringnav.results.pooling import Bins
 from ringnav.results.tally import Tally
 from ringnav.scoring.figures import OrbitErrors, Sums
 from ringnav.scoring.long_spans import Headline, pieces
-from ringnav.scoring.message_rows import to_rows
 from ringnav.scoring.navigation_score import default_skip_ns
-from ringnav.scoring.received_errors import Reference, antennas_of
+from ringnav.scoring.received_errors import Reference, Upload, antennas_of
 from ringnav.scoring.spool import Rows
 
 Span = tuple[int, int]
@@ -69,11 +68,11 @@ class RunScores:
         if self._lost:
             self._lost_span = min(max(self._lost.first_ns, first_ns), self._lost.last_ns), self._lost.last_ns
             self.spans.setdefault(self._lost_span, SpanScores(satellites))
-        upload = to_rows(header.initial)
+        upload = Upload(header, truth)
         for reference, rows in pieces(
             tally.messages, truth, satellites, (header.start_ns, end_ns), antennas_of(header)
         ):
-            self._add(reference, rows, reference.ageing(upload))
+            self._add(reference, rows, upload.errors(reference))
 
     def _add(self, reference: Reference, rows: Rows, ageing: OrbitErrors) -> None:
         errors, times_ns, headline = reference.received(rows), reference.times_ns, self.headline
@@ -90,8 +89,6 @@ class RunScores:
         self._add_to_spans(errors, others_m)
         if not self._overtaken:
             self._race(times_ns, errors.sisre_orb_m, ageing.sisre_orb_m)
-        if not np.isnan(ageing.time_offset_m).all():
-            others_m["ageing whole"] = ageing.whole_sisre_m
         if (errors.has_truth.any(axis=1) & (errors.message < 0).all(axis=1)).any():
             others_m["flagged"] = reference.received(rows, heed_health=False).sisre_orb_m
         for name, values_m in others_m.items():

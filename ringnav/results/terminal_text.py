@@ -19,7 +19,7 @@ _CLOCK_COLUMNS = {"clock": "clock_m", "SiSRE": "sisre_m"}
 _DELAYS = {
     "receive": "receiving terminals",
     "transmit": "transmitting terminals",
-    "mean": "terminals, as the mean of both directions",
+    "mean": "terminals, both ways",
     "ground": "terminals towards the ground",
     "station": "stations",
 }
@@ -126,7 +126,7 @@ def calibration_lines(summary: _Entry) -> list[str]:
     if not (calibration := summary.get("calibration")):
         return []
     lines = [
-        f"Delays of {found['count']} {_DELAYS.get(kind, kind)}: {length_text(found['lowest_m'])} to"
+        f"Delays of the {_DELAYS.get(kind, kind)} ({found['count']}): {length_text(found['lowest_m'])} to"
         f" {length_text(found['highest_m'])}, median σ {length_text(found['median_sigma_m'])}"
         for kind, found in calibration["delays"].items()
     ]

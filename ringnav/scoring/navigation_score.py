@@ -101,16 +101,15 @@ def score(
     delay_ns, max_age_ns, run = gst.parse_duration(delay), gst.parse_duration(max_age), None
     if isinstance(navigation, str | os.PathLike):
         path = in_folder(Path(navigation), EPHEMERIS) if Path(navigation).is_dir() else Path(navigation)
-        source, run = str(path), run_behind(path)
+        source, run, ephemerides = str(path), run_behind(path), stream_ephemerides(path)
         if truth is None and path.name == EPHEMERIS and path.with_name(TRUTH).is_file():
             truth = path.with_name(TRUTH)
     else:
-        source, path = "the navigation data", None
+        source, path, ephemerides = "the navigation data", None, iter(navigation)
     if truth is None:
         raise RingnavError(f"{source} comes with no {TRUTH}: give the precise orbits with --truth")
     # A run of ours says by its health flag alone what may be used, as its health limit may pass SISA's range.
-    ephemerides = navigation if path is None else stream_ephemerides(path)
-    messages = _Messages(ephemerides, records, source, path is not None and run is None)  # type: ignore[arg-type]
+    messages = _Messages(ephemerides, records, source, path is not None and run is None)
     orbits = load_truth(truth)
     first_ns, last_ns = _scored_span(messages, orbits.times_ns[[0, -1]].tolist(), source, skip, delay)
     antenna_m: Antennas = antennas_of(run) if run else {}

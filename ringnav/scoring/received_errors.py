@@ -94,17 +94,21 @@ class Reference:
         if heed_health:
             usable &= rows["health"] == 0
         used = in_use(rows, usable, self.satellites, self.times_ns, delay_ns, max_age_ns)
-        return self._of_messages(rows, used)
+        return self._of_messages(rows, used, self.points)
 
-    def ageing(self, rows: Rows) -> OrbitErrors:
-        """The errors of one message for each satellite, used for ever and promising nothing."""
+    def ageing(self, rows: Rows, centres: bool = False) -> OrbitErrors:
+        """The errors of one message for each satellite, used for ever and promising nothing.
+
+        With `centres`, these messages give the centres of mass, whatever the antennas are.
+        """
         rows, place = rows.copy(), {name.decode(): k for k, name in enumerate(rows["satellite"].tolist())}
         rows["sisa_m"] = np.nan
         used = np.array([place.get(satellite, -1) for satellite in self.satellites], np.int64)
-        return self._of_messages(rows, np.tile(used, (len(self.times_ns), 1)))
+        points = np.dstack([self.states[..., :3], self.points[..., 3]]) if centres else self.points
+        return self._of_messages(rows, np.tile(used, (len(self.times_ns), 1)), points)
 
-    def _of_messages(self, rows: Rows, used: Ints) -> OrbitErrors:
-        errors = self._errors(_broadcast(rows, used, self.times_ns) - self.points)
+    def _of_messages(self, rows: Rows, used: Ints, points: Floats) -> OrbitErrors:
+        errors = self._errors(_broadcast(rows, used, self.times_ns) - points)
         used = np.where(errors.message >= 0, used, -1)  # which picks the value that is appended
         errors.message[:] = np.append(rows["number"], -1)[used]
         errors.sisa_m[:] = np.append(rows["sisa_m"], np.nan)[used]
@@ -148,9 +152,27 @@ class Reference:
         )
 
 
+class Upload:
+    """A run's last upload, left to age."""
+
+    def __init__(self, header: RunHeader, truth: TabulatedOrbits) -> None:
+        self._rows, self._centres = to_rows(header.initial), False
+        if header.antenna_m:
+            # A real broadcast gives the antennas, a fit to precise orbits the centres. No file says which.
+            times_ns = time_grid(header.start_ns, header.start_ns + gst.HOUR, 5 * gst.MINUTE)
+            reference = Reference(truth, header.satellites, times_ns, antennas_of(header))
+            radial_m = [reference.ageing(self._rows, centres).figures().radial_m for centres in (True, False)]
+            self._centres = (radial_m[0] or 0) < (radial_m[1] or 0)
+
+    def errors(self, reference: Reference) -> OrbitErrors:
+        return reference.ageing(self._rows, self._centres)
+
+
 def _broadcast(rows: Rows, used: Ints, times_ns: Ints) -> Floats:
-    columns = (rows[name].copy() for name in ("parameters", "toe_ns", "clock", "toc_ns"))
-    return broadcast_states(*columns, used, times_ns)  # type: ignore[call-arg]
+    parameters, toes_ns, terms, tocs_ns = (
+        rows[n].copy() for n in ("parameters", "toe_ns", "clock", "toc_ns")
+    )
+    return broadcast_states(parameters, toes_ns, terms, tocs_ns, used, times_ns)
 
 
 def received_positions(

@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+import subprocess
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -10,7 +11,7 @@ import pytest
 
 from navcore.message.status import Event
 from tests.browser import HOSTILE, chromium, expect, fits_its_window, opened, took_markup
-from tests.live import entries, live
+from tests.live import RINGNAV, entries, live, summary_of
 from tests.web_server import relay_state, served
 
 
@@ -68,6 +69,54 @@ def test_the_page_says_when_the_relay_is_away_and_goes_on_after_its_restart(brow
         os.kill(run.pid("relay"), signal.SIGKILL)
         expect(page.locator("#events")).to_contain_text("goes on from its log")
         expect(page.locator("#connection")).to_contain_text("Live")
+
+
+def test_ctrl_c_is_no_error_and_the_summary_counts_the_epochs_and_each_stations_outage(browser, run):
+    """It ends the run that the tests above share."""
+    earlier = sum(event["kind"] == "outage-start" for event in entries(run.folder, "event"))
+    names = ["TROMSO", "NEMEA", "TENERIFE", "PAPEETE"]
+    with opened(browser, run.endpoints["web"]) as page:
+        for left, name in zip((3, 2, 1, 0, 1, 2, 3, 4), 2 * names, strict=True):
+            page.get_by_role("switch", name=name).click()
+            expect(page.locator("#ground-ranges")).to_have_text(str(left))
+        run.process.send_signal(signal.SIGINT)
+        expect(page.locator("#connection")).to_have_text("The run was stopped")
+        run.finish()
+    summary, report = summary_of(run.folder), (run.folder / "report.html").read_text()
+    assert [outage["label"] for outage in summary["outages"][earlier:]] == [
+        f"{name} (live)" for name in names
+    ]
+    assert report.count("<h3>Outage of") == len(summary["outages"])
+    assert (summary["epochs"], summary["complete"]) == (len(entries(run.folder, "epoch")), False)
+
+
+def test_the_page_shows_the_clocks_and_then_that_the_run_has_ended(browser, tmp_path):
+    """With no end to its input, the run waits for the browser however slow that is."""
+    assert (
+        subprocess.run([*RINGNAV, "simulate", "navigate", "--hours", "0.2", "--out", tmp_path]).returncode
+        == 0
+    )
+    given = (
+        "--initial",
+        tmp_path / "initial.rnx",
+        "--stations",
+        tmp_path / "stations.csv",
+        "--clocks",
+        "estimated",
+    )
+    with live(tmp_path / "out", "run", "--ranges", "-", *given, "--nodes", 1, stdin=subprocess.PIPE) as run:
+        run.process.stdin.write((tmp_path / "ranges.csv").read_text())
+        run.process.stdin.flush()
+        run.reach(11)
+        with opened(browser, run.endpoints["web"]) as page:
+            expect(page.locator("#sigma-time")).to_have_text(re.compile(r"\d [cmk]?m"))
+            expect(page.locator("#progress")).to_be_hidden()
+            assert run.finish().returncode == 0
+            expect(page.locator("#connection")).to_have_text("The run has ended")
+            with page.expect_event("requestfailed", lambda request: request.url.endswith("page-view")):
+                pass
+            expect(page.locator("#connection")).to_have_text("The run has ended")
+            assert page.locator("#connection.bad, .stale").count() == 0
 
 
 class _OtherSite(BaseHTTPRequestHandler):

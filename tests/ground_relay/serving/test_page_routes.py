@@ -123,6 +123,30 @@ def test_events_of_one_moment_share_a_row_and_planned_outages_are_among_them():
     ]
 
 
+def test_fifteen_thousand_outages_leave_the_view_small_and_shade_their_share_of_the_time():
+    state = relay_state()
+    starts_ns = state.time_ns + (np.arange(15_000) - 14_000) * 4 * gst.MINUTE
+    outage = {"kind": "ground", "label": "NEMEA", "subjects": ["NEMEA"]}
+    planned = PlannedOutages(outage | {"start_ns": t, "end_ns": t + gst.MINUTE} for t in starts_ns.tolist())
+    shown = view(state, planned)
+    assert len(json.dumps(shown)) < 30_000 and shown["stations"][0]["planned_out"]
+    assert sum(last_s - first_s for first_s, last_s in shown["outages"]) == pytest.approx(14_000 * 60)
+    assert [row["kind"] for row in shown["events"][:2]] == ["outage-start", "outage-stop"]
+
+
+def test_residuals_that_another_satellites_first_ranges_swamp_are_marked():
+    state = relay_state()
+    usual = Status("", 0.01, 0.05, 20, 0, 0.02, 0.8, 0.0, "", ())
+    state.status = dict.fromkeys(state.run.header.satellites, usual)
+    state.status["E02"] = replace(usual, residual_rms_m=15.0)
+    assert not any(row["swamped"] for row in view(state, PlannedOutages(()))["satellites"])
+    state.status["E05"] = replace(usual, reason="the orbit has not settled yet", residual_rms_m=65.0)
+    assert [row["name"] for row in view(state, PlannedOutages(()))["satellites"] if row["swamped"]] == [
+        "E02",
+        "E05",
+    ]
+
+
 def test_a_satellite_is_drawn_within_a_pixel_of_its_place():
     for ephemeris in relay_state().run.header.initial:
         time_ns = ephemeris.toe_ns + 5 * gst.HOUR

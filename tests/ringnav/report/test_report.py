@@ -1,8 +1,5 @@
 """report.html, as `run`, `estimate`, `replay` and `report` write it."""
 
-import html
-import json
-import re
 import shlex
 import shutil
 from pathlib import Path
@@ -19,6 +16,7 @@ from ringnav.scenario.building import build_simulator
 from ringnav.scenario.loading import load_scenario
 from tests.browser import HOSTILE, chromium, fits_its_window, opened, took_markup
 from tests.live import assert_one_line, messages_in, summary_of
+from tests.reports import content, first_chart, headings, row, texts, tiles
 
 STATION, FOLDER = "<SCRIPT>&LT;", "<img src=x onerror=window.hacked=1>"
 # The filter turns unhealthy within the outage, and recovers after it.
@@ -65,34 +63,6 @@ def without_truth(tmp_path_factory):
 def browser():
     with chromium() as browser:
         yield browser
-
-
-def content(path):
-    """The page without the scripts that draw it."""
-    return path.read_text().partition("</main>")[0]
-
-
-def texts(path, pattern):
-    return [html.unescape(text) for text in re.findall(pattern, content(path), re.DOTALL)]
-
-
-def headings(path):
-    return texts(path, "<h2>(.*?)</h2>")
-
-
-def tiles(path):
-    return {what: value for value, what in re.findall("<b>([^<]*)</b><span>(.*?)</span>", content(path))}
-
-
-def row(path, label):
-    cells = re.search(f"<tr><td>{re.escape(html.escape(label))}</td>(.*?)</tr>", content(path))[1]
-    return re.findall("<td>(.*?)</td>", cells)
-
-
-def first_chart(path):
-    """Each trace's x and y, by its name."""
-    figure = json.loads(re.search('<script type="application/json">(.*?)</script>', content(path))[1])
-    return {trace["name"]: np.array([trace["x"], trace["y"]], float) for trace in figure["data"]}
 
 
 def assert_draws_alone(page, path):

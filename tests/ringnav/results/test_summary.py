@@ -6,10 +6,11 @@ import pytest
 
 from navcore import gst
 from navcore.errors import RingnavError
-from navcore.measurement.header import RunHeader
-from navcore.message.status import Bias, Event
+from navcore.measurement.header import RunHeader, Settings, Station
+from navcore.message.status import Bias, Event, Message, Status
 from ringnav.results import run_folder
 from ringnav.results.endpoints import write_endpoints
+from ringnav.results.outage_figures import MOST_SCORED
 from ringnav.results.summary import OutageSpan, Tally, build_summary
 from ringnav.results.terminal_text import summary_text
 from tests.broadcasts import NOON, broadcast, orbits_of
@@ -42,6 +43,71 @@ def test_the_table_sets_the_run_beside_the_ageing_upload_in_plain_text(summary):
     (ageing,) = (line.split() for line in text.splitlines() if line.startswith("last upload"))
     assert (float(ageing[5]), ageing[6], ageing[-2]) == (pytest.approx(29.6, abs=0.03), "m", "100.0")
     assert "Outage of ?[2J[red]NEMEA" in text and "during" in text
+
+
+def test_of_thousands_of_outages_all_are_listed_and_the_longest_are_scored():
+    brief = [OutageSpan("NEMEA", NOON + k * gst.SECOND, NOON + (k + 1) * gst.SECOND) for k in range(5000)]
+    summary = build_summary("run", HEADER, Tally([TRUE]), truth=orbits_of(TRUE), outages=[*brief, OUTAGE])
+    scored = {outage["label"]: outage for outage in summary["outages"] if "during" in outage}
+    assert (len(summary["outages"]), sum("during" in o for o in summary["outages"])) == (5001, MOST_SCORED)
+    assert scored[OUTAGE.label]["during"]["availability"] == 1
+    text = summary_text(summary)
+    assert len(text.splitlines()) < 70 and "[red]NEMEA" in text and "the longest of 5001 outages" in text
+
+
+def residual_rms_m(first_ranges):
+    """Of ten rounds of three satellites. In the sixth, E02's residuals are 10 m, and as large as expected."""
+    tally, usual = Tally(), Status("", 0.01, 0.05, 20, 0, 0.02, 1.0, 0.0, "", ())
+    for k in range(10):
+        for name in ("E01", "E02", "E03"):
+            message = replace(TRUE, satellite=name, transmit_ns=NOON + k * 5 * gst.MINUTE)
+            status = replace(usual, residual_rms_m=10.0) if (k, name) == (5, "E02") else usual
+            if first_ranges and name == "E03" and k <= 5:
+                message, status = replace(message, health=16), replace(usual, reason="new", used=3 * (k == 5))
+            tally.add_message(Message(message, status))
+    return build_summary("run", HEADER, tally)["residual_rms_m"]
+
+
+def test_large_residuals_count_unless_a_satellites_first_ranges_made_them():
+    assert residual_rms_m(first_ranges=True) == pytest.approx(0.02)
+    assert residual_rms_m(first_ranges=False) == pytest.approx(10 / 30**0.5, rel=1e-3)
+
+
+def test_it_says_for_how_long_the_upload_was_the_better_and_why():
+    header = replace(HEADER, initial=(replace(TRUE, m0=TRUE.m0 + 1e-8),))
+    tally = Tally([replace(TRUE, m0=TRUE.m0 + 1e-7), replace(TRUE, transmit_ns=NOON + 2 * gst.HOUR)])
+    summary = build_summary("run", header, tally, truth=orbits_of(TRUE))
+    assert summary["upload_ahead_until"] == "2024-02-03T13:59:30"
+    assert "For the first 119 min the last upload is the better" in summary_text(summary)
+    assert "upload_ahead_until" not in build_summary("run", header, Tally([TRUE]), truth=orbits_of(TRUE))
+
+
+def test_an_upload_of_the_centre_of_mass_is_not_held_against_the_antenna():
+    header = replace(HEADER, initial=(TRUE,), antenna_m=((0.0, 0.0, 0.8),))
+    summary = build_summary("run", header, Tally([TRUE]), truth=orbits_of(TRUE))
+    assert (summary["radial_m"], summary["ageing_upload"]["radial_m"]) == pytest.approx((0.8, 0), abs=1e-3)
+
+
+def test_the_calibration_and_a_misfit_are_told():
+    header = replace(
+        HEADER, stations=(Station("NEW NORCIA", (6.4e6, 0, 0)),), settings=Settings(biases="uncalibrated")
+    )
+    found = {"E05 receive": 2.5, "E06 receive": -1.5, "NEW NORCIA": 0.3, "scatter of links": 0.04}
+    tally = Tally()
+    tally.add_event(Event(NOON, "misfit", "", "the ranges scatter too much"))
+    summary = build_summary("run", header, tally, biases=[Bias(*entry, 0.01) for entry in found.items()])
+    assert [bias["owner"] for bias in summary["biases"]] == list(found)[:3]
+    assert summary_text(summary).splitlines()[2:] == [
+        "Misfit: the ranges scatter too much",
+        "Delays of the receiving terminals (2): -1.50 m to 2.50 m, median σ 1.00 cm",
+        "Delays of the stations (1): 30.00 cm to 30.00 cm, median σ 1.00 cm",
+        "Scatter that was learnt: of links 4.00 cm ± 1.00 cm",
+    ]
+
+
+def test_a_device_that_sends_no_orbit_at_all_is_unavailable():
+    summary = build_summary("run", HEADER, Tally([replace(TRUE, sqrt_a=0.0)]), truth=orbits_of(TRUE))
+    assert summary["availability"] == 0 and json.dumps(summary, allow_nan=False)
 
 
 @pytest.mark.parametrize("epochs", [0, 1, 2])

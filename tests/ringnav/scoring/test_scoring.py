@@ -9,8 +9,10 @@ import ringnav
 from navcore import gst
 from navcore.constants import EARTH_RADIUS_M
 from navcore.errors import RingnavError
+from navcore.formats.navigation import write_ephemerides
 from navcore.message.scales import ORBIT_FIELDS
 from ringnav.scoring.received_errors import ageing_errors, receiver_errors, time_grid
+from sim_feed.truth.store import save_truth
 from tests.broadcasts import NOON, broadcast, orbits_of
 
 TRUE = broadcast()
@@ -126,6 +128,61 @@ def test_only_the_records_asked_for_are_used():
 def test_a_score_of_nothing_is_refused(messages, options, cause):
     with pytest.raises(RingnavError, match=cause):
         ringnav.score(messages, TRUTH, **options)
+
+
+@pytest.mark.parametrize(
+    ("sisa_m", "expected", "note"),
+    [
+        (None, (0, None), "2 records have no accuracy prediction"),
+        (0.0, (1, None), "2 records have a SISA of 0"),
+    ],
+)
+def test_a_file_that_promises_no_accuracy_is_told_of(tmp_path, caplog, sisa_m, expected, note):
+    write_ephemerides(tmp_path / "own.rnx", [sent(0, sisa_m=sisa_m), sent(60, sisa_m=sisa_m)])
+    score = ringnav.score(tmp_path / "own.rnx", TRUTH)
+    assert (score["availability"], score["within_3_sisa"]) == expected and note in caplog.text
+
+
+def test_a_warning_in_one_signal_holds_until_that_signals_next_message():
+    messages = [sent(0), sent(10, source=517, health=390), sent(11), sent(20, source=517), sent(21)]
+    assert (errors_at(messages, 5, 15, 20, 25).message[:, 0] >= 0).tolist() == [True, False, True, True]
+
+
+def test_a_folder_is_scored_against_its_own_truth_which_serves_other_files_too(tmp_path):
+    messages = [ahead(0, 100), ahead(60, 100)]
+    write_ephemerides(tmp_path / "ephemeris.rnx", messages)
+    with pytest.raises(RingnavError, match=r"comes with no truth\.npz: give the precise orbits with --truth"):
+        ringnav.score(tmp_path)
+    save_truth(tmp_path / "truth.npz", TRUTH)
+    expected = ringnav.score(messages, TRUTH)
+    assert ringnav.score(tmp_path) == ringnav.score(tmp_path / "ephemeris.rnx") == expected
+    assert ringnav.score(messages, tmp_path) == ringnav.score(messages, [tmp_path / "truth.npz"]) == expected
+    with pytest.raises(RingnavError, match="cannot be joined with other files"):
+        ringnav.score(messages, [tmp_path, tmp_path / "other.sp3"])
+    assert ringnav.score(messages, (tmp_path / "truth.npz").rename(tmp_path / "kept")) == expected
+
+
+def test_a_span_has_no_limit_and_is_scored_where_it_has_truth():
+    later_ns = 400 * gst.DAY
+    moved = replace(TRUE, toe_ns=NOON + later_ns, transmit_ns=NOON + later_ns)
+    times_ns = np.append(TRUTH.times_ns, TRUTH.times_ns + later_ns)
+    positions_m = np.concatenate([TRUE.position(TRUTH.times_ns), moved.position(TRUTH.times_ns + later_ns)])
+    truth = replace(TRUTH, satellites=("E05",), times_ns=times_ns, positions_m=positions_m[:, None])
+    off = replace(moved, m0=TRUE.m0 + 100 * ORBIT_FIELDS["m0"].unit)
+    score = ringnav.score(
+        [sent(0), off, replace(off, transmit_ns=off.toe_ns + 3 * gst.HOUR)], truth, skip="0"
+    )
+    assert score["along_m"] == pytest.approx(100 * BIT_M / math.sqrt(2), rel=0.01)
+
+
+def test_galileos_own_orbits_and_clocks_score_12_cm_at_its_antennas(data):
+    truth = (
+        data / "orbits/GRG0MGXFIN_20201770000_01D_15M_ORB.SP3.gz",
+        *(data / "clocks").glob("*20201770000*"),
+    )
+    navigation = data / "nav/ESBC00DNK_R_20201770000_01D_MN.rnx.gz"
+    score = ringnav.score(navigation, truth, antenna=data / "antenna/galileo.atx")
+    assert score["sisre_m"] == pytest.approx(0.12, abs=0.005)
 
 
 def test_galileos_own_broadcast_scores_84_cm_and_10_without_its_antenna_offsets(data, cli):
