@@ -141,7 +141,7 @@ def format_record(e: Ephemeris) -> str:
     transmit_s = (
         _NO_TRANSMISSION_S if e.transmit_ns is None else (e.transmit_ns - week * gst.WEEK) / gst.SECOND
     )
-    return _RECORD % (
+    record = _RECORD % (
         f"{e.satellite} {_date_text(e.toe_ns if e.toc_ns is None else e.toc_ns)}",
         *(e.af0, e.af1, e.af2),
         *(e.iodnav, e.crs, e.delta_n, e.m0),
@@ -152,6 +152,7 @@ def format_record(e: Ephemeris) -> str:
         *(_NO_SISA_M if e.sisa_m is None else e.sisa_m, e.health, e.bgd_e5a_s, e.bgd_e5b_s),
         transmit_s,
     )
+    return record.replace("-0.000000000000E+00", " 0.000000000000E+00")  # the bits have only one zero
 
 
 class RinexWriter:

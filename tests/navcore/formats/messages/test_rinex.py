@@ -163,3 +163,7 @@ def test_a_full_disk_leaves_whole_records_and_writing_can_go_on(tmp_path):
         assert [e.satellite for e in read_rinex(path)] == ["E01"]
         writer.write(broadcast("E04"))
     assert [e.satellite for e in read_rinex(path)] == ["E01", "E04"]
+
+
+def test_equal_messages_give_equal_bytes():
+    assert format_record(broadcast(cic=-0.0)) == format_record(broadcast(cic=0.0))
