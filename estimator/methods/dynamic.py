@@ -18,6 +18,7 @@ from estimator.filtering.covariance import Rows, Transition, block_variance
 from estimator.filtering.simd import ROWS
 from estimator.methods import dynamic_priors as priors
 from estimator.methods.kalman import KalmanEstimator
+from estimator.methods.wander import Wander
 from navcore import gst
 from navcore.constants import MU, Floats, Ints
 from navcore.measurement.epoch import Epoch
@@ -34,7 +35,7 @@ from navcore.orbits.orbit import LENGTH_M
 
 _WHITE_ACCELERATION = 1.2e-7  # m/s/√s
 _DAY_S = 86_400.0
-_INTEGRATION_STEP_S = 30.0
+_INTEGRATION_STEP_S = 60.0  # at most
 _LEAST_SPAN_S = 3900.0  # a message holds for an hour after the next was due
 _PREDICTION_STEP_S, _STEPS_A_SAMPLE = 100.0, 3
 
@@ -49,6 +50,8 @@ class Dynamic(KalmanEstimator):
         self._forces = priors.FOR_MONTHS if header.earth else priors.FOR_DAYS
         if header.earth:
             self._longest_step_ns = 5 * gst.MINUTE
+            self._wander = Wander(self._forces.walk, count, header.start_ns)
+            self._store_part("_wander", Wander.STORED)
         self._transition = Transition(
             dense=np.zeros((count, ROWS, STATE_SIZE)),
             shears=self._tail + np.array([(0, 3), (1, 4), (2, 5)]),
@@ -107,7 +110,8 @@ class Dynamic(KalmanEstimator):
         if (step_s, hour) != (self._noise_step_s, self._noise_hour):
             white = np.array([[step_s / 2, 1], [step_s / math.sqrt(12), 0]]) * _WHITE_ACCELERATION
             transition.noise_roots[:, :EMPIRICAL, :EMPIRICAL] = np.kron(white, np.eye(3)) * math.sqrt(step_s)
-            transition.noise_roots[:, EMPIRICAL:, EMPIRICAL:] = np.diag(self._forces.walk) * math.sqrt(step_s)
+            walk = self._wander.learn(time_ns, self._blocks[:, EMPIRICAL:]) if earth else self._forces.walk
+            transition.noise_roots[:, EMPIRICAL:, EMPIRICAL:] = np.diag(walk) * math.sqrt(step_s)
             transition.tail_noise, transition.shear_factors[:] = self._tail_walks * step_s, step_s / _DAY_S
             if earth:
                 variances, memory_days = priors.table_wander(earth, hour * gst.HOUR)

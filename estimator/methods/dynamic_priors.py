@@ -26,7 +26,15 @@ class Forces:
 
 _FLEET_SIGMA = np.array([3, 0.08, 0.05, 0.5, 0.05, 0.7, 0.05, 0.2, 0.03])
 FOR_DAYS = Forces(EMPIRICAL_SIGMA, _FLEET_SIGMA, np.full(9, 0.002))
-FOR_MONTHS = FOR_DAYS
+
+# Ranges show how each orbit turns against the others, but not how all turn together. Only torques do that,
+# and most come from Y₀, B₀ and the radial and along-track terms. On real satellites those hardly change,
+# while the seasons move the rest. So a filter that is slow to change them holds the planes still.
+FOR_MONTHS = Forces(
+    sigma=np.append(EMPIRICAL_SIGMA[:-1], 0.1),
+    fleet_sigma=np.array([3, 0.08, 0.2, 0.5, 0.05, 0.7, 0.05, 0.5, 0.03]),
+    walk=1e-3 * np.array([1.0, 0.15, 0.3, 0.5, 0.3, 0.7, 0.3, 0.3, 0.05]),
+)
 
 # With no table. The rotation angle starts known: an error in it only turns the celestial frame. Its rate's σ
 # is 0.75 ms in the length of the day.

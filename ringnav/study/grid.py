@@ -6,26 +6,33 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field
 
 from navcore.errors import RingnavError
+from ringnav.scenario.choices import BUILT_IN
 from ringnav.scenario.loading import load_scenario
 from ringnav.scenario.model import Scenario
 from ringnav.scenario.toml_files import read_toml, validate
+from ringnav.study.contact import with_contact
 from sim_feed.plan.sections import AnyCase, Offset, Section
 
 VERSION = 1
 MOST_RUNS = 100_000
 
-_SHORT_KEYS = {"method": "estimator.method", "orbits": "constellation.orbits"}
-_NO_OUTAGE = "none"
+_SHORT_KEYS = {"orbits": "constellation.orbits"} | {
+    key: f"estimator.{key}" for key in ("method", "clocks", "antenna", "earth")
+}
+_FILE_KEYS = ("orbits", "initial", *BUILT_IN)
+_NONE = "none"
 
 Metric = Literal[
     "sisre_orb_m", "radial_m", "along_m", "cross_m", "availability", "worst_user_m", "median_sisa_m",
     "within_3_sisa", "outage_sisre_orb_m", "outage_availability", "rejected_ranges",
 ]  # fmt: skip
+ClockMetric = Literal["sisre_m", "clock_m", "time_offset_m", "position_m"]
+EarthMetric = Literal["outage_floor_m", "last_day_sisre_orb_m", "last_day_floor_m", "last_day_clock_m"]
 
 
 def _seeds(value: object) -> object:
@@ -39,7 +46,7 @@ class _StudyFile(Section):
     scenario: str = "default"
     seeds: Annotated[tuple[int, ...], BeforeValidator(_seeds), Field(min_length=1)] = (0, 1, 2, 3, 4)
     skip_ns: Offset | None = Field(None, alias="skip")  # None is as in the headline figures
-    plot: Annotated[Metric, AnyCase] = "sisre_orb_m"
+    plot: Annotated[Literal[Metric, ClockMetric, EarthMetric], AnyCase] = "sisre_orb_m"
     fixed: dict[str, Any] = Field(default_factory=dict)
     grid: dict[str, Any]
 
@@ -56,6 +63,17 @@ class Study:
     seeds: list[int]
     skip_ns: int | None
     plot: str
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        """The columns of figures. Those of clocks and of the Earth come only where a run has them."""
+        scenarios = [cell.scenario for cell in self.cells]
+        groups = {
+            get_args(Metric): True,
+            get_args(ClockMetric): any(scenario.settings().whole_messages for scenario in scenarios),
+            get_args(EarthMetric): any(scenario.estimator.earth for scenario in scenarios),
+        }
+        return tuple(name for names, had in groups.items() if had or self.plot in names for name in names)
 
 
 def load_study(path: Path) -> Study:
@@ -81,15 +99,21 @@ def load_study(path: Path) -> Study:
         chosen = dict(zip(axes, combination, strict=True))
         values = {key: _label(key, value) for key, value in chosen.items()}
         changes = {_SHORT_KEYS.get(key, key): value for key, value in (fixed | chosen).items()}
-        outage = str(changes.pop("outage", _NO_OUTAGE))
         try:
-            outages = [] if outage.lower() == _NO_OUTAGE else [outage]
-            cells.append(
-                Cell(values, load_scenario(base, outages=outages, changes=changes, folder=path.parent))
-            )
+            cells.append(Cell(values, _scenario(base, changes, path.parent)))
         except RingnavError as error:
             raise RingnavError(f"{path}: with {describe(values)}: {error}") from None
     return Study(cells, seeds, study.skip_ns, study.plot)
+
+
+def _scenario(base: str | Path, changes: dict[str, Any], folder: Path) -> Scenario:
+    outage, contact = (str(changes.pop(key, _NONE)) for key in ("outage", "contact"))
+    # TOML has no null, so a word takes away the scenario's antenna or Earth table.
+    unset = {key: None for key in BUILT_IN if str(changes.get(f"estimator.{key}")).lower() == _NONE}
+    outages = [] if outage.lower() == _NONE else [outage]
+    scenario = load_scenario(base, outages=outages, changes=changes, folder=folder)
+    scenario = scenario.model_copy(update={"estimator": scenario.estimator.model_copy(update=unset)})
+    return scenario if contact.lower() == _NONE else with_contact(scenario, contact)
 
 
 def describe(values: Mapping[str, Any]) -> str:
@@ -114,5 +138,5 @@ def _label(key: str, value: Any) -> Any:
         return str(value["name"]) if "name" in value else json.dumps(value, default=str)
     if isinstance(value, int | float):
         return value
-    text = Path(str(value)).name if key.endswith("orbits") else str(value)
+    text = Path(str(value)).name if key.endswith(_FILE_KEYS) else str(value)
     return "".join(character if character.isprintable() else "?" for character in text)

@@ -228,6 +228,11 @@ def comparison_text(result: dict[str, Any]) -> str:
         for row in result["tables"]
         if row["failed_arcs"]
     )
+    if single := sorted({row["arc_h"] for row in result["tables"] if row["arcs"] == 1}):
+        lines.append(
+            f"The rows of {' and '.join(map(str, single))} h rest on one arc each, so chance may put them at "
+            "twice the paper's or at half: give more --hours to average over several."
+        )
     lines += ["", "figure  minutes  error      ours  the paper's text"]
     for point in result["paper_points"]:
         curve = result["curves"].get(point["figure"], {"minutes": []})

@@ -4,9 +4,9 @@ import functools
 import hashlib
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
@@ -16,17 +16,16 @@ from navcore import __version__
 from navcore.errors import RingnavError
 from navcore.formats.files.text import read_bytes
 from ringnav.results import run_folder
+from ringnav.scenario.choices import BUILT_IN
 from ringnav.scenario.model import Scenario
-from ringnav.scoring.navigation_score import default_skip_ns
-from ringnav.study.grid import Cell, Metric, Study, describe, load_study
+from ringnav.study.grid import Cell, Study, describe, load_study
 from ringnav.study.journal import Journal
+from ringnav.study.scores import score_scenario
 from ringnav.study.sweep_plot import draw_sweep
 from ringnav.study.tidy import write_tidy
-from ringnav.study.trial import run_trial
 from ringnav.study.workers import run_jobs
 
 RUNS, MEANS, PLOT, JOURNAL = "runs.csv", "means.csv", "sweep.png", "journal.jsonl"
-METRICS: tuple[str, ...] = get_args(Metric)
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ def study_sweep(
             journal.resume()
         if strangers := len(journal.done.keys() - runs.keys()):
             raise RingnavError(
-                f"{folder} holds {strangers} runs of another study, other orbits or another ringnav: "
+                f"{folder} holds {strangers} runs of another study, other input files or another ringnav: "
                 "choose another --out, or add --force"
             )
         pending = [run for key, run in runs.items() if key not in journal.done]
@@ -86,11 +85,17 @@ def _plan_runs(study: Study) -> list[list[_Run]]:
 
     def run(cell: Cell, seed: int) -> _Run:
         scenario = cell.scenario.model_copy(update={"seed": seed})
-        # Orbits count by their content, so that a study's folder can move.
-        settings = scenario.model_dump_json(exclude={"name": True, "constellation": {"orbits"}})
+        # Files count by their content, so that a study's folder can move.
+        chosen = dict(scenario.estimator)
+        files = {key: chosen[key] for key, word in BUILT_IN.items() if chosen[key] not in (None, word)}
+        paths = {"name": True, "initial": True, "constellation": {"orbits"}, "estimator": set(files)}
+        settings = scenario.model_dump_json(exclude=paths)
         digest = hashlib.sha256(f"{__version__} {study.skip_ns} {settings}".encode())
         for path in scenario.constellation.orbits:
             digest.update(content_digest(path))
+        for key, path in (files | {"initial": scenario.initial}).items():
+            if path:
+                digest.update(key.encode() + content_digest(Path(path)))
         return _Run(digest.hexdigest()[:24], cell.values, scenario, study.skip_ns)
 
     return [[run(cell, seed) for seed in study.seeds] for cell in study.cells]
@@ -100,19 +105,9 @@ def _score(run: _Run) -> dict[str, Any]:
     if run.ringnav != __version__:
         raise RingnavError(f"a worker has ringnav {__version__}, and this sweep is of {run.ringnav}")
     try:
-        trial = run_trial(run.scenario)
+        return score_scenario(run.scenario, run.skip_ns)
     except RingnavError as error:
         raise RingnavError(f"with {describe(run.values)}: {error}") from None
-    errors, outages = trial.errors, trial.simulator.outages
-    first_ns, last_ns = errors.times_ns[[0, -1]].tolist()
-    skip_ns = default_skip_ns(last_ns - first_ns) if run.skip_ns is None else run.skip_ns
-    figures = asdict(errors.between(first_ns + skip_ns, last_ns).figures())
-    during = errors.between(outages[-1].start_ns, outages[-1].end_ns - 1).figures() if outages else None
-    return figures | {
-        "outage_sisre_orb_m": during and during.sisre_orb_m,
-        "outage_availability": during and during.availability,
-        "rejected_ranges": sum(event.kind == "rejected" for event in trial.events),
-    }
 
 
 def mean_and_interval(values: Sequence[float | None]) -> dict[str, Any]:
@@ -130,9 +125,9 @@ def _write(
 ) -> list[dict[str, Any]]:
     rows, means = [], []
     for cell, runs in zip(study.cells, by_cell, strict=True):
-        figures = [{metric: done[run.key].get(metric) for metric in METRICS} for run in runs]
+        figures = [{metric: done[run.key].get(metric) for metric in study.metrics} for run in runs]
         rows += [cell.values | {"seed": seed} | one for seed, one in zip(study.seeds, figures, strict=True)]
-        for metric in METRICS:
+        for metric in study.metrics:
             means.append(
                 cell.values | {"metric": metric} | mean_and_interval([one[metric] for one in figures])
             )

@@ -5,14 +5,14 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from ringnav.report.drawing import COLOURS, PLAIN_NUMBERS, png
-from ringnav.study.grid import Study, describe
+from ringnav.study.grid import EarthMetric, Study, describe
 
 _MOST_PANELS = 24
 _MARKERS = "osD^v"
@@ -23,6 +23,7 @@ def draw_sweep(path: Path, study: Study, means: Sequence[dict[str, Any]]) -> Non
     across, *others = study.cells[0].values
     places = list(dict.fromkeys(cell.values[across] for cell in study.cells))
     availability = "outage_availability" if study.plot.startswith("outage") else "availability"
+    of_healthy = study.plot.endswith("_m") and study.plot not in get_args(EarthMetric)
     plotted, available = (
         [row for row in means if row["metric"] == name] for name in (study.plot, availability)
     )
@@ -43,7 +44,7 @@ def draw_sweep(path: Path, study: Study, means: Sequence[dict[str, Any]]) -> Non
             axes.set_xticks(range(len(places)), [textwrap.fill(str(place), 14) for place in places])
             axes.set_xlim(-0.5, len(places) - 0.5)
             for number, (label, rows) in enumerate(panels[title].items()):
-                _draw_series(axes, number, len(panels[title]), label, rows, study.plot.endswith("_m"))
+                _draw_series(axes, number, len(panels[title]), label, rows, of_healthy)
         for axes in grid[len(shown) :]:
             axes.set_visible(False)
         for axes in grid[::columns]:
@@ -60,7 +61,7 @@ def draw_sweep(path: Path, study: Study, means: Sequence[dict[str, Any]]) -> Non
 
 
 def _draw_series(
-    axes: Axes, number: int, count: int, label: str, rows: Sequence[dict[str, Any]], is_length: bool
+    axes: Axes, number: int, count: int, label: str, rows: Sequence[dict[str, Any]], of_healthy: bool
 ) -> None:
     mean, low, high = (np.array([row[key] for row in rows], float) for key in ("mean", "low_95", "high_95"))
     # Series stand a little apart, so that their intervals do not hide each other.
@@ -70,6 +71,6 @@ def _draw_series(
     axes.vlines(x, low, high, color=colour, linewidth=2, alpha=0.6)
     # An error counts healthy messages alone, so a low one can hide a method that has given up.
     for place, row in zip(x, rows, strict=True):
-        if is_length and row["mean"] is not None and row["available"] < _LEAST_AVAILABILITY:
+        if of_healthy and row["mean"] is not None and row["available"] < _LEAST_AVAILABILITY:
             text = f"{math.floor(row['available'] * 100)} %\navailable"
             axes.annotate(text, (place, row["mean"]), (-7, 3), textcoords="offset points", ha="right", size=8)

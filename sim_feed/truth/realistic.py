@@ -21,7 +21,7 @@ from navcore.orbits.forces import EMPIRICAL, STATE_SIZE, advance
 from navcore.orbits.frames import SUN, VIEW_SIZE, Sky, look, to_celestial, view_at
 from sim_feed.draws import Draws, to_normal
 
-_STEP_S = 30.0
+_STEP_S = 60.0
 _STRETCH_S = 1800.0  # the wander is drawn this often, and is linear in between
 _DRAWN_AT_ONCE = 48
 _TERMS = STATE_SIZE - EMPIRICAL
@@ -47,7 +47,7 @@ class Realistic:
     seed: int
 
     def propagate(self, start_ns: int, states: Floats, step_s: float, count: int) -> Floats:
-        """As `forces.propagate`. `step_s` is a multiple of 30 s that divides half an hour."""
+        """As `forces.propagate`. `step_s` is in whole minutes, and divides half an hour."""
         sky, satellites = Sky(start_ns, self.earth), len(states)
         flying = np.zeros((satellites, STATE_SIZE))
         flying[:, :EMPIRICAL] = to_celestial(view_at(sky, start_ns), states)

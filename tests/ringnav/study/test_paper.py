@@ -57,7 +57,8 @@ def test_real_orbits_give_no_row_above_twice_the_papers(data, tmp_path, monkeypa
 def test_the_command_prints_and_writes_ours_beside_the_papers(cli, tmp_path):
     done = cli("study", "paper", "--hours", 3, "--workers", 1, "--out", tmp_path)
     assert done.returncode == 0, done.stderr
-    assert "Arcs: 30 of 30" in done.stderr
+    assert "Arcs: 30 of 30" in done.stderr and "Warning" not in done.stderr
+    assert "The rows of 2 and 3 h rest on one arc each" in done.stdout
     result = json.loads((tmp_path / "paper.json").read_text())
     assert (result["format"], result["version"]) == ("ringnav paper study", 1)
     rows = list(csv.DictReader((tmp_path / "tables.csv").read_text().splitlines()))

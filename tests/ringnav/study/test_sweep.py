@@ -14,6 +14,7 @@ from ringnav.scenario.loading import load_scenario
 from ringnav.study import sweep
 from ringnav.study.grid import load_study
 from ringnav.study.journal import Journal
+from ringnav.study.scores import score_scenario
 from ringnav.study.trial import run_trial
 
 STUDY = """\
@@ -106,7 +107,7 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(study, finished, tmp_path,
     journal.write_bytes(journal.read_bytes()[:-20])
     kept = journal.read_bytes().count(b"\n") - 1
     again = []
-    monkeypatch.setattr(sweep, "run_trial", lambda scenario: again.append(scenario) or run_trial(scenario))
+    monkeypatch.setattr(sweep, "score_scenario", lambda *run: again.append(run) or score_scenario(*run))
     sweep_here(study, tmp_path)
     assert 0 < len(again) == RUNS - kept < RUNS
     assert (tmp_path / "runs.csv").read_text() == (finished / "runs.csv").read_text()
