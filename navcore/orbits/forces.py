@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from navcore import gst
+from navcore import gst, progress
 from navcore.constants import LIGHT_SPEED, Floats
 from navcore.numerics.jit import kernel
 from navcore.numerics.vector import (
@@ -152,7 +152,7 @@ def propagate(start_ns: int, states: Floats, step_s: float, count: int) -> Float
     flying = np.zeros((len(states), STATE_SIZE))
     flying[:, :EMPIRICAL], flying[:, EMPIRICAL:] = to_celestial(view_at(sky, start_ns), states), GALILEO
     positions_m = np.empty((count, len(states), 3))
-    for k in range(count):
+    for k in progress.counted("Making the truth", count, round(step_s * gst.SECOND)):
         table, place_s = sky.at(start_ns + round(k * step_s * gst.SECOND))
         positions_m[k] = fly(flying, table, place_s, still, still, step_s / substeps, substeps)[:, 0]
     return positions_m

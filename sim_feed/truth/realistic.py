@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from navcore import gst
+from navcore import gst, progress
 from navcore.constants import Floats
 from navcore.numerics.jit import kernel
 from navcore.numerics.vector import dot, plus, put, rotate, take, unit
@@ -56,7 +56,8 @@ class Realistic:
         stretches = math.ceil(count / rows)
         positions_m, wanders = np.empty((stretches, rows, satellites, 3)), self._wanders(satellites)
         before = next(wanders)
-        for k, after in zip(range(stretches), wanders, strict=False):
+        steps = progress.counted("Making the truth", stretches, round(_STRETCH_S) * gst.SECOND)
+        for k, after in zip(steps, wanders, strict=False):
             table, place_s = sky.at(start_ns + round(k * _STRETCH_S) * gst.SECOND)
             _fly(flying, builds, before, after, table, place_s, positions_m[k])
             before = after
