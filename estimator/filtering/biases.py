@@ -65,8 +65,8 @@ class Biases(ABC):
         """How far a ground link's bias may be from what earlier links showed."""
         return OWN_SIGMA_M
 
-    def learn(self, epoch: Epoch, columns: Ints, z: Floats) -> None:  # noqa: B027
-        """Take note of how far out each range was."""
+    def learn(self, epoch: Epoch, columns: Ints, z: Floats, precision: Floats) -> None:  # noqa: B027
+        """Take note of how far out each range was, by the σ that `precision` gives."""
 
     def reopen(self, satellite: int, miss_m: float, lower: Floats) -> None:  # noqa: B027
         """Take note that a satellite's ranges keep missing."""

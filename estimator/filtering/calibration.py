@@ -15,7 +15,7 @@ from estimator.filtering.biases import OWN_SIGMA_M, TERMS, Biases
 from estimator.filtering.covariance import forget
 from estimator.filtering.delay_states import END, KIND, NOISE_FACTOR, OF_LINKS, OF_PAIRS, OTHER
 from estimator.filtering.priors import evidence_of_zero, fade, pull_to_zero, rows_of
-from estimator.filtering.screening import GATE
+from estimator.filtering.screening import FLOOR_M, GATE
 from navcore import gst
 from navcore.constants import Flags, Floats, Ints
 from navcore.measurement.epoch import Epoch
@@ -32,11 +32,11 @@ _LEAST_PAIR_M = (0.003, 0.01)
 _PAIRS_ASSUMED = 6  # the ground's few pairs are taken to scatter as the ring's do, with so much weight
 _PAIR_LIFE_NS = 30 * gst.DAY
 _LEAST_DRIFT, _FIRST_DRIFT, _MOST_DRIFT = np.array([0.001, 0.002, 0.2]) ** 2 / 3600  # m²/s
-_RANGES_REMEMBERED = (400.0, 100.0)
+_RANGES_A_SATELLITE, _GROUND_RANGES = 4.0, 100.0  # how many the noise is learnt over
 _MOST_NOISE_FACTOR = 1e4
 _REVIEW_NS = 30 * gst.MINUTE
 _GROWTH = 8  # states at a time
-_FEW_TERMINALS = 50
+_FEW_TERMINALS = 20
 _SMALL_JUMP_M = 0.1  # one that passes the gate
 _TIED_M = 0.001
 _SIDES = ("receive", "transmit", "mean")
@@ -67,6 +67,7 @@ class Calibration(Biases):
 
     def forget(self, lower: Floats) -> None:
         self.slots[:], self.misses[:], self.ground_delays[:] = table.FREE, 0.0, table.OWN
+        self.drift = float(_FIRST_DRIFT)
 
     def _of_kind(self, *kinds: int) -> Ints:
         return np.flatnonzero(np.isin(self.slots[:, KIND], kinds))
@@ -98,9 +99,11 @@ class Calibration(Biases):
         factors[self._laser] = 1.0
         return epoch.sigma_m * np.sqrt(factors)[np.maximum(epoch.receiver, epoch.transmitter)]
 
-    def learn(self, epoch: Epoch, columns: Ints, z: Floats) -> None:
-        ends = epoch.receiver, epoch.transmitter, self._satellites, self._laser
-        _learn_noise(*ends, self._carried_on, z, self.learnt[NOISE_FACTOR])
+    def learn(self, epoch: Epoch, columns: Ints, z: Floats, precision: Floats) -> None:
+        # A link's later ranges are free of its bias, and so tell of the noise.
+        high = np.maximum(epoch.receiver, epoch.transmitter)
+        ranges = high, self._satellites, self._carried_on & ~self._laser[high], self.noise_m(epoch)
+        _learn_noise(*ranges, z, precision, self.learnt[NOISE_FACTOR])
         _sum_misses(columns[: len(epoch)], z, self._first, self.misses)
 
     def reopen(self, satellite: int, miss_m: float, lower: Floats) -> None:
@@ -223,20 +226,23 @@ class Calibration(Biases):
 
 @kernel
 def _learn_noise(
-    receiver: Ints,
-    transmitter: Ints,
+    high: Ints,
     satellites: int,
-    laser: Flags,
-    carried_on: Flags,
+    telling: Flags,
+    noise_m: Floats,
     z: Floats,
+    precision: Floats,
     factors: Floats,
 ) -> None:
-    """A link's later ranges are free of its bias. A wrong one counts as 2 σ, so that few cannot mislead."""
-    for k in range(len(receiver)):
-        high = max(receiver[k], transmitter[k])
-        if carried_on[k] and not laser[high]:
-            ground = int(high >= satellites)
-            factor = factors[ground] * math.exp((min(z[k] ** 2, 4.0) - 0.95) / _RANGES_REMEMBERED[ground])
+    """Each range counts by the share of its miss that noise explains. A wrong one counts as 2 σ."""
+    for k in range(len(high)):
+        if telling[k]:
+            ground = 1 if high[k] >= satellites else 0
+            share, square = min((noise_m[k] ** 2 + FLOOR_M**2) * precision[k], 1.0), z[k] ** 2
+            if square > GATE**2:
+                share, square = 0.5, 4.0
+            remembered = _GROUND_RANGES if ground else _RANGES_A_SATELLITE * satellites
+            factor = factors[ground] * math.exp(share * (square - 1) / remembered)
             factors[ground] = min(max(factor, 1.0), _MOST_NOISE_FACTOR)
 
 

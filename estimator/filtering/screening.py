@@ -16,6 +16,7 @@ from navcore.constants import Flags, Floats
 from navcore.numerics.jit import kernel
 
 GATE = 5.0
+FLOOR_M = 0.002  # no orbit model here follows a real satellite more closely, least of all in eclipse
 
 _CHECKABLE_M = 0.2  # with a larger σ from the others, a range can be a metre wrong and pass
 _DISTRUST, _DISTRUST_OF_SURPRISE = 0.02, 0.25
@@ -74,7 +75,8 @@ def screen(
     """Reject the worst range until all pass the gate. Returns how many went, or −1 if S is not positive.
 
     Raises `variance`, and S with it, for ranges that could not be checked. Fills `whitener` with L⁻¹
-    of those that stay, and `z` with each range's last test value. `spare` is two rows as long as `z`.
+    of those that stay, and `z` with each range's last test value. `spare` is two rows as long as `z`,
+    and the first is left with each 1/σ² of that test.
     """
     count, dropped = len(covariance), 0
     precision, weighted = spare[0], spare[1]

@@ -17,7 +17,7 @@ from estimator.filtering.calibration import Calibration
 from estimator.filtering.covariance import BLOCK, Covariance, Rows, Transition, add_noise
 from estimator.filtering.integrity import Watch
 from estimator.filtering.misfit import Misfit
-from estimator.filtering.screening import screen
+from estimator.filtering.screening import FLOOR_M, screen
 from estimator.methods.epoch_cycle import Estimator, first_guess
 from navcore import gst
 from navcore.constants import Flags, Floats, Ints
@@ -29,7 +29,6 @@ from navcore.numerics.jit import kernel
 _WIDEST_REOPENING_M = 30_000.0
 _DRIFT_S = 4000.0  # an orbit that is so many metres off is as many metres in this time off in velocity
 _BEND = 2.0
-_FLOOR_M = 0.002  # no orbit model here follows a real satellite more closely, least of all in eclipse
 _BIASES: dict[str, Callable[[RunHeader, int], biases.Biases]] = {
     "link": biases.LinkBiases,
     "terminal": biases.TerminalBiases,
@@ -180,7 +179,7 @@ class KalmanEstimator(Estimator):
             )
             return
         self.covariance.update(rows, whitener, self.state)
-        self._biases.learn(epoch, rows.tail_columns, self._z)
+        self._biases.learn(epoch, rows.tail_columns, self._z, self._spare[0])
         verdicts = rows.tail_columns, rows.innovation, self._z, self._rejected
         if self._watch.record(epoch.receiver, epoch.transmitter, *verdicts, self._tally):
             self._last_ground_ns = epoch.time_ns
@@ -279,7 +278,7 @@ def _innovations(
             if columns[k, term] >= 0:
                 innovation[k] -= state[columns[k, term]]
         # An orbit error σ bends the range by σ²/range, which the linear model does not know.
-        variance[k] = sigma_m[k] ** 2 + (_BEND * spread / modelled_m) ** 2 + _FLOOR_M**2
+        variance[k] = sigma_m[k] ** 2 + (_BEND * spread / modelled_m) ** 2 + FLOOR_M**2
 
 
 @kernel
