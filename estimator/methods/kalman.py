@@ -19,6 +19,7 @@ from estimator.filtering.integrity import Watch
 from estimator.filtering.misfit import Misfit
 from estimator.filtering.screening import FLOOR_M, screen
 from estimator.methods.epoch_cycle import Estimator, first_guess
+from estimator.methods.lone_passes import doubt_passes
 from navcore import gst
 from navcore.constants import Flags, Floats, Ints
 from navcore.measurement.epoch import Epoch
@@ -63,6 +64,7 @@ class KalmanEstimator(Estimator):
         else:
             self.covariance = Covariance(size)
         self._watch, self._laser = Watch(count, size), biases.laser_ends(header)
+        self._has_lasers = bool(self._laser.any())
         self._misfit = Misfit(header)
         self._bending_variance = np.zeros(count)
         self._make_room(len(self._ends))
@@ -162,6 +164,13 @@ class KalmanEstimator(Estimator):
     def _update(self, epoch: Epoch, rows: Rows) -> None:
         whitener = self._whitener[: rows.count**2].reshape(rows.count, rows.count)
         innovation_covariance = self.covariance.innovation_covariance(rows)
+        if self._has_lasers:
+            is_laser, spreads = (
+                self._laser[epoch.receiver] | self._laser[epoch.transmitter],
+                innovation_covariance.diagonal(),
+            )
+            if doubt_passes(is_laser, rows, spreads, self.covariance.lower):
+                innovation_covariance = self.covariance.innovation_covariance(rows)
         dropped = screen(
             innovation_covariance,
             rows.innovation,
