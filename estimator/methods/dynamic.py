@@ -62,6 +62,10 @@ class Dynamic(KalmanEstimator):
         self._noise_step_s, self._noise_hour, self._fading = 0.0, 0, 1.0
         self._begin()
 
+    def restore(self, packed: bytes) -> None:
+        super().restore(packed)
+        self._noise_step_s = 0.0  # Q follows what has been learned, so it is made anew
+
     def _set_orbits(self, elements: Floats) -> None:
         earth_fixed = np.array([orbit.trajectory(row, np.zeros(1))[0] for row in elements])
         self._blocks[:, :EMPIRICAL] = frames.to_celestial(

@@ -9,13 +9,17 @@ import psutil
 import pytest
 from scipy import stats
 
+from navcore import gst
 from navcore.errors import RingnavError
+from ringnav.scenario.building import build_simulator
 from ringnav.scenario.loading import load_scenario
 from ringnav.study import sweep
 from ringnav.study.grid import load_study
 from ringnav.study.journal import Journal
 from ringnav.study.scores import score_scenario
 from ringnav.study.trial import run_trial
+from tests.finals import finals_text
+from tests.simulated import log_of
 
 STUDY = """\
 seeds = 6
@@ -199,3 +203,49 @@ def test_a_mistake_in_a_study_is_found_before_any_run(tmp_path, content, expecte
         load_study(path)
     assert str(refusal.value).startswith(f"{path}: ")
     assert expected in str(refusal.value)
+
+
+MONTHS = """\
+scenario = "autonomy"
+seeds = 1
+plot = "last_day_sisre_orb_m"
+
+[fixed]
+duration = "50h"
+interval = "5m"
+estimator.message_interval = "60m"
+constellation.walker.count = 8
+
+[grid]
+"""
+
+
+def test_clocks_and_the_earth_bring_their_columns(tmp_path, finished):
+    (path := tmp_path / "study.toml").write_text(MONTHS + 'earth = ["none", "auto"]')
+    bare, tabled = rows_of(sweep_here(path, tmp_path / "out")[1] / "runs.csv")
+    assert 0 < float(bare["clock_m"]) < 0.2 and bare["last_day_sisre_orb_m"] == ""
+    assert 0 < float(tabled["outage_floor_m"]) < float(tabled["last_day_sisre_orb_m"]) < 0.3
+    assert list(rows_of(finished / "runs.csv")[0])[-1] == "rejected_ranges"
+
+
+def test_contact_lets_one_station_back_for_each_pass(tmp_path):
+    (path := tmp_path / "study.toml").write_text(MONTHS + 'contact = ["15m every 12h:nemea"]')
+    simulator = build_simulator(load_study(path).cells[0].scenario)
+    log, header = log_of(simulator), simulator.header
+    minutes = (log.time_ns - header.start_ns) // gst.MINUTE
+    late = (log.transmitter >= len(header.initial)) & (minutes >= 24 * 60)
+    assert {header.ends[end] for end in log.transmitter[late]} == {"NEMEA"}
+    assert set(minutes[late].tolist()) == {hour * 60 + minute for hour in (36, 48) for minute in (0, 5, 10)}
+    for text, complaint in (("15m", "write LENGTH every"), ("15m every 1d:ROME", "no station 'ROME'")):
+        path.write_text(MONTHS + f'contact = ["{text}"]')
+        with pytest.raises(RingnavError, match=complaint):
+            load_study(path)
+
+
+def test_an_earth_file_counts_by_its_content(tmp_path):
+    def key(name, ut1_s):
+        (tmp_path / name).write_text(finals_text(60676, [(0.1, 0.3, ut1_s)] * 2, measured=1))
+        (path := tmp_path / "study.toml").write_text(MONTHS + f'earth = ["{name}"]')
+        return sweep._plan_runs(load_study(path))[0][0].key
+
+    assert key("a.txt", 0.04) == key("b.txt", 0.04) != key("b.txt", 0.05)

@@ -9,6 +9,7 @@ from navcore.errors import RingnavError
 from navcore.formats.products.sp3 import write_sp3
 from navcore.message.scales import ORBIT_FIELDS
 from ringnav.scoring.received_errors import ageing_errors, time_grid
+from sim_feed.truth import realistic
 from sim_feed.truth.store import load_truth, save_truth
 from tests.simulated import REAL_DAY, epochs_of, rings_of, simulate
 
@@ -155,3 +156,23 @@ def test_ranges_go_on_through_midnight_between_files(data):
     simulator = simulate({"start": "2024-02-03T23:00:10"}, hours=2, orbits=orbits)
     assert gst.isoformat(simulator.header.start_ns) == "2024-02-03T23:00:30"
     assert {len(epoch) for epoch in epochs_of(simulator)} == {27}
+
+
+def test_the_realistic_truth_depends_on_its_seed_and_not_on_the_runs_length():
+    def positions_m(truth, hours=6, seed=0):
+        changes = {"constellation.truth": truth, "constellation.walker.count": 3}
+        return simulate(changes, hours=hours, seed=seed).truth.positions_m[:72]
+
+    realistic_m = positions_m("realistic")
+    assert (positions_m("realistic", hours=30) == realistic_m).all()
+    assert 0.05 < np.abs(positions_m("realistic", seed=1) - realistic_m).max() < 5
+    # The real pole is some 50 m from the ideal one at the satellites' height, and turns with the Earth.
+    assert 20 < np.abs(positions_m("ideal") - realistic_m).max() < 200
+
+
+def test_the_realistic_satellite_is_pushed_about_as_real_ones_are():
+    u = np.linspace(0, 2 * np.pi, 360, endpoint=False)
+    d, b, radial = np.array([realistic.push(realistic._BUILD, -cosine) for cosine in np.cos(u)]).T
+    terms = d.mean(), 2 * np.mean(b * np.cos(u)), 2 * np.mean(d * np.cos(2 * u)), radial.mean()
+    # As estimated over CODE's orbits of 2024-035 and 036, in the plane that the Sun was nearest to.
+    assert terms == pytest.approx((-113.6, 4.9, -8.2, 2.35), abs=1.5)
