@@ -47,7 +47,7 @@ _MEASURED_SIGMA = np.array([0.1, 0.1, 0.01, 0.02, 0.02, 0.03])
 _MEASURED_WALK = np.array([0.01, 0.01, 0.01, 0.004, 0.004, 0.006])
 
 # Where it was predicted, the rates are Gauss-Markov. That gives UT1 1.0 ms after 10 days, 3.5 ms after 30 and
-# 25 ms after 180, and the pole a fifth as much, about as predictions have missed since 2005.
+# 30 ms after 180, and the pole a fifth as much, about as predictions have missed since 2005.
 _PREDICTED_WALK = np.array([0.0, 0.0, 0.0, 0.03, 0.03, 0.15])
 _SHORTEST_MEMORY_DAYS, _LONGEST_MEMORY_DAYS = 15.0, 250.0
 

@@ -14,7 +14,10 @@ _MOST = (1e-4, 1e-4, 1e3)  # thirty times the pole's wobble, and centuries of le
 
 @dataclass(frozen=True, slots=True)
 class EarthTable:
-    """Rows are a day apart. As the IERS's, they hold the zonal tides and not those of a day or less."""
+    """Rows are a day apart. As the IERS's, they hold the zonal tides and not those of a day or less.
+
+    A row's time may be off by the leap seconds since the first, which costs a millimetre of orbit at most.
+    """
 
     first_ns: int
     measured_until_ns: int  # later rows are predicted

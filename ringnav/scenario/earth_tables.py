@@ -17,6 +17,7 @@ from navcore.orbits.orbit import LENGTH_M
 
 _MARGIN_NS = 3 * gst.DAY  # for interpolation
 _SPAN_NS = 400 * gst.DAY  # whatever the run's length, so that a shorter run has the same messages
+_LEAPS_NS = gst.MINUTE  # a row is for midnight of UTC, which is some seconds after that of GST
 _STALE_NS = 30 * gst.DAY
 _SISRE_A_RADIAN_M = LENGTH_M * (2 / 183) ** 0.5  # two thirds of a turn's square, horizontal, so over 61
 
@@ -26,7 +27,7 @@ _log = logging.getLogger(__name__)
 def uploaded_table(source: FilePath, header: RunHeader) -> EarthTable:
     """`source` is an IERS finals file, or "auto". What the user should know of it goes to the log."""
     start_ns = header.start_ns
-    history = measured_history().between(0, start_ns)
+    history = measured_history().between(0, start_ns - _LEAPS_NS)
     if len(history.pole_x) < LEAST_HISTORY_DAYS:
         raise RingnavError(f"--earth needs a run that starts in 1984 or later, not {gst.isoformat(start_ns)}")
     automatic = isinstance(source, str) and source.lower() == "auto"
@@ -46,13 +47,12 @@ def uploaded_table(source: FilePath, header: RunHeader) -> EarthTable:
 
 def _users_table(path: FilePath, header: RunHeader) -> EarthTable:
     table, start_ns = read_finals(path), header.start_ns
-    # A row is for midnight of UTC, which is some seconds after that of GST.
-    if table.first_ns > start_ns + gst.MINUTE:
+    if table.first_ns > start_ns + _LEAPS_NS:
         raise RingnavError(
             f"{path} begins on {_day(table.first_ns)}, after the run's start at {gst.isoformat(start_ns)}: "
             "give an issue from before the run, or --earth auto"
         )
-    if table.measured_until_ns > start_ns + gst.MINUTE:
+    if table.measured_until_ns > start_ns + _LEAPS_NS:
         _log.warning(
             "%s was measured up to %s, after the run's start. That is hindsight, which no real upload has",
             *(path, _day(table.measured_until_ns)),

@@ -22,7 +22,7 @@ MONTH = RunHeader(START_NS, gst.HOUR, 24 * 30, (), (), Settings("dynamic"))
 
 def measured_file(folder, first, last, measured_until):
     """What was measured, from and to so many days after the start."""
-    rows = measured_history().between(START_NS + first * gst.DAY, START_NS + (last + 1) * gst.DAY).rows
+    rows = measured_history().between(START_NS + first * gst.DAY, START_NS + last * gst.DAY).rows
     rows = rows / [erfa.DAS2R, erfa.DAS2R, 1] + [0, 0, 18]
     (path := folder / "finals.txt").write_text(
         finals_text(START_MJD + first, rows, measured_until - first + 1)
@@ -32,9 +32,9 @@ def measured_file(folder, first, last, measured_until):
 
 def test_auto_uses_nothing_that_was_measured_after_the_start(monkeypatch, caplog):
     table, history = uploaded_table("auto", MONTH), measured_history()
-    assert START_NS - gst.DAY < table.measured_until_ns <= START_NS
+    assert table.measured_until_ns == START_NS - gst.DAY
     assert table == uploaded_table("auto", replace(MONTH, epoch_count=1))
-    spoiled = history.rows + 1e-6 * (history.times_ns > START_NS)[:, None]
+    spoiled = history.rows + 1e-6 * (history.times_ns >= START_NS)[:, None]
     monkeypatch.setattr(
         earth_tables, "measured_history", lambda: EarthTable.of(history.first_ns, history.last_ns, spoiled)
     )
@@ -89,7 +89,7 @@ def test_the_floor_of_a_millisecond_is_23_cm_unless_the_ground_saw_it():
 
 def test_the_earth_turns_as_erfa_has_it_but_for_the_ocean_tides():
     time_ns = START_NS + 18 * gst.SECOND
-    x, y, ut1_s = measured_history().between(time_ns, time_ns).rows[0]
+    x, y, ut1_s = measured_history().between(START_NS, time_ns).rows[0]
     day = erfa.DJM0 + START_MJD
     expected = erfa.c2t06a(day, 69.184 / 86_400, day, (ut1_s + 18) / 86_400, x, y)
     rotation = frames.view_at(frames.Sky(START_NS, measured_history()), time_ns)[:9].reshape(3, 3)

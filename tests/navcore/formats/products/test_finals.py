@@ -103,7 +103,7 @@ def test_the_history_holds_no_prediction_and_no_leap():
     assert history.last_ns == history.measured_until_ns > gst.from_calendar(2026, 1, 1)
     assert np.abs(np.diff(history.ut1_minus_gst_s)).max() < 0.005
     # Bulletin B has UT1 − UTC = 0.0094752 s on 2023-11-27.
-    day = history.between(gst.from_calendar(2023, 11, 27), gst.from_calendar(2023, 11, 28))
+    day = history.between(gst.from_calendar(2023, 11, 27), gst.from_calendar(2023, 11, 27, 1))
     assert day.ut1_minus_gst_s == pytest.approx((0.0094752 - 18,), abs=5e-5)
 
 
