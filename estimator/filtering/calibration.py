@@ -146,10 +146,8 @@ class Calibration(Biases):
         scatter = self.learnt[OF_PAIRS]
         for ground, least_m in enumerate(_LEAST_PAIR_M):
             these = grounded == ground
-            likeliest = (squares[these].sum() + _PAIRS_ASSUMED * scatter[0]) / (
-                seen[these].sum() + _PAIRS_ASSUMED
-            )
-            likeliest = max(likeliest, least_m**2)
+            total = squares[these].sum() + _PAIRS_ASSUMED * scatter[0]
+            likeliest = max(total / (seen[these].sum() + _PAIRS_ASSUMED), least_m**2)
             if abs(math.log(likeliest / scatter[ground])) > 0.15:
                 scatter[ground] = likeliest
         wanted = scatter[grounded.astype(int)]
@@ -174,10 +172,8 @@ class Calibration(Biases):
         spread_m = 0.0
         if down.keys() <= ring.keys():
             twins = np.array([ring[end] for end in down])
-            models[table.SHARED], spread_m = (
-                (np.append(own, twins), np.hstack([eye, -eye])),
-                state[twins].std(),
-            )
+            models[table.SHARED] = np.append(own, twins), np.hstack([eye, -eye])
+            spread_m = state[twins].std()
         odds = {
             name: evidence_of_zero(state, lower, *model, DELAY_SIGMA_M**2) for name, model in models.items()
         }

@@ -27,12 +27,12 @@ _RING_RANGES, _GROUND_RANGES = 40.0, 60.0  # remembered for each satellite, and 
 _RING_SHARE, _LEAST_STRAYS, _GROUND_STRAYS = 0.025, 5.0, 12.0
 _HOLD = 120  # ranges an end, or an hour. A filter that has just started over finds nothing amiss for a while
 _NOISY = 2.2  # the mean of z² at a station
-_GROUND_LINKS, _LEANING = 24.0, 3.0
+_GROUND_LINKS, _LEANING = 24.0, 3.0  # over so many links, the mean of (Σ z)² / n, which should be 1
 _OFF = 4.0  # a ground link's bias, in its own σ
 _PASSING_M = 0.3  # a link that is further off fails the gate, and does no more harm
 _USUAL, _MOST_SURPRISE, _SURPRISED = 3.0, 14.0, 20.0  # of z² when ground links open: Page's cumulative sum
-_RING_LINKS, _LEAST_LASTING_M = 1000.0, 0.01
-_FIRST_LINKS = 12
+_FIRST_LINKS = 12  # from the ground: until then, little vouches for the constellation's place
+_RING_LINKS, _LEAST_LASTING_M = 1000.0, 0.01  # over so many links, the bias that pairs keep
 _RETELL_NS = 6 * gst.HOUR
 
 # The columns of `ends`: running sums over an end's ranges. A satellite's are those of the ring.
@@ -65,9 +65,7 @@ class Misfit:
         count, self._gap_ns = len(self._names), max(3 * gst.MINUTE, 3 * header.interval_ns)
         self.ends = np.zeros((count, 4))
         self.links = np.zeros((count, _BIAS_M + 3))
-        self.open_links = np.zeros(
-            (count, self._satellites, 2), dtype=np.int64
-        )  # each link, and its last range
+        self.open_links = np.zeros((count, self._satellites, 2), np.int64)  # the link, and its latest time
         self.pairs_m = np.zeros((2, self._satellites, self._satellites))  # of the open link, and the last
         self.whole = np.zeros(_OPENINGS + 1)
         self.times_ns = np.zeros(len(_CAUSES) + 1, dtype=np.int64)  # of each telling, then the last restart
@@ -136,9 +134,7 @@ class Misfit:
             )
         if self._filtering and self.whole[_LEANINGS] > max(_LEANING, 2 * verdict.factor**2):
             verdict.factor = math.sqrt(self.whole[_LEANINGS])
-            found[_LINKS] = (
-                "each ground link misses to one side: it has more bias of its own than is modelled"
-            )
+            found[_LINKS] = "each ground link misses to one side, with more bias than is modelled"
 
         # One link that is off is a fault. Two of a station's last three, or two stations at once, are not.
         biases_m = np.abs(self.links[stations, _BIAS_M:])
@@ -168,9 +164,8 @@ def _follow_ground_link(
     # Links that a station opens together count as one.
     if opened and link[_COUNT] + link[_FAILED] > 0:
         if link[_COUNT] > 0:
-            whole[_LEANINGS] += (
-                min(link[_SUM_Z] ** 2 / link[_COUNT], 25.0) - whole[_LEANINGS]
-            ) / _GROUND_LINKS
+            leaning = min(link[_SUM_Z] ** 2 / link[_COUNT], GATE**2)
+            whole[_LEANINGS] += (leaning - whole[_LEANINGS]) / _GROUND_LINKS
         link[_BIAS_M + 2], link[_BIAS_M + 1] = link[_BIAS_M + 1], link[_BIAS_M]
         link[: _BIAS_M + 1] = 0.0
     if link[_FAILED] >= 3 and not rejected:

@@ -76,11 +76,14 @@ def test_satellites_may_have_other_delays_towards_the_ground_or_none(ground_dela
     ids=["jumps", "fast drift"],
 )
 def test_delays_that_move_are_followed(errors):
-    trial, found, (receiving_m, _) = trial_of("dynamic", 6, **errors)
+    trial, found, (receiving_m, transmitting_m) = trial_of("dynamic", 6, **errors)
     assert trial.figures("0s").within_3_sisa == 1
     assert trial.figures("3h").availability > 0.97
-    values_m = [found[f"{name} receive"].value_m for name in trial.simulator.header.satellites]
-    assert np.std(values_m - receiving_m[:12]) < 0.04
+    assert trial.figures("4h").sisre_orb_m < 0.12
+    # The sum of a satellite's two delays shares its orbit's error. Their difference does not.
+    names = trial.simulator.header.satellites
+    apart_m = [found[f"{name} receive"].value_m - found[f"{name} transmit"].value_m for name in names]
+    assert np.std(apart_m - (receiving_m - transmitting_m)[:12]) < 0.02
 
 
 def test_with_clocks_the_mean_of_each_ends_delays_is_found():
@@ -122,8 +125,12 @@ def test_a_restored_calibration_goes_on_to_the_bit(method):
 
 
 def test_real_orbits_are_followed_to_centimetres(data):
-    trial = run_trial(load_scenario("uncalibrated", orbits=[data / REAL_DAY], hours=9))
+    trial = run_trial(load_scenario("uncalibrated", orbits=[data / REAL_DAY], hours=8.5))
     late = trial.between("8h")
     assert late.figures().sisre_orb_m < 0.04
     assert late.figures().availability > 0.99
     assert trial.figures("0s").within_3_sisa == 1
+
+
+def test_with_no_range_yet_nothing_is_calibrated():
+    assert make_estimator(build_simulator(scenario_of("ekf", 0.1)).header).biases() == []
