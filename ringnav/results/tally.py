@@ -24,7 +24,7 @@ READING = np.dtype(
     [
         ("satellite", "S8"),
         ("sent_ns", np.int64),
-        ("arriving", bool),  # its ranges met an orbit that was not yet known, or known no longer
+        ("arriving", bool),  # from its first ranges, or its first after a silence, until it is healthy
         ("weight", float),  # the ranges behind its residuals, or 0 if those say nothing
         *((name, float) for name in (*_MEASURES, "sigma_clock_m", "sigma_time_m")),
     ]
@@ -58,7 +58,7 @@ class Tally:
         self._new_messages: list[tuple[Any, ...]] = []
         self._new_readings: list[tuple[Any, ...]] = []
         self._latest: tuple[str, int, bool] | None = None
-        self._tracked: set[str] = set()  # the satellites whose last message was healthy, and had ranges
+        self._tracked: set[str] = set()  # those that have been healthy since they last went without ranges
         self._sigmas = Counter[int]()  # of the innovations, on a logarithmic scale
         for ephemeris in ephemerides:
             self.add_ephemeris(payloads.ephemeris_body(ephemeris))
@@ -80,8 +80,11 @@ class Tally:
             return
         satellite, sent_ns, healthy = self._latest
         used, since_ground_s, sigma_time_m = body["used"], body["since_ground_s"], body.get("sigma_time_m")
-        arriving = bool(used) and not (healthy and satellite in self._tracked)
-        (self._tracked.add if healthy and used else self._tracked.discard)(satellite)
+        arriving = bool(used) and satellite not in self._tracked
+        if not used:
+            self._tracked.discard(satellite)
+        elif healthy:
+            self._tracked.add(satellite)
         if not healthy:
             known = len(self.reasons) < _MOST_REASONS or body["reason"] in self.reasons
             self.reasons[body["reason"] if known else "other reasons"] += 1
