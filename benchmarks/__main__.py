@@ -16,7 +16,18 @@ from importlib.metadata import version
 
 from benchmarks import verdicts
 
-BENCHMARKS = ("speed", "startup", "service", "scaling", "reading", "interchange", "accuracy", "soak")
+BENCHMARKS = (
+    "speed",
+    "startup",
+    "service",
+    "scaling",
+    "reading",
+    "interchange",
+    "accuracy",
+    "ageing",
+    "clocks",
+    "soak",
+)
 
 
 def main() -> None:
