@@ -8,7 +8,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,13 @@ from typing import Any
 import numpy as np
 
 from benchmarks import inputs
-from benchmarks.peers.rtklib_receiver import as_rinex, capturing, navigate, rms_m, since
+from benchmarks.peers.rtklib_receiver import Fixes, as_rinex, capturing, navigate, rms_m, since
 from benchmarks.verdicts import Skipped, show
 from estimator.methods.selection import make_estimator
 from navcore import gst
 from navcore.constants import LIGHT_SPEED
 from navcore.measurement.header import METHODS
+from ringnav.report.drawing import COLOURS, png
 from ringnav.results.run_folder import read_summary
 from ringnav.scenario.loading import load_scenario
 from ringnav.scoring.figures import Figures
@@ -32,6 +33,8 @@ _DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 _ORBITS, _CLOCKS = "orbits/GRG0MGXFIN_20201770000*", "clocks/GRG0MGXFIN_20201770000*"
 _ANTENNA, _UPLOAD, _OBSERVATIONS = "antenna/galileo.atx", "nav/ESBC*", "receiver/ESBC*"
 _NO_GROUND = {"outages": [{"start": "6h"}]}
+_GALILEO, _ALONE = "Galileo's broadcast", "ours with no ground after 6 h"
+_PICTURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "receiver.png"
 _TURN = 40  # epochs
 
 
@@ -82,8 +85,9 @@ def other_days() -> None:
     _cases([[_file(f"orbits/COD*2024{day:03d}*")] for day in (34, 35, 36)], 1, ("dynamic", "ekf"))
 
 
-def receiver() -> None:
-    """RTKLIB at Esbjerg from 04:00, counted from 06:00 to 22:50."""
+@cache
+def _navigated() -> tuple[int, dict[str, list[Fixes]]]:
+    """When the count begins, and RTKLIB's fixes by PPP and by code on each source of messages."""
     if not all(map(shutil.which, ("rnx2rtkp", "str2str", "convbin"))):
         raise Skipped("RTKLIB is not installed")
     files = (
@@ -117,10 +121,10 @@ def receiver() -> None:
         start_ns = gst.instant(read_summary(folder / "a")["start"])
         first_ns, counted_ns, last_ns = (start_ns + minutes * gst.MINUTE for minutes in (240, 360, 1370))
         sources = {
-            "Galileo's broadcast": _file(_UPLOAD),
+            _GALILEO: _file(_UPLOAD),
             "our ephemeris.rnx": folder / "a" / "ephemeris.rnx",
             "our caster, by str2str": as_rinex(folder / "caster.rtcm3", start_ns),
-            "ours with no ground after 6 h": folder / "b" / "ephemeris.rnx",
+            _ALONE: folder / "b" / "ephemeris.rnx",
         }
         fixes = {
             source: [
@@ -128,7 +132,13 @@ def receiver() -> None:
             ]
             for source, path in sources.items()
         }
-    theirs = fixes["Galileo's broadcast"]
+    return counted_ns, fixes
+
+
+def receiver() -> None:
+    """RTKLIB at Esbjerg from 04:00, counted from 06:00 to 22:50."""
+    counted_ns, fixes = _navigated()
+    theirs = fixes[_GALILEO]
     # The station is taken to be where Galileo's own broadcast puts it, which does not favour us.
     station_m = since(theirs[0], counted_ns).mean(axis=0)
     their_ppp_m, their_code_m = (rms_m(since(each, counted_ns), station_m) for each in theirs)
@@ -144,6 +154,28 @@ def receiver() -> None:
             )
             show("  scatter over Galileo's", ppp_m / their_ppp_m, most=1 / 3, goal=1 / 6)
             show("  error by code over Galileo's", code_m / their_code_m, most=1.0)
+
+
+def picture() -> None:
+    """The receiver's figures, and the README's picture of them."""
+    receiver()
+    counted_ns, fixes = _navigated()
+    with png(_PICTURE, 8, 3.4) as figure:
+        axes = figure.subplots()
+        labels = {_GALILEO: "on Galileo's real broadcast", _ALONE: "on ringnav's messages"}
+        for (source, label), colour in zip(labels.items(), (COLOURS[1], COLOURS[0]), strict=True):
+            ppp = fixes[source][0]
+            apart_m = np.linalg.norm(since(ppp, 0) - since(ppp, counted_ns).mean(axis=0), axis=1)
+            hours = np.array(list(ppp)) % gst.DAY / gst.HOUR
+            axes.plot(hours, 100 * apart_m, color=colour, linewidth=0.9, label=label)
+        axes.axvspan(6, 23, color="#00000012", linewidth=0, label="ringnav has no ground")
+        axes.set(
+            xlim=(4, 23), ylim=(0, 150), xlabel="hours of 2020-06-25", ylabel="cm from the mean position"
+        )
+        axes.set_title(
+            "RTKLIB's kinematic PPP at Esbjerg: real observations, orbits and clocks; simulated ranges"
+        )
+        axes.legend(ncols=3, loc="upper right")
 
 
 def epoch_time() -> None:
@@ -168,3 +200,4 @@ def epoch_time() -> None:
 
 
 PARTS = (accuracy, other_days, receiver, epoch_time)
+ON_REQUEST = (picture,)
