@@ -26,6 +26,7 @@ BENCHMARKS = (
     "accuracy",
     "ageing",
     "clocks",
+    "long_runs",
     "soak",
 )
 
