@@ -91,7 +91,8 @@ def read_ephemeris(body: Body) -> Ephemeris:
     if body.get("toc_ns") not in (None, body["toe_ns"]):
         values["toc_ns"] = body["toc_ns"]
     satellite, toe_ns, *rest = _ephemeris_items(body)
-    return Ephemeris(*(satellite, toe_ns, *map(float, _parameter_items(body)), *rest), **values)
+    in_order: list[Any] = [satellite, toe_ns, *map(float, _parameter_items(body)), *rest]
+    return Ephemeris(*in_order, **values)
 
 
 def status_body(status: Status) -> Body:

@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
@@ -253,7 +253,7 @@ def _speaks_zeromq(address: Address) -> bool:
         return False
 
 
-def wait(sources: Sequence[zmq.Socket | int], timeout_s: float | None) -> set[zmq.Socket]:
+def wait(sources: Sequence[zmq.Socket | int], timeout_s: float | None) -> set[Any]:
     """Sleep until one of `sources` has a message, and return those that have."""
     timeout_ms = -1 if timeout_s is None else min(max(0, int(timeout_s * 1000 + 0.999)), 3_600_000)
     return {source for source, _ in zmq.zmq_poll([(source, zmq.POLLIN) for source in sources], timeout_ms)}

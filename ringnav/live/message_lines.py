@@ -32,5 +32,5 @@ def json_line(e: Ephemeris, pages: Sequence[bytes] | None) -> str:
         "healthy": e.healthy,
     }
     return json.dumps(
-        readable | payloads.ephemeris_body(e) | {"pages": pages and [page.hex() for page in pages]}
+        readable | payloads.ephemeris_body(e) | {"pages": [page.hex() for page in pages] if pages else None}
     )

@@ -60,7 +60,7 @@ class Progress:
 
     @classmethod
     def from_body(cls, body: Body) -> "Progress":
-        made = {
+        made: Body = {
             "rows": {row[:6]: Row(*row) for row in body["rows"]},
             "leap": body["leap"] and Row(*body["leap"]),
             "unlabelled": dict(body["unlabelled"]),

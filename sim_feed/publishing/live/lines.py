@@ -171,7 +171,7 @@ class LineReader:
             log.sigma_m,
         )
         return [
-            Row(time_ns, log.names[a], log.names[b], two_way, *links[link], range_m, sigma_m, number)
+            Row._make((time_ns, log.names[a], log.names[b], two_way, *links[link], range_m, sigma_m, number))
             for (number, _), time_ns, a, b, two_way, link, range_m, sigma_m in zip(
                 batch, *(column.tolist() for column in columns), strict=False
             )

@@ -71,7 +71,8 @@ class LiveRanges:
         self._lines = LineReader(**state["lines"] | {"name": name}) if state else LineReader(name)
         progress = Progress.from_body(state["progress"]) if state else Progress()
         self._grouper = Grouper(name, progress, self._header_at, store.link_number, store.add_epoch)
-        self._stream, self.ended = (state["stream"], state["ended"]) if state else (None, False)
+        self._stream: int | None = state["stream"] if state else None
+        self.ended = bool(state and state["ended"])
         self._vetted = self.closed >= _EPOCHS_VETTED or self.ended
         with store.named_errors():
             self._add(self._lines.rows(store.unread()))
