@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ringnav.rig.terms import Terms
 
 FAILED = 3
+_TOLERANCE = typer.Option(metavar="METRES", help="How far a device's position and clock may be off.")
 
 
 @dataclass(frozen=True)
@@ -19,26 +20,19 @@ class Limits:
     deadline: Annotated[
         str, typer.Option(metavar="DURATION", help="A device's time to answer an epoch, by the clock.")
     ] = "1s"
-    tolerance: Annotated[
-        float | None,
-        typer.Option(
-            metavar="METRES",
-            help="How far a device's position and clock may be off. [default: 0.05 in replay, else none]",
-        ),
-    ] = None
+    tolerance: Annotated[float | None, _TOLERANCE] = None
     healthy: Annotated[
         float,
         typer.Option(metavar="SHARE", help="Of its messages that must be healthy, where the truth judges."),
     ] = 0.9
 
-    def terms(self, judge: str = "truth", tolerance_m: float | None = None) -> "Terms":
-        """`tolerance_m` is the command's default."""
+    def terms(self, judge: str = "truth") -> "Terms":
         from navcore import gst
         from ringnav.rig.terms import Terms
 
         return Terms(
             judge=judge.lower(),
-            tolerance_m=tolerance_m if self.tolerance is None else self.tolerance,
+            tolerance_m=self.tolerance,
             healthy_share=self.healthy,
             deadline_s=gst.parse_duration(self.deadline) / gst.SECOND,
         )
@@ -52,16 +46,21 @@ class Devices(Limits):
     ] = None
     wait: Annotated[str, typer.Option(metavar="DURATION", help="How long to wait for a device.")] = "60s"
 
-    def terms(self, judge: str = "truth", tolerance_m: float | None = None) -> "Terms":
+    def terms(self, judge: str = "truth") -> "Terms":
         from dataclasses import replace
 
         from navcore import gst
 
         return replace(
-            super().terms(judge, tolerance_m),
+            super().terms(judge),
             external=[name for entry in self.external or () for name in entry.split(",")],
             wait_s=gst.parse_duration(self.wait) / gst.SECOND,
         )
+
+
+@dataclass(frozen=True)
+class ReplayedDevices(Devices):
+    tolerance: Annotated[float, _TOLERANCE] = 0.05
 
 
 def exit_if_failed(verdict: Mapping[str, Any] | None) -> None:

@@ -22,7 +22,7 @@ def register(app: typer.Typer) -> None:
         ],
         estimation: options.Estimation,
         launching: service_options.Launching,
-        devices: device_options.Devices,
+        devices: device_options.ReplayedDevices,
         judge: Annotated[
             str, typer.Option(metavar="recording|truth", help="What a device's messages are held against.")
         ] = "recording",
@@ -53,7 +53,7 @@ def register(app: typer.Typer) -> None:
             estimation.given(),
             gst.parse_duration(start),
             None if end is None else gst.parse_duration(end),
-            devices.terms(judge, tolerance_m=0.05),
+            devices.terms(judge),
         )
         outcome, summary = replaying.replay(request, launching.setup())
         service_options.print_results(outcome, summary, replay_text(summary["replay"]))
