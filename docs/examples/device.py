@@ -51,12 +51,13 @@ def epochs(context, feed, host, header, satellite):
     stream = context.socket(zmq.SUB)
     stream.connect(f"{host}:{header['epochs_port']}")
     stream.subscribe("")
-    held, wanted, published = {}, 0, 0
-    while wanted < header["epoch_count"]:
+    held, wanted, published, count = {}, 0, 0, header["epoch_count"]
+    while wanted < count:
         source = zmq.select([stream, feed], [], [])[0][0]
         topic, body = receive(source)
         if topic == "head":
             published = max(published, body["next"])
+            count = body.get("epoch_count", count)  # with live ranges, the end is known only now
         elif topic == "epoch" and body["sequence"] >= wanted:
             held[body["sequence"]] = body
             published = max(published, body["sequence"] + 1)
