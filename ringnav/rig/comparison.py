@@ -43,12 +43,14 @@ class Comparison:
             self.counts[f"healthy_only_when_{'recorded' if recorded.healthy else 'replayed'}"] += 1
             text = "differs in health"
         else:
-            points = (points_of(message, self._interval_ns) for message in (replayed, recorded))
-            apart = miss(*points, clocks=self._clocks and recorded.has_clock)
+            now, then = (points_of(message, self._interval_ns) for message in (replayed, recorded))
+            apart = miss(now, then, self._clocks and recorded.has_clock)
             text = f"differs, by {length_text(apart.position_m)} in position"
             if recorded.healthy:
                 self.pairs += 1
-                self._squares_m2 += min(np.mean(apart.radial_m**2 + apart.horizontal_m**2), NO_ORBIT_M**2)
+                self._squares_m2 += min(
+                    float(np.mean(apart.radial_m**2 + apart.horizontal_m**2)), NO_ORBIT_M**2
+                )
                 self._position_m = max(self._position_m, apart.position_m)
                 self._clock_m = max(self._clock_m, apart.largest_clock_m)
         difference = sent_ns(recorded), recorded.satellite, text

@@ -74,8 +74,8 @@ def judge_devices(
     """The summary's entry. Where `recording` has no message for a device, our estimator makes one."""
     evidence = Evidence.read(log)
     models = _models(log, evidence, recording)
-    clocks = truth and truth.clocks and evidence.run.header.settings.whole_messages and evidence.devices
-    offsets_m = time_offsets_m(log, truth) if truth and clocks else {}
+    whole = evidence.devices and evidence.run.header.settings.whole_messages
+    offsets_m = time_offsets_m(log, truth.clocks) if whole and truth and truth.clocks else {}
     devices = {
         satellite: _verdict(satellite, evidence, models[satellite], truth, offsets_m, terms)
         for satellite in evidence.devices

@@ -12,6 +12,7 @@ from navcore.measurement.header import RunHeader
 from navcore.message.ephemeris import Ephemeris
 from navcore.message.packing import is_orbit
 from navcore.message.status import Status
+from navcore.orbits.clocks import TabulatedClocks
 from navcore.orbits.tabulated import TabulatedOrbits
 from navcore.wire import payloads
 from navcore.wire.runlog import LogReader
@@ -94,7 +95,7 @@ def true_points(truth: TabulatedOrbits, header: RunHeader, satellite: str, times
     return points[places.ravel(), 0].reshape(*times_ns.shape, 4)
 
 
-def time_offsets_m(log: Path, truth: TabulatedOrbits) -> dict[int, float]:
+def time_offsets_m(log: Path, clocks: TabulatedClocks) -> dict[int, float]:
     """At each transmission, how far the clocks of our healthy messages are from GST together."""
     reader = LogReader(log)
     run, readings = reader.run(), defaultdict[str, dict[int, float]](dict)
@@ -104,8 +105,8 @@ def time_offsets_m(log: Path, truth: TabulatedOrbits) -> dict[int, float]:
             time_ns = sent_ns(ephemeris)
             readings[ephemeris.satellite][time_ns] = float(ephemeris.clock(time_ns, relativity=False))
     errors_s = defaultdict(list)
-    for satellite, read_s in readings.items() if truth.clocks else ():
-        true_s = truth.clocks.at(satellite, np.array(list(read_s)))
+    for satellite, read_s in readings.items():
+        true_s = clocks.at(satellite, np.array(list(read_s)))
         for time_ns, error_s in zip(read_s, np.array(list(read_s.values())) - true_s, strict=True):
             if np.isfinite(error_s):
                 errors_s[time_ns].append(error_s)
