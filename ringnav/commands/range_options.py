@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-RangeFiles = Annotated[list[Path], typer.Argument(metavar="RANGES...", help="CSV, CCSDS TDM or ILRS CRD.")]
+RangeFiles = Annotated[list[Path], typer.Argument(metavar="RANGES", help="CSV, CCSDS TDM or ILRS CRD.")]
 StationFiles = Annotated[
     list[Path] | None,
     typer.Option(metavar="FILE...", help="The stations: CSV or SINEX."),
