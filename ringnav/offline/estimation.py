@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ from navcore.message.ephemeris import Ephemeris
 from navcore.message.status import Bias, Event, Message, Output
 from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.offline.inputs import Initial, load_log, whole_epochs
+from ringnav.offline.ranging.geometry import by_first_guess
 from ringnav.offline.ranging.sources import Ranges, Stations, paths_of
 from ringnav.offline.record import OfflineRecord
 from ringnav.report.closing import complete
@@ -170,6 +172,12 @@ def fit_arc(
     header, log = load_log(ranges, initial, stations, Settings("batch", range_model=range_model))
     header = replace(header, initial=tuple(e for e in header.initial if e.satellite in log.names))
     with threadpool_limits(1):
-        return batch.fit_arc(
-            header, log.epochs(header), model_sigma_m=model_sigma_m, unit_weights=unit_weights
-        )
+        fit = partial(batch.fit_arc, model_sigma_m=model_sigma_m, unit_weights=unit_weights)
+        if log.two_way is None:
+            return fit(header, log.epochs(header))
+        # A round trip's terms depend a little on the orbits, so the second fit takes them from the first.
+        for _ in range(2):
+            plain = replace(log, range_m=log.range_m - by_first_guess(log, header)[1])
+            arc = fit(header, plain.epochs(header))
+            header = replace(header, initial=arc.ephemerides)
+        return arc

@@ -7,7 +7,7 @@ from navcore.constants import Flags, Floats, Ints
 from navcore.errors import RingnavError
 from navcore.measurement.header import RunHeader
 from navcore.measurement.rangelog import KILOMETRES_BELOW, RangeLog
-from ringnav.offline.ranging.geometry import by_ephemerides, clock_terms_m, ends_of, modelled_ranges, standing
+from ringnav.offline.ranging.geometry import by_first_guess, clock_terms_m
 
 MAX_SILENCE_NS = 7 * gst.DAY
 MAX_SPAN_NS = 366 * gst.DAY
@@ -113,9 +113,4 @@ def _clocks_m(log: RangeLog, header: RunHeader) -> float:
 
 
 def _guessed_m(log: RangeLog, header: RunHeader) -> Floats:
-    places_m, in_orbit = {s.name: s.position_m for s in header.stations}, by_ephemerides(header.initial)
-
-    def locate(name: str, times_ns: Ints) -> Floats:
-        return standing(places_m[name], len(times_ns)) if name in places_m else in_orbit(name, times_ns)
-
-    return modelled_ranges(log, ends_of(log, locate), ~np.isin(log.names, header.satellites), header.settings)
+    return np.add(*by_first_guess(log, header))

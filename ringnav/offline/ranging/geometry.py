@@ -8,7 +8,7 @@ from navcore import gst
 from navcore.constants import LIGHT_SPEED, Flags, Floats, Ints
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.full_range import as_points, full_ranges
-from navcore.measurement.header import Settings
+from navcore.measurement.header import RunHeader, Settings
 from navcore.measurement.rangelog import RangeLog
 from navcore.message.ephemeris import Ephemeris
 
@@ -42,12 +42,25 @@ def ends_of(log: RangeLog, locate: Locate) -> Floats:
     return as_points(states).reshape(-1, 2, 6)
 
 
-def modelled_ranges(log: RangeLog, ends: Floats, on_ground: Flags, settings: Settings) -> Floats:
-    """Without clocks. `on_ground` has a flag for each of the log's names."""
+def _parts_m(log: RangeLog, ends: Floats, on_ground: Flags, settings: Settings) -> tuple[Floats, Floats]:
     receiver, transmitter = (on_ground[end].astype(np.int64) for end in (log.receiver, log.transmitter))
     columns = log.time_ns, receiver, transmitter, log.range_m, log.sigma_m, log.link, log.two_way, log.laser
-    plain_m, terms_m = full_ranges(Epoch(0, 0, *columns), ends, 1, settings)
-    return plain_m + terms_m
+    return full_ranges(Epoch(0, 0, *columns), ends, 1, settings)
+
+
+def modelled_ranges(log: RangeLog, ends: Floats, on_ground: Flags, settings: Settings) -> Floats:
+    """Without clocks. `on_ground` has a flag for each of the log's names."""
+    return np.add(*_parts_m(log, ends, on_ground, settings))
+
+
+def by_first_guess(log: RangeLog, header: RunHeader) -> tuple[Floats, Floats]:
+    """Each range as a plain one-way range on the header's orbits, and what its terms add to that."""
+    places_m, in_orbit = {s.name: s.position_m for s in header.stations}, by_ephemerides(header.initial)
+
+    def locate(name: str, times_ns: Ints) -> Floats:
+        return standing(places_m[name], len(times_ns)) if name in places_m else in_orbit(name, times_ns)
+
+    return _parts_m(log, ends_of(log, locate), ~np.isin(log.names, header.satellites), header.settings)
 
 
 def clock_terms_m(

@@ -66,6 +66,15 @@ def test_tides_and_round_trips_give_the_orbits_of_plain_ranges(plain, method):
     assert result.summary["rejected_ranges"] == 0
 
 
+def test_an_arc_is_fitted_to_round_trips_as_to_plain_ranges(plain):
+    given, middle_ns = (plain.header.initial, plain.header.stations), plain.header.start_ns + 30 * gst.MINUTE
+    arcs = [
+        ringnav.fit_arc(log_of(s), *given) for s in (plain, simulate({"links.two_way_ground": True}, hours=1))
+    ]
+    one_way_m, two_way_m = (np.array([e.position(middle_ns) for e in arc.ephemerides]) for arc in arcs)
+    assert not arcs[1].reason and np.abs(two_way_m - one_way_m).max() < 0.005
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_laser_passes_tie_the_ring_to_the_earth(plain, folder, method):
     ranges = [folder / "ring.csv", folder / "all.np2"]
