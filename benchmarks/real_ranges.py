@@ -23,7 +23,7 @@ from navcore.formats.files.text import read_text
 from navcore.formats.ranges import write_ranges
 from navcore.formats.tracking.stations import write_stations
 from navcore.formats.truth import read_truth
-from navcore.measurement.header import METHODS, Settings
+from navcore.measurement.header import Settings
 from navcore.measurement.rangelog import RangeLog
 from ringnav.offline.ranging.comparison import compared
 from ringnav.offline.ranging.laser import Targets, laser_ranges
@@ -36,7 +36,7 @@ from tests import laser
 TARGETS = {"etalon1": (0.576, 2.0), "lageos1": (0.245, 1.5)}  # the reflector in m, and the goal in cm
 MOST_GROWTH = 1.3  # of the time for each point, from some data to ten times as much
 PASSES_A_DAY = (0, 4, 48)
-METHODS_BY_SEED = {0: METHODS, 1: ("dynamic",), 2: ("dynamic",)}
+METHODS_BY_SEED = {0: ("dynamic", "ekf"), 1: ("dynamic",), 2: ("dynamic",)}
 WRONG_BY_M = (-3, -0.8, -0.5, -0.3, 0.3, 0.5, 0.8, 3)
 
 Key = tuple[str, float]
