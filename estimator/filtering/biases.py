@@ -183,7 +183,8 @@ def _assign_terminals(
 
 
 @kernel
-def _find_link(slots: Ints, link: int) -> int:
+def find_link(slots: Ints, link: int) -> int:
+    """The row that has `link` in its first column, or −1."""
     for slot in range(len(slots)):
         if slots[slot, _LINK] == link:
             return slot
@@ -206,12 +207,12 @@ def _assign_links(
     columns: Ints,
 ) -> None:
     for k in range(len(link)):
-        slot = _find_link(slots, link[k])
+        slot = find_link(slots, link[k])
         if slot >= 0:
             slots[slot, _LAST_SEEN] = sequence
     for k in range(len(link)):
         station = max(receiver[k], transmitter[k], satellites - 1)
-        slot = _find_link(slots, link[k])
+        slot = find_link(slots, link[k])
         if slot < 0:
             # A link that merely lost a range must keep its state. So take that of the link which
             # this receiver or station had before, or else the one that has been silent longest.

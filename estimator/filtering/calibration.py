@@ -187,7 +187,7 @@ class Calibration(Biases):
                 forget(lower, column, 0.0)
 
     def owner(self, column: int) -> str:
-        kind, end, side = self.slots[column - self._first, : OTHER + 1].tolist()
+        kind, end, side = self.slots[column - self._first, KIND : OTHER + 1].tolist()
         name = self._ends[end] + (" ground" if kind == table.GROUND_TERMINAL else "")
         sides = np.count_nonzero((self.slots[:, KIND] == kind) & (self.slots[:, END] == end))
         in_ring = kind == table.TERMINAL and end < self._satellites
@@ -198,8 +198,8 @@ class Calibration(Biases):
         mean, and their own terminals for the ground a mean of zero.
         """
         slots = self._of_kind(table.TERMINAL, table.GROUND_TERMINAL)
-        slots = slots[np.lexsort(self.slots[slots, : OTHER + 1].T[[2, 0, 1]])]
-        kind, end, side = self.slots[slots, : OTHER + 1].T
+        slots = slots[np.lexsort(self.slots[slots, KIND : OTHER + 1].T[[2, 0, 1]])]
+        kind, end, side = self.slots[slots, KIND : OTHER + 1].T
         states, in_ring = self._first + slots, (kind == table.TERMINAL) & (end < self._satellites)
         sums = [in_ring * np.array([1.0, -1.0, 0.0])[side]]
         sums += [(kind == table.GROUND_TERMINAL) & (side == each) for each in range(len(_SIDES))]

@@ -8,13 +8,13 @@ A link's state starts as a copy of its pair's, so that a row of H still has thre
 
 import math
 
-from estimator.filtering.biases import LASER_SIGMA_M
+from estimator.filtering.biases import LASER_SIGMA_M, find_link
 from estimator.filtering.covariance import forget
 from navcore.constants import Flags, Floats, Ints
 from navcore.numerics.jit import inline, kernel
 
 # The columns of the table of states.
-KIND, END, OTHER, LINK, LAST_SEEN = range(5)
+LINK, KIND, END, OTHER, LAST_SEEN = range(5)
 # The kinds. A terminal's OTHER is its side, and a pair's or a link's is the higher of its two ends.
 FREE, TERMINAL, GROUND_TERMINAL, PAIR, OPEN_LINK = range(-1, 4)
 # The sides. A range that went both ways sees only the mean of an end's two delays.
@@ -34,14 +34,6 @@ LINKS_REMEMBERED = (300.0, 16.0)
 def _find(slots: Ints, kind: int, end: int, other: int) -> int:
     for slot in range(len(slots)):
         if slots[slot, END] == end and slots[slot, OTHER] == other and slots[slot, KIND] == kind:
-            return slot
-    return -1
-
-
-@inline
-def _find_link(slots: Ints, link: int) -> int:
-    for slot in range(len(slots)):
-        if slots[slot, LINK] == link:
             return slot
     return -1
 
@@ -137,7 +129,7 @@ def assign_states(
 ) -> bool:
     """Write each range's link and terminals into its `columns`. False if it needs more free states."""
     for k in range(len(link)):
-        slot = _find_link(slots, link[k])
+        slot = find_link(slots, link[k])
         if slot >= 0:
             carried_on[k] |= slots[slot, LAST_SEEN] < sequence
             slots[slot, LAST_SEEN] = sequence
@@ -169,7 +161,7 @@ def assign_states(
         if pair >= 0:
             slots[pair, LAST_SEEN] = sequence
 
-        slot = _find_link(slots, link[k])
+        slot = find_link(slots, link[k])
         if slot < 0:
             slot = _vacancy(slots, OPEN_LINK, high, satellites, len(laser), sequence)
             if slot < 0:

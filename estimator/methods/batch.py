@@ -211,7 +211,8 @@ class Batch(Estimator):
         times_ns, receiver, transmitter, link = self._whole[:, new]
         rejected, residual_m = ~self._used[new], self._solver.residual_m[new]
         z = self._solver.normalised(self._ranges())[new]
-        judged = Epoch(0, self.time_ns, times_ns, receiver, transmitter, *self._real[:, new], link)
+        range_m, sigma_m = self._real[:, new]
+        judged = Epoch(0, self.time_ns, times_ns, receiver, transmitter, range_m, sigma_m, link)
         self._misfit.record(judged, residual_m, z, rejected)
         settled = np.flatnonzero(self._watch.settling == 0).tolist()
         no_biases = np.full((len(z), TERMS), -1)

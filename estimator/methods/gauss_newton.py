@@ -62,7 +62,9 @@ class GaussNewton:
 
         The ends that are `laser` have no share in the common bias.
         """
-        self._common_share = np.ones(len(points)) if laser is None else 1.0 - laser
+        self._common_share = np.ones(len(points))
+        if laser is not None:
+            self._common_share[laser] = 0.0
         self._points, self._satellites, self._light_time = points, satellites, light_time
         self.link_variance = link_sigma_m**2
         common_m = COMMON_SIGMA_M if link_sigma_m else 1e-9
