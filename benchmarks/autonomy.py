@@ -1,8 +1,9 @@
 """Months with no ground, on the dates of nine issues of the IERS's Bulletin A.
 
 A run has a day with the ground and the realistic truth, and each date has its own seed. `month` and
-`half_year` make a tenth of the ranges, with no clocks and a message an hour; `…_in_full` run `autonomy` as it
-is shipped, and take hours. The issues are read from ../shared/data/earth, or from RINGNAV_EARTH.
+`half_year` have 12 satellites, ranges every 10 minutes, no clocks and a message an hour. `…_in_full` run
+`autonomy` as it is shipped, and take hours.
+The issues are read from ../shared/data/earth, or from RINGNAV_EARTH.
 """
 
 import logging
@@ -25,8 +26,10 @@ from ringnav.study.scores import score_scenario
 
 _SHARED = Path(__file__).resolve().parents[2] / "shared" / "data" / "earth"
 _SPARSE = {
-    "interval": "5m",
-    "links.ring_hold": "10m",
+    "constellation.walker.count": 12,
+    "interval": "10m",
+    "links.ring_hold": "20m",
+    "links.ground_hold": "20m",
     "estimator.message_interval": "60m",
     "estimator.clocks": "synchronised",
 }

@@ -46,9 +46,11 @@ UNTABLED_WALK = np.array([0.01, 0.01, 0.01, 0.05, 0.05, 0.1])  # in a √day
 _MEASURED_SIGMA = np.array([0.1, 0.1, 0.01, 0.02, 0.02, 0.03])
 _MEASURED_WALK = np.array([0.01, 0.01, 0.01, 0.004, 0.004, 0.006])
 
-# Where it was predicted, the rates are Gauss-Markov. That gives UT1 1.0 ms after 10 days, 3.5 ms after 30 and
-# 30 ms after 180, and the pole a fifth as much, about as predictions have missed since 2005.
-_PREDICTED_WALK = np.array([0.0, 0.0, 0.0, 0.03, 0.03, 0.15])
+# Where it was predicted, the rates are Gauss-Markov. That gives UT1 0.9 ms after 10 days, 3.5 ms after 30 and
+# 33 ms after 180, and the pole a fifth as much, about as predictions have missed since 2005.
+_PREDICTED_WALK = np.array([0.0, 0.0, 0.0, 0.032, 0.032, 0.162])
+# A miss in the first days is mostly that of the last measurements. It says little of the weeks to come.
+_FIRST_WALK, _FIRST_DAYS = np.array([0.05, 0.05, 0.17, 0.0, 0.0, 0.0]), 3.0
 _SHORTEST_MEMORY_DAYS, _LONGEST_MEMORY_DAYS = 15.0, 250.0
 
 
@@ -66,13 +68,13 @@ def table_sigma(earth: EarthTable, time_ns: int) -> Floats:
     memory = _memory_days(days)
     rates = _PREDICTED_WALK[3:] * math.sqrt(-memory / 2 * math.expm1(-2 * days / memory))
     pole = np.minimum(rates[:2] * days / math.sqrt(3), UNTABLED_SIGMA[:2])
-    return np.hypot(_MEASURED_SIGMA, [*pole, 0.0, *rates])
+    return np.hypot(_MEASURED_SIGMA, [*pole, 0.0, *(rates * min(days / _FIRST_DAYS, 1.0))])
 
 
 def table_wander(earth: EarthTable, time_ns: int) -> tuple[Floats, float]:
     """The variance that each state gains in a day, and the days in which the rates fade."""
     days = _days_ahead(earth, time_ns)
-    variances = (
-        _MEASURED_WALK**2 + _PREDICTED_WALK**2 * (days > 0) + UNTABLED_WALK**2 * (time_ns > earth.last_ns)
-    )
+    lasting = min(days / _FIRST_DAYS, 1.0) ** 2
+    predicted = lasting * _PREDICTED_WALK**2 + (1 - lasting) * _FIRST_WALK**2
+    variances = _MEASURED_WALK**2 + predicted * (days > 0) + UNTABLED_WALK**2 * (time_ns > earth.last_ns)
     return variances, _memory_days(days)

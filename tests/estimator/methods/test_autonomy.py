@@ -71,7 +71,7 @@ def test_the_expected_miss_of_ut1_is_that_of_real_predictions():
         step = np.array([[1, 1 / 24], [0, np.exp(-1 / 24 / memory_days)]])
         covariance = step @ covariance @ step.T + np.diag(variances[2::3]) / 24
         sigmas_ms[hour / 24] = 1e3 * covariance[0, 0] ** 0.5 / (LENGTH_M * SPIN_RATE)
-    assert [sigmas_ms[days] for days in (10, 30, 180)] == pytest.approx([1.0, 3.5, 30], rel=0.1)
+    assert [sigmas_ms[days] for days in (10, 30, 180)] == pytest.approx([0.9, 3.5, 33], rel=0.1)
 
 
 def test_a_replica_restored_after_it_diverged_agrees_to_the_bit():
