@@ -26,6 +26,13 @@ def register(app: typer.Typer) -> None:
         """
         from functools import partial
 
+        from navcore import progress
+
+        # Before the processes' libraries are loaded, so that a long run shows at once that it has begun.
+        scenario = simulation.load(estimation) if live.ranges is None else None
+        if scenario and not scenario.constellation.orbits:
+            progress.tell("Making the truth", 0, scenario.duration_ns)
+
         from ringnav.live.scenario_run import Places, run_live, run_scenario
         from ringnav.results.replay_text import replay_text
         from ringnav.rig.devices import judge_run
@@ -36,6 +43,7 @@ def register(app: typer.Typer) -> None:
             inputs = [path for path in (simulation.initial, *(live.stations or ())) if path]
             outcome, summary = run_live(source, inputs, setup, places)
         else:
-            outcome, summary = run_scenario(simulation.load(estimation), setup, places)
+            assert scenario
+            outcome, summary = run_scenario(scenario, setup, places)
         service_options.print_results(outcome, summary, *([replay_text(summary["rig"])] if places else []))
         device_options.exit_if_failed(summary.get("rig"))

@@ -1,6 +1,6 @@
 """The truth of a run as a file, exact where SP3 would round it and interpolate across a manoeuvre."""
 
-import io
+import tempfile
 import zipfile
 import zlib
 from dataclasses import replace
@@ -38,14 +38,10 @@ def save_truth(path: Path, truth: TabulatedOrbits) -> None:
         arrays |= {f"clock_{name}": getattr(clocks, name) for name in _CLOCK_ARRAYS}
         steps = clocks.steps if isinstance(clocks, SteppedClocks) else ()
         arrays |= {f"step_{name}": [getattr(step, name) for step in steps] for name in Step._fields}
-    content = io.BytesIO()
-    np.savez(content, **arrays)
-    write_chunks(
-        path,
-        [
-            content.getbuffer()  # type: ignore[list-item]
-        ],
-    )
+    with tempfile.TemporaryFile() as content:  # a copy in memory would set a long run's peak
+        np.savez(content, **arrays)
+        content.seek(0)
+        write_chunks(path, iter(lambda: content.read(1 << 20), b""))
 
 
 def load_truth(path: Path) -> TabulatedOrbits:
