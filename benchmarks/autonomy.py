@@ -18,8 +18,8 @@ from astropy_iers_data import IERS_A_FILE
 from benchmarks import inputs
 from benchmarks.verdicts import Skipped, show
 from navcore import gst
+from navcore.earth.prediction import continued
 from navcore.formats.products.finals import measured_history, read_finals
-from navcore.orbits.earth_prediction import continued
 from ringnav.scenario.earth_tables import floor_m
 from ringnav.scenario.loading import load_scenario
 from ringnav.study.scores import score_scenario

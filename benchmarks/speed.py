@@ -22,7 +22,7 @@ from benchmarks.peers.numpy_ranges import NumpyRanges
 from benchmarks.peers.scipy_fit import ScipyFit
 from benchmarks.verdicts import show
 from estimator.filtering.biases import COMMON, OWN_SIGMA_M
-from estimator.methods.dynamic import Dynamic
+from estimator.methods.dynamic.method import Dynamic
 from estimator.methods.ekf import Ekf
 from estimator.methods.elements import positions
 from estimator.methods.epoch_cycle import first_guess
@@ -30,11 +30,12 @@ from estimator.methods.gauss_newton import GaussNewton, Ranges
 from estimator.methods.selection import make_estimator
 from navcore import gst
 from navcore.constants import Floats
+from navcore.earth import frames
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader
 from navcore.measurement.range_model import broadcast_ranges, make_points, true_ranges
 from navcore.measurement.rangelog import RangeLog
-from navcore.orbits import frames, orbit
+from navcore.orbits import orbit
 
 _TURN = 40  # epochs
 

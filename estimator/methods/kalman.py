@@ -16,10 +16,10 @@ from estimator.filtering import biases
 from estimator.filtering.calibration import Calibration
 from estimator.filtering.covariance import BLOCK, Covariance, Rows, Transition, add_noise
 from estimator.filtering.integrity import Watch
+from estimator.filtering.lone_passes import doubt_passes
 from estimator.filtering.misfit import Misfit
 from estimator.filtering.screening import FLOOR_M, screen
 from estimator.methods.epoch_cycle import Estimator, first_guess
-from estimator.methods.lone_passes import doubt_passes
 from navcore import gst
 from navcore.constants import Flags, Floats, Ints
 from navcore.measurement.epoch import Epoch

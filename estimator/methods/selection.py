@@ -15,11 +15,17 @@ from navcore.measurement.header import RunHeader, Settings, Station
 from navcore.message.fitting import to_ephemeris
 from navcore.orbits import orbit
 
+_MODULES = {
+    "ekf": "estimator.methods.ekf",
+    "batch": "estimator.methods.batch",
+    "dynamic": "estimator.methods.dynamic.method",
+}
+
 
 def make_estimator(header: RunHeader, speaks_for: Sequence[str] | None = None) -> Estimator:
     """The estimator that `header` asks for. It publishes for `speaks_for`, or for every satellite."""
     method = header.settings.method
-    return getattr(import_module(f"estimator.methods.{method}"), method.capitalize())(header, speaks_for)
+    return getattr(import_module(_MODULES[method]), method.capitalize())(header, speaks_for)
 
 
 class _FirstCompilation(event.Listener):

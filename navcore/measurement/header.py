@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
+from navcore.earth.table import EarthTable
 from navcore.errors import RingnavError
 from navcore.message.ephemeris import Ephemeris
 from navcore.message.service import ServiceData
-from navcore.orbits.earth import EarthTable
 
 Offset = tuple[float, float, float]
 """From the centre of mass, in metres along the body's x, y and z: see `antenna`."""

@@ -10,9 +10,9 @@ import numpy as np
 
 from navcore import gst
 from navcore.constants import Floats, Ints
+from navcore.earth.frames import MOON, SUN, VIEW_SIZE, Sky, look
 from navcore.numerics.jit import inline, kernel
 from navcore.numerics.vector import Vector, dot, plus, put, rotate, take, times, unit
-from navcore.orbits.frames import MOON, SUN, VIEW_SIZE, Sky, look
 
 _RADIUS_M = 6_378_136.6
 _SUN_MASS, _MOON_MASS = 332_946.0482, 0.0123000371  # in the Earth's

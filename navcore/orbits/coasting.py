@@ -7,8 +7,8 @@ import numpy as np
 
 from navcore import gst
 from navcore.constants import Floats
+from navcore.earth.frames import Sky, to_celestial, view_at
 from navcore.orbits.forces import EMPIRICAL, EMPIRICAL_SIGMA, GALILEO, STATE_SIZE, fly
-from navcore.orbits.frames import Sky, to_celestial, view_at
 from navcore.orbits.orbit import LENGTH_M
 from navcore.orbits.tabulated import TabulatedOrbits
 
@@ -29,6 +29,8 @@ _ITERATIONS = 4
 
 class Coast:
     """Ask for times in rising order: only the latest stretch is kept, and going back starts again."""
+
+    _kept_m: Floats
 
     def __init__(
         self, sky: Sky, satellites: tuple[str, ...], first_ns: int, arc_m: Floats, start: Floats

@@ -13,6 +13,8 @@ import numpy as np
 
 from navcore import gst, progress
 from navcore.constants import LIGHT_SPEED, Floats
+from navcore.earth.frames import MOON, SUN, VIEW_SIZE, Sky, look, to_celestial, view_at
+from navcore.earth.geopotential import GM, RADIUS_M, harmonics
 from navcore.numerics.jit import kernel
 from navcore.numerics.vector import (
     Vector,
@@ -27,8 +29,6 @@ from navcore.numerics.vector import (
     times,
     unit,
 )
-from navcore.orbits.frames import MOON, SUN, VIEW_SIZE, Sky, look, to_celestial, view_at
-from navcore.orbits.geopotential import GM, RADIUS_M, harmonics
 
 STATE_SIZE = 15
 EMPIRICAL = 6  # where the accelerations start

@@ -10,12 +10,12 @@ from operator import attrgetter, itemgetter
 from typing import Any
 
 from navcore import gst
+from navcore.earth.table import EarthTable
 from navcore.errors import RingnavError
 from navcore.measurement.header import RunHeader, Settings, Station
 from navcore.message.ephemeris import CLOCK_TERMS, PARAMETERS, Ephemeris
 from navcore.message.service import ServiceData
 from navcore.message.status import Event, Status
-from navcore.orbits.earth import EarthTable
 from navcore.wire.envelope import Body, Dropped
 
 EPHEMERIS_KEYS = ("satellite", "toe_ns", "transmit_ns", "iodnav", "sisa_m", "health")

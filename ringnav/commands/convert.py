@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from ringnav.commands import options
+from ringnav.commands.options import common
 
 
 def register(app: typer.Typer) -> None:
     @app.command(
         short_help="Convert a file of ephemerides or ranges to another format.",
-        epilog=options.example("convert run1/ephemeris.rnx orbits.sp3"),
+        epilog=common.example("convert run1/ephemeris.rnx orbits.sp3"),
     )
     def convert(
         source: Annotated[

@@ -5,25 +5,25 @@ from typing import Annotated
 
 import typer
 
-from ringnav.commands import options
-from ringnav.commands.groups import with_groups
-from ringnav.commands.range_options import RangeFiles, StationFiles
+from ringnav.commands.options import common
+from ringnav.commands.options.groups import with_groups
+from ringnav.commands.options.range_options import RangeFiles, StationFiles
 
 
 def register(app: typer.Typer) -> None:
     @app.command(
         short_help="Turn a range log into navigation messages.",
-        epilog=options.example("estimate ranges.csv --initial nav.rnx --stations stations.csv --out run1"),
+        epilog=common.example("estimate ranges.csv --initial nav.rnx --stations stations.csv --out run1"),
     )
     @with_groups
     def estimate(
         ranges: RangeFiles,
-        initial: Annotated[Path, options.INITIAL],
-        out: Annotated[Path, options.OUT],
-        choices: options.Estimation,
+        initial: Annotated[Path, common.INITIAL],
+        out: Annotated[Path, common.OUT],
+        choices: common.Estimation,
         stations: StationFiles = None,
-        truth: options.Truth = None,
-        force: options.Force = False,
+        truth: common.Truth = None,
+        force: common.Force = False,
     ) -> None:
         """Turn a range log into navigation messages, in one process and as causally as a live run."""
         from ringnav.offline import estimation

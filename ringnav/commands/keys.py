@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
-from ringnav.commands import options
+from ringnav.commands.options import common
 
 
 def register(app: typer.Typer) -> None:
     @app.command(
-        short_help="Make keys for sockets beyond loopback.", epilog=options.example("keys keys E01 E02 E03")
+        short_help="Make keys for sockets beyond loopback.", epilog=common.example("keys keys E01 E02 E03")
     )
     def keys(
         folder: Annotated[Path, typer.Argument(metavar="DIR", help="Created if it is missing.")],

@@ -4,13 +4,13 @@ from typing import Annotated
 
 import typer
 
-from ringnav.commands import options, service_options
+from ringnav.commands.options import common, service_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command(
         short_help="Switch stations off or on in a run that is going.",
-        epilog=options.example("outage start PAPEETE NEMEA --run runs/001"),
+        epilog=common.example("outage start PAPEETE NEMEA --run runs/001"),
     )
     def outage(
         action: Annotated[str, typer.Argument(metavar="start|stop")],

@@ -6,21 +6,21 @@ from typing import Annotated
 
 import typer
 
-from ringnav.commands import device_options, options, range_options, service_options
-from ringnav.commands.groups import with_groups
+from ringnav.commands.options import common, device_options, range_options, service_options
+from ringnav.commands.options.groups import with_groups
 
 
 def register(app: typer.Typer) -> None:
     @app.command(
         short_help="Play a recording through the real processes.",
-        epilog=options.example("replay runs/001/run.mcap --from 4h --to 5h --speed 10 --external E05"),
+        epilog=common.example("replay runs/001/run.mcap --from 4h --to 5h --speed 10 --external E05"),
     )
     @with_groups
     def replay(
         log: Annotated[
             list[Path], typer.Argument(metavar="LOG", help="A run.mcap or its folder, or else range files.")
         ],
-        estimation: options.Estimation,
+        estimation: common.Estimation,
         launching: service_options.Launching,
         devices: device_options.ReplayedDevices,
         judge: Annotated[
@@ -32,9 +32,9 @@ def register(app: typer.Typer) -> None:
         end: Annotated[
             str | None, typer.Option("--to", metavar="DURATION", help="Stop this long after the log's start.")
         ] = None,
-        initial: options.Initial = None,
+        initial: common.Initial = None,
         stations: range_options.StationFiles = None,
-        truth: options.Truth = None,
+        truth: common.Truth = None,
     ) -> None:
         """Play a recording through the real processes, and compare the messages with the recorded ones.
 
@@ -61,7 +61,7 @@ def register(app: typer.Typer) -> None:
 
     @app.command(
         short_help="Judge the devices of a run that is over.",
-        epilog=options.example("judge record --truth orbits.sp3 --tolerance 0.5 --junit junit.xml"),
+        epilog=common.example("judge record --truth orbits.sp3 --tolerance 0.5 --junit junit.xml"),
     )
     @with_groups
     def judge(
@@ -69,11 +69,11 @@ def register(app: typer.Typer) -> None:
             Path, typer.Argument(metavar="LOG", help="A run.mcap or its folder, such as a relay's.")
         ],
         limits: device_options.Limits,
-        truth: options.Truth = None,
+        truth: common.Truth = None,
         junit: Annotated[
             Path | None, typer.Option(metavar="FILE", help="Write the verdict as JUnit XML.")
         ] = None,
-        as_json: options.Json = False,
+        as_json: common.Json = False,
     ) -> None:
         """Judge the devices of a run from its log: by the truth where there is one, or else by our estimate.
 

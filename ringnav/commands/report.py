@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
-from ringnav.commands import options
+from ringnav.commands.options import common
 
 
 def register(app: typer.Typer) -> None:
     @app.command(
         short_help="Write a run's report again, or compare several runs.",
-        epilog=options.example("report runs/001 runs/002 --out methods.html --plot methods.png"),
+        epilog=common.example("report runs/001 runs/002 --out methods.html --plot methods.png"),
     )
     def report(
         folders: Annotated[

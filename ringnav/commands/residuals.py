@@ -6,14 +6,14 @@ from typing import Annotated, Any
 
 import typer
 
-from ringnav.commands import options
-from ringnav.commands.range_options import RangeFiles, StationFiles
+from ringnav.commands.options import common
+from ringnav.commands.options.range_options import RangeFiles, StationFiles
 
 
 def register(app: typer.Typer) -> None:
     @app.command(
         short_help="Compare ranges with precise orbits.",
-        epilog=options.example("residuals ranges.csv --truth orbits.sp3 --stations stations.csv --out check"),
+        epilog=common.example("residuals ranges.csv --truth orbits.sp3 --stations stations.csv --out check"),
     )
     def residuals(
         ranges: RangeFiles,
@@ -35,9 +35,9 @@ def register(app: typer.Typer) -> None:
             bool,
             typer.Option("--station-tides", help="Move radio stations with the tide, as lasers always are."),
         ] = False,
-        as_json: options.Json = False,
+        as_json: common.Json = False,
         out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a CSV and plots there.")] = None,
-        force: options.Force = False,
+        force: common.Force = False,
     ) -> None:
         """Show measured less modelled range against precise orbits, by the estimators' own range model."""
         from ringnav.offline import residuals as comparing

@@ -2,19 +2,19 @@
 
 import typer
 
-from ringnav.commands import device_options, live_options, options, scenario_options, service_options
-from ringnav.commands.groups import with_groups
+from ringnav.commands.options import common, device_options, live_options, scenario_options, service_options
+from ringnav.commands.options.groups import with_groups
 
 
 def register(app: typer.Typer) -> None:
     @app.command(
         short_help="Run the constellation live.",
-        epilog=options.example("run --hours 12 --method dynamic --outage 4h+6h --out outage"),
+        epilog=common.example("run --hours 12 --method dynamic --outage 4h+6h --out outage"),
     )
     @with_groups
     def run(
         simulation: scenario_options.Simulation,
-        estimation: options.Estimation,
+        estimation: common.Estimation,
         launching: service_options.Launching,
         live: live_options.Live,
         devices: device_options.Devices,

@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from ringnav.commands import options
+from ringnav.commands.options import common
 
 
 def register(app: typer.Typer) -> None:
     @app.command(
         short_help="Score navigation messages against precise orbits.",
-        epilog=options.example("score results/ephemeris.rnx --truth orbits/*.SP3.gz --skip 4h --json"),
+        epilog=common.example("score results/ephemeris.rnx --truth orbits/*.SP3.gz --skip 4h --json"),
     )
     def score(
         navigation: Annotated[
@@ -57,7 +57,7 @@ def register(app: typer.Typer) -> None:
             typer.Option(metavar="DURATION", help="Drop a message that is further than this from its toe."),
         ] = "3h",
         by_satellite: Annotated[bool, typer.Option("--by-satellite", help="Add a row for each one.")] = False,
-        as_json: options.Json = False,
+        as_json: common.Json = False,
     ) -> None:
         """Score navigation messages against precise orbits and clocks, as a receiver would meet them."""
         from ringnav.results.terminal_text import score_text

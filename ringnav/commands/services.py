@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ringnav.commands import live_options, options, scenario_options, service_options
-from ringnav.commands.groups import with_groups
-from ringnav.commands.service_options import FEED_ADDRESS, RELAY_ADDRESS
+from ringnav.commands.options import common, live_options, scenario_options, service_options
+from ringnav.commands.options.groups import with_groups
+from ringnav.commands.options.service_options import FEED_ADDRESS, RELAY_ADDRESS
 
 if TYPE_CHECKING:
     from ringnav.scenario.model import Scenario
@@ -52,12 +52,12 @@ def _simulator(scenario: "Scenario") -> "Simulator":
 def register(app: typer.Typer) -> None:
     @app.command(
         short_help="Be the feed, which publishes a scenario's ranges or live ones.",
-        epilog=options.example("feed regional --speed 60 --state feed-state"),
+        epilog=common.example("feed regional --speed 60 --state feed-state"),
     )
     @with_groups
     def feed(
         simulation: scenario_options.Simulation,
-        estimation: options.Estimation,
+        estimation: common.Estimation,
         securing: service_options.Securing,
         live: live_options.Live,
         speed: Annotated[
@@ -108,7 +108,7 @@ def register(app: typer.Typer) -> None:
                 FeedOptions(listeners["feed"], listeners["epochs"], security, state, pace, wait_s, devices),
             )
 
-    @app.command(epilog=options.example("estimator E05 --feed 127.0.0.1:7700 --state estimator-state"))
+    @app.command(epilog=common.example("estimator E05 --feed 127.0.0.1:7700 --state estimator-state"))
     @with_groups
     def estimator(
         satellites: Annotated[
@@ -136,7 +136,7 @@ def register(app: typer.Typer) -> None:
 
     @app.command(
         short_help="Be the relay, which records and serves the messages.",
-        epilog=options.example("relay --feed 127.0.0.1:7700 --web 8080 --out record"),
+        epilog=common.example("relay --feed 127.0.0.1:7700 --web 8080 --out record"),
     )
     @with_groups
     def relay(

@@ -5,24 +5,24 @@ from typing import Annotated
 
 import typer
 
-from ringnav.commands import options, scenario_options
-from ringnav.commands.groups import with_groups
+from ringnav.commands.options import common, scenario_options
+from ringnav.commands.options.groups import with_groups
 
 
 def register(app: typer.Typer) -> None:
     @app.command(
         short_help="Write a scenario's ranges and truth as files.",
-        epilog=options.example("simulate regional --hours 6 --outage 4h+1h --out ranges"),
+        epilog=common.example("simulate regional --hours 6 --outage 4h+1h --out ranges"),
     )
     @with_groups
     def simulate(
         simulation: scenario_options.Simulation,
-        estimation: options.Estimation,
+        estimation: common.Estimation,
         range_format: Annotated[
             str, typer.Option("--format", metavar="csv|tdm", help="How to write the ranges.")
         ] = "csv",
-        out: Annotated[Path | None, options.OUT] = None,
-        force: options.Force = False,
+        out: Annotated[Path | None, common.OUT] = None,
+        force: common.Force = False,
     ) -> None:
         """Write a scenario's ranges, stations, first guess and truth: all that estimate and score need."""
         from ringnav.offline.simulation_files import next_steps, write_simulation

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ringnav.commands import options, scenario_options
+from ringnav.commands.options import common, scenario_options
 
 Workers = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Local processes. [default: one for each core]")
@@ -16,14 +16,14 @@ Workers = Annotated[
 def register(app: typer.Typer) -> None:
     study = typer.Typer(
         help="Reproduce the paper's results, or run a grid of scenarios.",
-        epilog=options.example("study paper --hours 6 --out paper"),
+        epilog=common.example("study paper --hours 6 --out paper"),
         rich_markup_mode=None,
     )
     app.add_typer(study, name="study")
 
     @study.command(
         short_help="Recompute the paper's tables and figures.",
-        epilog=options.example("study paper --orbits COD0MGXFIN_20222800000_01D_05M_ORB.SP3.gz"),
+        epilog=common.example("study paper --orbits COD0MGXFIN_20222800000_01D_05M_ORB.SP3.gz"),
     )
     def paper(
         orbits: scenario_options.Orbits = None,
@@ -33,8 +33,8 @@ def register(app: typer.Typer) -> None:
         ] = None,
         seed: scenario_options.Seed = None,
         workers: Workers = None,
-        out: Annotated[Path | None, options.OUT] = None,
-        force: options.Force = False,
+        out: Annotated[Path | None, common.OUT] = None,
+        force: common.Force = False,
     ) -> None:
         """Recompute Tables 2 to 4 and Figures 1 to 4 of Testa et al. (2023), and print ours beside theirs."""
         from ringnav.results.run_folder import REPORT
@@ -46,7 +46,7 @@ def register(app: typer.Typer) -> None:
 
     @study.command(
         short_help="Run a grid of scenarios and seeds.",
-        epilog=options.example("study sweep outages.toml --out outages"),
+        epilog=common.example("study sweep outages.toml --out outages"),
     )
     def sweep(
         file: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The grid and its seeds.")],

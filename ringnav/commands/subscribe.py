@@ -4,13 +4,13 @@ from typing import Annotated
 
 import typer
 
-from ringnav.commands import options, service_options
+from ringnav.commands.options import common, service_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command(
         short_help="Print the navigation messages of a run as they come.",
-        epilog=options.example("subscribe runs/001 --satellite E05 --json"),
+        epilog=common.example("subscribe runs/001 --satellite E05 --json"),
     )
     def subscribe(
         source: Annotated[

@@ -14,7 +14,6 @@ from ringnav.report.stated import Stated
 from ringnav.results import run_folder
 from ringnav.results.baselines import has_real_earth
 from ringnav.results.pooling import Bins
-from ringnav.results.run_scores import RunScores
 from ringnav.results.tally import Tally
 
 
@@ -107,6 +106,5 @@ def read_results(folder: Path) -> Results:
         logging.getLogger(__name__).warning("%s is missing, so the plots of errors are left out", stored)
     elif "scored_from" in summary and truth is not None:
         end_ns, real_earth = gst.instant(summary["scored_to"]), has_real_earth(summary.get("scenario"))
-        header, tally = recording.run.header, recording.tally
-        tally.scored = RunScores(header, tally, truth, summary["satellites"], end_ns, real_earth=real_earth)
+        recording.tally.score(recording.run.header, truth, summary["satellites"], end_ns, real_earth)
     return Results(folder, summary, recording.tally)

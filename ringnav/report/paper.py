@@ -7,10 +7,10 @@ from typing import Any
 
 from navcore import gst
 from ringnav.report.document import Html, chart, note, section, side_by_side, table, tag, tiles, write_page
-from ringnav.report.headline import span_text, time_text
+from ringnav.report.paper_tables import ERROR_FREE, TITLES, panel_texts
+from ringnav.report.sections.headline import span_text, time_text
 from ringnav.report.series import COMPONENTS, Trace, colour, length_axis, line, numbers
 from ringnav.results import run_folder
-from ringnav.results.paper_tables import ERROR_FREE, TITLES, panel_texts
 from ringnav.results.terminal_text import COLUMNS
 
 RESULT, FORMAT, VERSION = "paper.json", "ringnav paper study", 1

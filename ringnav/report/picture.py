@@ -7,9 +7,9 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from ground_relay.serving.page_outages import bands
 from navcore.errors import RingnavError
-from ringnav.report.accuracy import BASELINES
 from ringnav.report.drawing import COLOURS, png
 from ringnav.report.finished_run import Results
+from ringnav.report.sections.accuracy import BASELINES
 from ringnav.report.several import Comparison
 
 _STYLES = {"ageing": ("--", "#8c8c8c"), "coasting": ("-.", "#333333"), "floor": (":", "#000000")}

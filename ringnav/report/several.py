@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from navcore.constants import Floats
-from ringnav.report.accuracy import BASELINES, SPARED, baseline_curve, flagged_curve
 from ringnav.report.document import Html, chart, note, section, side_by_side, table, tag, write_page
 from ringnav.report.finished_run import Results
-from ringnav.report.headline import CLOCK_FIGURES, FIGURE_HEADS, figure_cells, time_text
-from ringnav.report.self_checks import promised_curves, residual_curves
+from ringnav.report.sections.accuracy import BASELINES, SPARED, baseline_curve, flagged_curve
+from ringnav.report.sections.headline import CLOCK_FIGURES, FIGURE_HEADS, figure_cells, time_text
+from ringnav.report.sections.self_checks import promised_curves, residual_curves
 from ringnav.report.series import (
     COMPONENTS,
     Trace,

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from ringnav.report.accuracy import accuracy
-from ringnav.report.circumstances import incidents, repetition
-from ringnav.report.device import devices
 from ringnav.report.document import write_page
 from ringnav.report.finished_run import Results
-from ringnav.report.headline import span_text, time_text, verdict
-from ringnav.report.self_checks import self_checks
+from ringnav.report.sections.accuracy import accuracy
+from ringnav.report.sections.circumstances import incidents, repetition
+from ringnav.report.sections.device import devices
+from ringnav.report.sections.headline import span_text, time_text, verdict
+from ringnav.report.sections.self_checks import self_checks
 
 
 def write_report(path: Path, results: Results) -> None:

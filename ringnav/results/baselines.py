@@ -9,10 +9,15 @@ from navcore import gst
 from navcore.constants import Floats, Ints
 from navcore.errors import RingnavError
 from navcore.measurement.header import RunHeader
-from ringnav.results.tally import LONG_LOSS_NS, Tally
 from ringnav.scoring.figures import OrbitErrors
 from ringnav.scoring.message_rows import from_rows
 from ringnav.scoring.received_errors import Reference
+from ringnav.scoring.spool import Spool
+
+LONG_LOSS_NS = 3 * gst.HOUR
+
+Losses = dict[int | None, int]
+"""For each long time with no ground: its last range, if any, and the last message without one."""
 
 
 def has_real_earth(scenario: Mapping[str, object] | None) -> bool:
@@ -23,10 +28,10 @@ def has_real_earth(scenario: Mapping[str, object] | None) -> bool:
     return bool(constellation.get("orbits")) or constellation.get("truth", "ideal") != "ideal"
 
 
-def long_losses(header: RunHeader, tally: Tally, end_ns: int) -> list[tuple[int, int]]:
+def long_losses(header: RunHeader, losses: Losses, end_ns: int) -> list[tuple[int, int]]:
     """From the last ground range to the last message before the next, wherever that is 3 h or more."""
     interval_ns, spans = header.settings.message_interval_s * gst.SECOND, []
-    for lost_ns, last_ns in tally.losses.items():
+    for lost_ns, last_ns in losses.items():
         first_ns = header.start_ns if lost_ns is None else lost_ns
         spans.append((first_ns, end_ns if last_ns + interval_ns > end_ns else last_ns))
     return sorted(span for span in spans if span[1] - span[0] >= LONG_LOSS_NS)
@@ -36,14 +41,14 @@ class WithoutGround:
     """From the first long loss of the ground to the end of the last."""
 
     def __init__(
-        self, header: RunHeader, tally: Tally, losses: list[tuple[int, int]], real_earth: bool
+        self, header: RunHeader, messages: Spool, losses: list[tuple[int, int]], real_earth: bool
     ) -> None:
-        from ringnav.scenario.baseline import ARC_NS, coast_from  # with the force model's kernels
+        from ringnav.results.no_ranges import ARC_NS, coast_from  # with the force model's kernels
 
         self._losses, self._earth = losses, header.earth if real_earth else None
         self.first_ns, self.last_ns = losses[0][0], max(last_ns for _, last_ns in losses)
         days = range((self.first_ns - ARC_NS - gst.HOUR) // gst.DAY, self.first_ns // gst.DAY + 1)
-        before = (ephemeris for day in days for ephemeris in from_rows(tally.messages.day(day)))
+        before = (ephemeris for day in days for ephemeris in from_rows(messages.day(day)))
         self._coast = None
         try:
             self._coast = coast_from(header, before, self.first_ns)

@@ -41,7 +41,7 @@ class ErrorCurves:
         self._add_dots(scored)
 
     def _add_dots(self, errors: OrbitErrors) -> None:
-        dots = np.column_stack(errors.by_message)
+        dots: Floats = np.column_stack(errors.by_message)
         self._sample = np.concatenate([self._sample, dots[-self._seen % self._stride :: self._stride]])
         self._seen += len(dots)
         dots = np.concatenate([self._furthest, dots])

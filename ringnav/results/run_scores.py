@@ -10,15 +10,14 @@ from navcore import gst
 from navcore.constants import Floats, Ints
 from navcore.measurement.header import RunHeader
 from navcore.orbits.tabulated import TabulatedOrbits
-from ringnav.results.baselines import WithoutGround, long_losses
+from ringnav.results.baselines import Losses, WithoutGround, long_losses
 from ringnav.results.error_curves import ErrorCurves
 from ringnav.results.pooling import Bins
-from ringnav.results.tally import Tally
 from ringnav.scoring.figures import OrbitErrors, Sums
 from ringnav.scoring.long_spans import Headline, pieces
 from ringnav.scoring.navigation_score import default_skip_ns
 from ringnav.scoring.received_errors import Reference, Upload, antennas_of
-from ringnav.scoring.spool import Rows
+from ringnav.scoring.spool import Rows, Spool
 
 Span = tuple[int, int]
 """A first and a last time, both included."""
@@ -45,7 +44,9 @@ class RunScores:
     def __init__(
         self,
         header: RunHeader,
-        tally: Tally,
+        messages: Spool,
+        count: int,
+        losses: Losses,
         truth: TabulatedOrbits,
         satellites: Sequence[str],
         end_ns: int,
@@ -56,21 +57,19 @@ class RunScores:
         span_ns, interval_ns = end_ns - header.start_ns, header.settings.message_interval_s * gst.SECOND
         first_ns = header.start_ns + default_skip_ns(span_ns)
         self.headline, self.ageing = Headline(satellites, first_ns, end_ns), Sums(satellites)
-        self.curves = ErrorCurves(
-            Bins.over(header.start_ns, span_ns, interval_ns), len(satellites), tally.count
-        )
+        self.curves = ErrorCurves(Bins.over(header.start_ns, span_ns, interval_ns), len(satellites), count)
         self.spans = {span: SpanScores(satellites) for span in spans}
         self.upload_ahead_until_ns: int | None = None
         self._overtaken = False
-        losses = long_losses(header, tally, end_ns)
-        self._lost = WithoutGround(header, tally, losses, real_earth) if losses else None
+        lost = long_losses(header, losses, end_ns)
+        self._lost = WithoutGround(header, messages, lost, real_earth) if lost else None
         self._coasting = Sums(satellites)
         if self._lost:
             self._lost_span = min(max(self._lost.first_ns, first_ns), self._lost.last_ns), self._lost.last_ns
             self.spans.setdefault(self._lost_span, SpanScores(satellites))
         upload = Upload(header, truth)
         for reference, rows in pieces(
-            tally.messages, truth, satellites, (header.start_ns, end_ns), antennas_of(header)
+            messages, truth, satellites, (header.start_ns, end_ns), antennas_of(header)
         ):
             self._add(reference, rows, upload.errors(reference))
 

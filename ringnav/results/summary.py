@@ -15,7 +15,6 @@ from ringnav.results.baselines import has_real_earth
 from ringnav.results.outage_figures import Outages
 from ringnav.results.outage_figures import OutageSpan as OutageSpan
 from ringnav.results.run_folder import SUMMARY_FORMAT, SUMMARY_VERSION
-from ringnav.results.run_scores import RunScores
 from ringnav.results.tally import Tally as Tally
 from ringnav.scoring.figures import Figures
 
@@ -74,8 +73,7 @@ def build_summary(
     listed = Outages(outages, end_ns)
     if truth is not None:
         real_earth = has_real_earth(details.get("scenario"))
-        tally.scored = RunScores(header, tally, truth, satellites, last_ns, listed.spans, real_earth)
-        summary |= tally.scored.entries()
+        summary |= tally.score(header, truth, satellites, last_ns, real_earth, listed.spans).entries()
     summary["outages"] = listed.entries(tally.scored if truth is not None else None)
     known = [bias for bias in biases if math.isfinite(bias.value_m + bias.sigma_m)]
     summary["biases"] = [asdict(bias) for bias in known if not bias.owner.startswith(_SCATTER)]

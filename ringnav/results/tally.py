@@ -2,22 +2,23 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from navcore import gst
+from navcore.measurement.header import RunHeader
 from navcore.message.ephemeris import Ephemeris
 from navcore.message.status import Event, Message
+from navcore.orbits.tabulated import TabulatedOrbits
 from navcore.wire import payloads
 from navcore.wire.envelope import Body
+from ringnav.results.baselines import LONG_LOSS_NS, Losses
+from ringnav.results.run_scores import RunScores, Span
 from ringnav.scoring.message_rows import ROW, flat_row, from_flat, from_rows
 from ringnav.scoring.spool import Rows, Spool
-
-if TYPE_CHECKING:
-    from ringnav.results.run_scores import RunScores
 
 _MEASURES = ("sigma_radial_m", "sigma_horizontal_m", "residual_rms_m", "normalised_rms", "used", "rejected")
 READING = np.dtype(
@@ -31,7 +32,6 @@ READING = np.dtype(
 )
 """The numbers in one message's status."""
 
-LONG_LOSS_NS = 3 * gst.HOUR
 _BATCH = 4096
 _MOST_EVENTS = 5000
 _MOST_REASONS = 1000  # that differ; a reason may hold a figure
@@ -49,11 +49,8 @@ class Tally:
         self.notable: list[Event] = []  # the first events, apart from rejected ranges
         self.misfit: str | None = None  # the latest word that the error model does not fit the ranges
         self.sigma_time_m: float | None = None  # the latest
-        self.losses: dict[int | None, int] = {}
-        """For each long time with no ground: its last range, if any, and the last message without one."""
-        self.scored: RunScores | None = (
-            None  # kept, because scoring takes longer than all the rest of a report
-        )
+        self.losses: Losses = {}
+        self.scored: RunScores | None = None
         self._messages, self._readings = Spool(ROW), Spool(READING)
         self._new_messages: list[tuple[Any, ...]] = []
         self._new_readings: list[tuple[Any, ...]] = []
@@ -134,6 +131,21 @@ class Tally:
     def ephemerides(self) -> list[Ephemeris]:
         """All at once, which is for short runs."""
         return [ephemeris for rows in self.messages for ephemeris in from_rows(rows)]
+
+    def score(
+        self,
+        header: RunHeader,
+        truth: TabulatedOrbits,
+        satellites: Sequence[str],
+        end_ns: int,
+        real_earth: bool,
+        spans: Iterable[Span] = (),
+    ) -> RunScores:
+        """It is kept as `scored`, because scoring takes longer than all the rest of a report."""
+        self.scored = RunScores(
+            header, self.messages, self.count, self.losses, truth, satellites, end_ns, spans, real_earth
+        )
+        return self.scored
 
     def readings(self) -> Iterator[Rows]:
         """A day at a time.

@@ -6,13 +6,13 @@ import numpy as np
 
 from navcore import gst
 from navcore.constants import Floats, Ints
+from navcore.earth.frames import slow_angles
+from navcore.earth.prediction import LEAST_HISTORY_DAYS, continued
+from navcore.earth.table import EarthTable
 from navcore.errors import RingnavError
 from navcore.formats.files.text import FilePath
 from navcore.formats.products.finals import measured_history, read_finals
 from navcore.measurement.header import RunHeader
-from navcore.orbits.earth import EarthTable
-from navcore.orbits.earth_prediction import LEAST_HISTORY_DAYS, continued
-from navcore.orbits.frames import slow_angles
 from navcore.orbits.orbit import LENGTH_M
 
 _MARGIN_NS = 3 * gst.DAY  # for interpolation

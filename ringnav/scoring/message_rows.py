@@ -68,14 +68,15 @@ def to_rows(ephemerides: Iterable[Ephemeris], first_number: int = 0) -> Rows:
 def from_rows(rows: Rows) -> list[Ephemeris]:
     return [
         Ephemeris(
-            *(satellite.decode(), toe_ns, *parameters),
+            satellite=satellite.decode(),
+            toe_ns=toe_ns,
             transmit_ns=sent,
             iodnav=iodnav,
             sisa_m=None if math.isnan(sisa_m) else sisa_m,
             health=health,
             toc_ns=None if toc_ns == toe_ns else toc_ns,
             source=source,
-            **dict(zip(CLOCK_TERMS, clock, strict=True)),
+            **dict(zip((*PARAMETERS, *CLOCK_TERMS), (*parameters, *clock), strict=True)),
         )
         for satellite, _, sent, toe_ns, toc_ns, iodnav, health, source, sisa_m, parameters, clock in zip(
             *(rows[name].tolist() for name in ROW.names or ()), strict=True

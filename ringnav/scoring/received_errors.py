@@ -15,10 +15,10 @@ from navcore.measurement.antenna import body_points, sun_positions
 from navcore.measurement.header import Offset, RunHeader
 from navcore.message.ephemeris import Ephemeris
 from navcore.orbits.tabulated import TabulatedOrbits
-from ringnav.scoring.comparing import broadcast_states, on_orbit_axes, position_errors, user_sites
 from ringnav.scoring.figures import RADIAL_WEIGHT, OrbitErrors
 from ringnav.scoring.figures import Figures as Figures
 from ringnav.scoring.figures import sisre as sisre
+from ringnav.scoring.kernels import broadcast_states, on_orbit_axes, position_errors, user_sites
 from ringnav.scoring.message_rows import MAX_AGE_NS, in_use, on_bits, satellites_of, to_rows
 from ringnav.scoring.message_rows import sent_ns as sent_ns
 from ringnav.scoring.spool import Rows

@@ -14,7 +14,7 @@ from navcore.measurement.header import Settings
 from navcore.message.ephemeris import Ephemeris
 from navcore.message.fitting import fit_ephemeris
 from navcore.orbits.tabulated import TabulatedOrbits
-from ringnav.results.paper_tables import ERROR_FREE, NOISE, NOISE_AND_BIAS, Row
+from ringnav.report.paper_tables import ERROR_FREE, NOISE, NOISE_AND_BIAS, Row
 from ringnav.scenario.sites import PAPER_SITES
 from ringnav.scoring.received_errors import STEP_NS, ageing_errors
 from sim_feed.plan.tables import Plan

@@ -21,9 +21,10 @@ from navcore.formats.files.output import write_lines
 from navcore.formats.products.sp3 import read_sp3
 from navcore.measurement.header import Settings
 from navcore.orbits.tabulated import TabulatedOrbits
+from ringnav.report import paper_tables
 from ringnav.report.closing import sparing_the_results
 from ringnav.report.paper import FORMAT, RESULT, VERSION, cm_text, write_paper_report
-from ringnav.results import paper_tables, run_folder
+from ringnav.results import run_folder
 from ringnav.scenario.loading import load_scenario
 from ringnav.scenario.true_orbits import load_orbits
 from ringnav.scoring.received_errors import STEP_NS, sisre

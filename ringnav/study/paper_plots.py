@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from ringnav.report.drawing import COLOURS, PLAIN_NUMBERS, png
-from ringnav.results.paper_tables import TITLES, panel_texts
+from ringnav.report.paper_tables import TITLES, panel_texts
 
 PLOTS = ("tables.png", *(f"figure{number}.png" for number in TITLES))
 

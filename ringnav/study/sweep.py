@@ -88,14 +88,19 @@ def _plan_runs(study: Study) -> list[list[_Run]]:
         # Files count by their content, so that a study's folder can move.
         chosen = dict(scenario.estimator)
         files = {key: chosen[key] for key, word in BUILT_IN.items() if chosen[key] not in (None, word)}
-        paths = {"name": True, "initial": True, "constellation": {"orbits"}, "estimator": set(files)}
+        paths: dict[str, Any] = {
+            "name": True,
+            "initial": True,
+            "constellation": {"orbits"},
+            "estimator": set(files),
+        }
         settings = scenario.model_dump_json(exclude=paths)
         digest = hashlib.sha256(f"{__version__} {study.skip_ns} {settings}".encode())
         for path in scenario.constellation.orbits:
             digest.update(content_digest(path))
-        for key, path in (files | {"initial": scenario.initial}).items():
-            if path:
-                digest.update(key.encode() + content_digest(Path(path)))
+        for key, given in (files | {"initial": scenario.initial}).items():
+            if given:
+                digest.update(key.encode() + content_digest(Path(given)))
         return _Run(digest.hexdigest()[:24], cell.values, scenario, study.skip_ns)
 
     return [[run(cell, seed) for seed in study.seeds] for cell in study.cells]

@@ -14,11 +14,11 @@ import numpy as np
 
 from navcore import gst, progress
 from navcore.constants import Floats
+from navcore.earth.frames import SUN, VIEW_SIZE, Sky, look, to_celestial, view_at
+from navcore.earth.table import EarthTable
 from navcore.numerics.jit import kernel
 from navcore.numerics.vector import dot, plus, put, rotate, take, unit
-from navcore.orbits.earth import EarthTable
 from navcore.orbits.forces import EMPIRICAL, STATE_SIZE, advance
-from navcore.orbits.frames import SUN, VIEW_SIZE, Sky, look, to_celestial, view_at
 from sim_feed.draws import Draws, to_normal
 
 _STEP_S = 60.0

@@ -8,9 +8,9 @@ import numpy as np
 
 from navcore import gst
 from navcore.constants import Floats
+from navcore.earth.table import EarthTable
 from navcore.errors import RingnavError
 from navcore.formats.files.text import FilePath, lines, quote, read_text
-from navcore.orbits.earth import EarthTable
 
 _LIMIT_BYTES = 32 << 20  # the whole history has 4 MiB
 _ORIGIN_MJD, _LAST_MJD = 44_244, 88_069  # 1980-01-06 and 2100-01-01

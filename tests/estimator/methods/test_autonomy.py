@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from estimator.methods import dynamic_priors
+from estimator.methods.dynamic import priors as dynamic_priors
+from estimator.methods.dynamic.wander import Wander
 from estimator.methods.selection import make_estimator
-from estimator.methods.wander import Wander
 from navcore import gst
-from navcore.orbits.earth import EarthTable
-from navcore.orbits.frames import SPIN_RATE
+from navcore.earth.frames import SPIN_RATE
+from navcore.earth.table import EarthTable
 from navcore.orbits.orbit import LENGTH_M
-from ringnav.scenario.baseline import coast_from
+from ringnav.results.no_ranges import coast_from
 from ringnav.scenario.earth_tables import floor_m
 from ringnav.scenario.loading import load_scenario
 from ringnav.scoring.received_errors import receiver_errors, time_grid

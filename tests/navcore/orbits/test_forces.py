@@ -10,8 +10,9 @@ from scipy.optimize import least_squares
 from scipy.special import lpmv
 
 from navcore import gst
+from navcore.earth import frames, geopotential
 from navcore.formats.products.sp3 import read_sp3
-from navcore.orbits import forces, frames, geopotential
+from navcore.orbits import forces
 from tests.simulated import REAL_DAY
 
 START_NS = gst.instant("2024-03-20T22:30:00")  # the Sun lies in the equator, and the flight passes midnight

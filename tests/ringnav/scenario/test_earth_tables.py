@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from navcore import gst
+from navcore.earth import frames
+from navcore.earth.table import EarthTable
 from navcore.errors import RingnavError
 from navcore.formats.products.finals import measured_history
 from navcore.measurement.header import RunHeader, Settings
-from navcore.orbits import frames
-from navcore.orbits.earth import EarthTable
 from ringnav.scenario import earth_tables
 from ringnav.scenario.earth_tables import floor_m, uploaded_table
 from tests.finals import finals_text

@@ -9,8 +9,8 @@ from matplotlib.image import imread
 from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.products.sp3 import read_sp3
+from ringnav.report import paper_tables
 from ringnav.report.folders import report_on
-from ringnav.results import paper_tables
 from ringnav.study.arcs import cut_arcs
 from ringnav.study.paper import study_paper, table_figures
 from tests.simulated import REAL_DAY

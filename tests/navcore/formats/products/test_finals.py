@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from navcore import gst
+from navcore.earth.table import EarthTable
 from navcore.errors import RingnavError
 from navcore.formats.products.finals import measured_history, read_finals
-from navcore.orbits.earth import EarthTable
 from tests.finals import finals_text
 
 ARCSECOND = math.radians(1 / 3600)

@@ -6,12 +6,12 @@ import numpy as np
 
 from navcore import gst
 from navcore.constants import Floats, Ints
+from navcore.earth.frames import Sky
 from navcore.measurement.antenna import body_points, sun_positions
 from navcore.measurement.header import RunHeader
 from navcore.message.ephemeris import Ephemeris
 from navcore.orbits import orbit
 from navcore.orbits.coasting import STEP_NS, Coast
-from navcore.orbits.frames import Sky
 
 ARC_NS = 2 * gst.DAY
 """Messages from longer than this before the loss are not used."""

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from navcore.errors import RingnavError
-from ringnav.commands.options import Estimation
-from ringnav.commands.range_options import StationFiles
-from ringnav.commands.scenario_options import Simulation
+from ringnav.commands.options.common import Estimation
+from ringnav.commands.options.range_options import StationFiles
+from ringnav.commands.options.scenario_options import Simulation
 
 if TYPE_CHECKING:
     from sim_feed.publishing.live.source import LiveRanges

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from navcore.errors import RingnavError
-from ringnav.commands.options import Force, Out
+from ringnav.commands.options.common import Force, Out
 
 if TYPE_CHECKING:
     from navcore.wire.keys import Security

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from navcore import gst
 from navcore.constants import Floats
-from navcore.orbits.earth import EarthTable
-from navcore.orbits.frames import zonal_tides
+from navcore.earth.frames import zonal_tides
+from navcore.earth.table import EarthTable
 
 _YEAR, _CHANDLER = 365.2422, 433.0  # days
 _LEARNED_DAYS = 4400
@@ -81,7 +81,8 @@ def _pole(past_days: Floats, past: _Series, days: Floats, known: _Series) -> _Se
 
 def _autoregression(series: _Series, order: int) -> _Series:
     """The weights of the `order` values before, oldest first. Burg's method, whose predictions never grow."""
-    forward, backward, polynomial = series[1:], series[:-1], np.ones(1)
+    forward, backward = series[1:], series[:-1]
+    polynomial: _Series = np.ones(1)
     for _ in range(order):
         power = np.vdot(forward, forward).real + np.vdot(backward, backward).real
         reflection = -2 * np.vdot(backward, forward) / power if power else 0.0

@@ -2,7 +2,7 @@
 
 Ranges between satellites cannot see the constellation move as a whole, but gravity can hold it in
 place. A satellite's block is the state of `navcore.orbits.forces`. The shared states are what
-`navcore.orbits.frames` does not know of the Earth's orientation, as `dynamic_priors` describes them.
+`navcore.earth.frames` does not know of the Earth's orientation, as `priors` describes them.
 """
 
 import math
@@ -14,16 +14,16 @@ import numpy as np
 from estimator.broadcast.outlook import Outlook
 from estimator.filtering.covariance import Rows, Transition
 from estimator.filtering.simd import ROWS
-from estimator.methods import dynamic_kernels as kernels
-from estimator.methods import dynamic_priors as priors
+from estimator.methods.dynamic import kernels, priors
+from estimator.methods.dynamic.wander import Wander
 from estimator.methods.epoch_cycle import NEVER
 from estimator.methods.kalman import KalmanEstimator
-from estimator.methods.wander import Wander
 from navcore import gst
 from navcore.constants import Floats
+from navcore.earth import frames
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader
-from navcore.orbits import frames, orbit
+from navcore.orbits import orbit
 from navcore.orbits.forces import EMPIRICAL, GALILEO, STATE_SIZE
 from navcore.orbits.orbit import LENGTH_M
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from navcore import gst
 from navcore.constants import Floats, Ints
+from navcore.earth.table import EarthTable
 from navcore.numerics.jit import kernel
 from navcore.numerics.vector import Vector, put, rotate, take
-from navcore.orbits.earth import EarthTable
 
 SPIN_RATE = math.tau * 1.00273781191135448 / 86_400  # rad/s, of the Earth rotation angle
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from navcore import gst
 from navcore.constants import Floats
-from navcore.orbits.earth import EarthTable
+from navcore.earth.table import EarthTable
 from navcore.orbits.forces import EMPIRICAL_SIGMA
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from estimator.filtering.biases import TERMS
 from estimator.filtering.covariance import block_variance
 from navcore.constants import MU, Floats, Ints
+from navcore.earth.frames import VIEW_SIZE, look, to_earth_axes
 from navcore.measurement.range_model import one_way
 from navcore.numerics.jit import kernel
 from navcore.numerics.scratch import scratch
@@ -14,7 +15,6 @@ from navcore.numerics.vector import Vector, dot, orbit_axes, plus, put, rotate, 
 from navcore.orbits import orbit
 from navcore.orbits.fit import GENTLE_PULL, fit_elements, osculating
 from navcore.orbits.forces import EMPIRICAL, STATE_SIZE, advance, empirical_directions, fly
-from navcore.orbits.frames import VIEW_SIZE, look, to_earth_axes
 from navcore.orbits.orbit import LENGTH_M
 
 WHITE_ACCELERATION = 1.2e-7  # m/s/√s

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ringnav.commands.options import Estimation
+from ringnav.commands.options.common import Estimation
 
 if TYPE_CHECKING:
     from ringnav.scenario.model import Scenario

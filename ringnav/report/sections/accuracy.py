@@ -8,14 +8,14 @@ from navcore import gst
 from navcore.constants import Floats
 from ringnav.report.document import Html, chart, folded, note, section, side_by_side
 from ringnav.report.finished_run import Results
-from ringnav.report.headline import figures_table, span_text
+from ringnav.report.sections.headline import figures_table, span_text
 from ringnav.report.series import COMPONENTS, Trace, colour, length_axis, line, numbers
 from ringnav.results.error_curves import MOST_DOTS, add_by_age, new_age_pool
 from ringnav.results.pooling import Pool
 from ringnav.results.run_scores import RunScores
 from ringnav.results.terminal_text import FLOOR, NO_RANGES, UPLOAD, head_start_text
-from ringnav.scoring.comparing import MASK_DEGREES, USER_COUNT
 from ringnav.scoring.figures import sisre
+from ringnav.scoring.kernels import MASK_DEGREES, USER_COUNT
 from ringnav.scoring.message_rows import MAX_AGE_NS
 from ringnav.scoring.received_errors import STEP_NS, Reference, antennas_of
 from ringnav.scoring.spool import Rows

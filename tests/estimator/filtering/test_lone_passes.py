@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from estimator.filtering.covariance import Rows
-from estimator.methods.lone_passes import doubt_passes
+from estimator.filtering.lone_passes import doubt_passes
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import numpy as np
 from navcore.constants import Floats
 from ringnav.report.document import Html, chart, folded, note, section, side_by_side, table, tag
 from ringnav.report.finished_run import Results
-from ringnav.report.headline import span_text
+from ringnav.report.sections.headline import span_text
 from ringnav.report.series import colour, length_axis, line, numbers
 from ringnav.report.stated import MOST_NORMALISED, NORMALISED_STEP
 from ringnav.results.terminal_text import calibration_lines, length_text

@@ -9,7 +9,7 @@ from ground_relay.serving.view import event_rows
 from navcore import gst
 from ringnav.report.document import Html, folded, join, note, section, table, tag
 from ringnav.report.finished_run import Results
-from ringnav.report.headline import figures_table, span_text, time_text
+from ringnav.report.sections.headline import figures_table, span_text, time_text
 from ringnav.results.outage_figures import MOST_SCORED
 from ringnav.results.terminal_text import UPLOAD, length_text, longest_outages
 

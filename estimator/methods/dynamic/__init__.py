@@ -1,0 +1,1 @@
+"""The method `dynamic`, and what only it uses."""

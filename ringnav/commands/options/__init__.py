@@ -1,0 +1,1 @@
+"""Each option, written once for all the commands that take it."""
