@@ -26,6 +26,9 @@ BENCHMARKS = (
     "accuracy",
     "ageing",
     "clocks",
+    "calibration",
+    "real_ranges",
+    "autonomy",
     "long_runs",
     "soak",
 )
