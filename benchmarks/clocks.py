@@ -90,34 +90,13 @@ def _navigated() -> tuple[int, dict[str, list[Fixes]]]:
     """When the count begins, and RTKLIB's fixes by PPP and by code on each source of messages."""
     if not all(map(shutil.which, ("rnx2rtkp", "str2str", "convbin"))):
         raise Skipped("RTKLIB is not installed")
-    files = (
-        "--orbits",
-        _file(_ORBITS),
-        _file(_CLOCKS),
-        "--antenna",
-        _file(_ANTENNA),
-        "--initial",
-        _file(_UPLOAD),
-    )
+    truth = "--orbits", _file(_ORBITS), _file(_CLOCKS), "--antenna", _file(_ANTENNA)
+    day = "run", "navigate", *truth, "--initial", _file(_UPLOAD), "--hours", 24, "--nodes", 1
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        with capturing(folder / "caster.rtcm3") as port:
-            inputs.ringnav(
-                "run", "navigate", *files, "--hours", 24, "--nodes", 1, "--ntrip", port, "--out", folder / "a"
-            )
-        inputs.ringnav(
-            "run",
-            "navigate",
-            *files,
-            "--hours",
-            24,
-            "--nodes",
-            1,
-            "--outage",
-            "6h+18h",
-            "--out",
-            folder / "b",
-        )
+        with capturing(folder / "caster.rtcm3") as port:  # paced, as str2str tries only once a second
+            inputs.ringnav(*day, "--speed", 3000, "--ntrip", port, "--out", folder / "a")
+        inputs.ringnav(*day, "--outage", "6h+18h", "--out", folder / "b")
         start_ns = gst.instant(read_summary(folder / "a")["start"])
         first_ns, counted_ns, last_ns = (start_ns + minutes * gst.MINUTE for minutes in (240, 360, 1370))
         sources = {

@@ -57,17 +57,8 @@ def capturing(rtcm: Path) -> Iterator[int]:
     """Gives a port for an NTRIP caster to listen on. `str2str` writes what comes from there to `rtcm`."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    command = [
-        "str2str",
-        "-in",
-        f"ntrip://127.0.0.1:{port}/RINGNAV",
-        "-out",
-        f"file://{rtcm}",
-        "-r",
-        "50",
-        "-s",
-        "0",
-    ]
+    source = f"ntrip://127.0.0.1:{port}/RINGNAV"
+    command = ["str2str", "-in", source, "-out", f"file://{rtcm}", "-r", "1000", "-s", "0"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as client:
         try:
             yield port

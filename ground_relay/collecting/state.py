@@ -42,7 +42,7 @@ class Score(NamedTuple):
 
 
 class LiveOutage(NamedTuple):
-    """Of the stations that went off together, and came back together."""
+    """Of stations that went off together. When only some of them come back, the rest begin another."""
 
     label: str
     start_ns: int
@@ -154,20 +154,18 @@ class RelayState:
             return
         outages = []
         for outage in self.live_outages:
-            if outage.end_ns is None:
-                back = [name for name in outage.stations if name not in stations_off]
-                still = [name for name in outage.stations if name in stations_off]
-                outages += self._outage(back, outage.start_ns, self.time_ns)
-                outages += self._outage(still, outage.start_ns, None)
+            still = [name for name in outage.stations if name in stations_off]
+            if outage.end_ns is None and len(still) < len(outage.stations):
+                outages += [outage._replace(end_ns=self.time_ns), *self._outage(still)]
             else:
                 outages.append(outage)
-        outages += self._outage([s for s in stations_off if s not in self.stations_off], self.time_ns, None)
+        outages += self._outage([s for s in stations_off if s not in self.stations_off])
         self.live_outages, self.stations_off = outages, stations_off
 
-    def _outage(self, stations: list[str], start_ns: int, end_ns: int | None) -> list[LiveOutage]:
+    def _outage(self, stations: list[str]) -> list[LiveOutage]:
         every = self.run and len(stations) == len(self.run.header.stations)
         label = "all stations" if every else ", ".join(stations)
-        return [LiveOutage(label, start_ns, end_ns, tuple(stations))] if stations else []
+        return [LiveOutage(label, self.time_ns, None, tuple(stations))] if stations else []
 
     def _judge(self, body: Body) -> None:
         node = self.nodes.setdefault(body["node"], Node(body["satellites"]))

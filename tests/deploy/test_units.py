@@ -146,7 +146,7 @@ def test_a_run_works_from_a_read_only_installation_with_no_home(tmp_path):
     # Most kernels are brought along, to spare the suite a full compilation. The rest must be cached anew.
     run_trial(load_scenario(hours=0.01))
     cache = tmp_path / f"ringnav-{os.getuid()}"
-    shutil.copytree(cache_root(), cache, ignore=shutil.ignore_patterns("orbit.trajectory*"))
+    shutil.copytree(cache_root(), cache, ignore=shutil.ignore_patterns("trajectory-*"))
     read_only = [
         f"mount --bind -o ro {path} {path}" for path in map(shlex.quote, (sys.prefix, str(CHECKOUT)))
     ]
@@ -155,4 +155,4 @@ def test_a_run_works_from_a_read_only_installation_with_no_home(tmp_path):
     environment = {"PATH": os.environ["PATH"], "HOME": str(CHECKOUT), "TMPDIR": str(tmp_path)}
     result = subprocess.run(["unshare", "--mount", "sh", "-c", script], env=environment, capture_output=True)
     assert result.returncode == 0, result.stderr
-    assert len(messages_in(tmp_path / "out")) == 72 and list(cache.rglob("orbit.trajectory*.nbi"))
+    assert len(messages_in(tmp_path / "out")) == 72 and list(cache.rglob("trajectory-*"))

@@ -9,6 +9,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from navcore import gst
 from navcore.message.status import Event
 from tests.browser import HOSTILE, chromium, expect, fits_its_window, opened, took_markup
 from tests.live import RINGNAV, entries, live, summary_of
@@ -73,7 +74,7 @@ def test_the_page_says_when_the_relay_is_away_and_goes_on_after_its_restart(brow
 
 def test_ctrl_c_is_no_error_and_the_summary_counts_the_epochs_and_each_stations_outage(browser, run):
     """It ends the run that the tests above share."""
-    earlier = sum(event["kind"] == "outage-start" for event in entries(run.folder, "event"))
+    before_ns = gst.instant(run.health()["time"])
     names = ["TROMSO", "NEMEA", "TENERIFE", "PAPEETE"]
     with opened(browser, run.endpoints["web"]) as page:
         for left, name in zip((3, 2, 1, 0, 1, 2, 3, 4), 2 * names, strict=True):
@@ -83,9 +84,8 @@ def test_ctrl_c_is_no_error_and_the_summary_counts_the_epochs_and_each_stations_
         expect(page.locator("#connection")).to_have_text("The run was stopped")
         run.finish()
     summary, report = summary_of(run.folder), (run.folder / "report.html").read_text()
-    assert [outage["label"] for outage in summary["outages"][earlier:]] == [
-        f"{name} (live)" for name in names
-    ]
+    labels = [outage["label"] for outage in summary["outages"] if gst.instant(outage["start"]) > before_ns]
+    assert labels == [f"{name} (live)" for name in names]
     assert report.count("<h3>Outage of") == len(summary["outages"])
     assert (summary["epochs"], summary["complete"]) == (len(entries(run.folder, "epoch")), False)
 

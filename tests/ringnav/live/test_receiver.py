@@ -27,9 +27,8 @@ def flown(cli, data, tmp_path_factory):
     truth = next((data / "orbits").glob("GRG*20201770000*")), *(data / "clocks").iterdir()
     with capturing(folder / "caster.rtcm3") as port:
         inputs = "--orbits", *truth, "--antenna", data / "antenna/galileo.atx", "--initial", upload
-        done = cli(
-            "run", "navigate", *inputs, "--hours", 4, "--nodes", 1, "--ntrip", port, "--out", folder / "run"
-        )
+        paced = "--speed", 1500, "--ntrip", port  # str2str tries to connect only once a second
+        done = cli("run", "navigate", *inputs, *paced, "--hours", 4, "--nodes", 1, "--out", folder / "run")
         assert done.returncode == 0, done.stderr
     observations = next((data / "receiver").iterdir())
     galileo = {mode: navigate(observations, upload, mode, *SPAN_NS) for mode in ("ppp", "code")}

@@ -109,8 +109,8 @@ def test_a_cut_or_newer_truth_file_is_refused(tmp_path):
         path.write_bytes(content[:length])
         with pytest.raises(RingnavError, match=r"truth\.npz is damaged"):
             load_truth(path)
-    np.savez(path, version=2)
-    with pytest.raises(RingnavError, match="version 2 is newer"):
+    np.savez(path, version=3)
+    with pytest.raises(RingnavError, match="version 3 is newer"):
         load_truth(path)
 
 
