@@ -139,6 +139,8 @@ class Misfit:
         # One link that is off is a fault. Two of a station's last three, or two stations at once, are not.
         biases_m = np.abs(self.links[stations, _BIAS_M:])
         biases_m *= biases_m > _OFF * np.hypot(link_sigma_m, self.links[stations, _SIGMA_M, None] / 4)
+        if not biases_m.any():
+            return found
         if off_m := max(np.median(biases_m, axis=1).max(), np.sort(np.append(biases_m[:, 0], 0.0))[-2]):
             name = names[biases_m.sum(axis=1).argmax()]
             found[_STATION] = f"ground links have biases of {off_m:.2g} m, most of all those of {name}"

@@ -142,7 +142,7 @@ class Estimator(ABC):
         return attrgetter(part)(self) if part else self, attribute
 
     def _state(self) -> dict[str, Any]:
-        return {name: getattr(*self._owner(name)) for name in self._stored}
+        return dict(zip(self._stored, attrgetter(*self._stored.values())(self), strict=True))
 
     def _report(self, time_ns: int, kind: str, satellite: int | None, text: str) -> None:
         """Log an event. Of all the replicas, one reports it: the first satellite's if it concerns none."""

@@ -57,6 +57,6 @@ def digest(state: dict[str, Any]) -> str:
     for name, value in state.items():
         if name.startswith(_ONLOOKER):
             continue
-        array = np.ravel(value)
+        array = np.asarray(value).ravel()
         summary.update(array[:: 1 if array.nbytes <= _LARGEST_DIGESTED else 61].tobytes())
     return summary.hexdigest()[:16]
