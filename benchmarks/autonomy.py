@@ -54,9 +54,9 @@ def _rms(runs: Sequence[Figures], name: str) -> float:
     return float(np.sqrt(np.mean([run[name] ** 2 for run in runs])))
 
 
-def _runs(days: int, hindsight: bool, changes: dict[str, Any], every: int = 1) -> list[Figures]:
+def _runs(days: int, hindsight: bool, changes: dict[str, Any]) -> list[Figures]:
     runs = []
-    for seed, (path, start_ns) in list(enumerate(_issues(), 100))[::every]:
+    for seed, (path, start_ns) in enumerate(_issues(), 100):
         earth = IERS_A_FILE if hindsight else str(path)
         dated = {"start": gst.isoformat(start_ns), "duration": f"{days + 1}d", "estimator.earth": earth}
         runs.append(run := score_scenario(load_scenario("autonomy", seed=seed, changes=changes | dated)))
@@ -131,8 +131,8 @@ def _month(changes: dict[str, Any]) -> None:
     _show_health(runs)
 
 
-def _half_year(changes: dict[str, Any], every: int) -> None:
-    runs = _runs(180, True, changes, every)
+def _half_year(changes: dict[str, Any]) -> None:
+    runs = _runs(180, True, changes)
     show(
         "the true orientation uploaded: SiSRE_orb on day 180", 100 * _rms(runs, "last_day_sisre_orb_m"), "cm"
     )
@@ -155,8 +155,7 @@ def shipped() -> None:
 
 
 def half_year() -> None:
-    """Every fourth date."""
-    _half_year(_SPARSE, every=4)
+    _half_year(_SPARSE)
 
 
 def month_in_full() -> None:
@@ -164,7 +163,7 @@ def month_in_full() -> None:
 
 
 def half_year_in_full() -> None:
-    _half_year({}, every=1)
+    _half_year({})
 
 
 PARTS = (prediction, calibration, shipped, month)
