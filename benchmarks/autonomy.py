@@ -2,12 +2,13 @@
 
 A run has a day with the ground and the realistic truth, and each date has its own seed. `month` and
 `half_year` have 12 satellites, ranges every 10 minutes, no clocks and a message an hour. `…_in_full` run
-`autonomy` as it is shipped, and take hours.
+`autonomy` as it is shipped, and take 40 minutes and 2 hours.
 The issues are read from ../shared/data/earth, or from RINGNAV_EARTH.
 """
 
 import logging
 import os
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,14 @@ from typing import Any
 import numpy as np
 from astropy_iers_data import IERS_A_FILE
 
+import ringnav
 from benchmarks import inputs
+from benchmarks.peers.other_world import write_world
 from benchmarks.verdicts import Skipped, show
 from navcore import gst
 from navcore.earth.prediction import continued
 from navcore.formats.products.finals import measured_history, read_finals
+from ringnav.results.run_folder import read_summary
 from ringnav.scenario.earth_tables import floor_m
 from ringnav.scenario.loading import load_scenario
 from ringnav.study.scores import score_scenario
@@ -154,6 +158,27 @@ def shipped() -> None:
     _show_health([run])
 
 
+def other_simulator() -> None:
+    """`estimate --earth` on a month of ranges that our own simulator did not make."""
+    issue, start_ns = _issues()[0]
+    for crude, uploads in ((False, (issue, IERS_A_FILE)), (True, (IERS_A_FILE,))):
+        with tempfile.TemporaryDirectory() as name:
+            write_world(folder := Path(name), start_ns, crude)
+            truth, out = folder / "truth.sp3", folder / "out"
+            given = folder / "ranges.csv", "--stations", folder / "stations.csv", "--initial", truth
+            for earth in uploads:
+                how = "--method", "dynamic", "--earth", earth, "--truth", truth, "--out", out, "--force"
+                inputs.ringnav("estimate", *given, *how)
+                lost = read_summary(out)["without_ground"]
+                if earth is issue:
+                    ratio = lost["sisre_orb_m"] / lost["floor_sisre_orb_m"]
+                    show("Bulletin A uploaded: SiSRE_orb over 30 days, over its floor", ratio, most=1.3)
+                else:
+                    error_cm = 100 * ringnav.score(out, skip="30d")["sisre_orb_m"]
+                    show(f"the true orientation{', a crude world' * crude}: day 30", error_cm, "cm", most=45)
+                _show_health([lost | {"outage_availability": lost["availability"]}])
+
+
 def half_year() -> None:
     _half_year(_SPARSE)
 
@@ -167,4 +192,4 @@ def half_year_in_full() -> None:
 
 
 PARTS = (prediction, calibration, shipped, month)
-ON_REQUEST = (half_year, month_in_full, half_year_in_full)
+ON_REQUEST = (other_simulator, half_year, month_in_full, half_year_in_full)

@@ -4,6 +4,7 @@ The ranges are simulated, with the paper's errors. Everything else is real.
 """
 
 import multiprocessing
+import re
 import shutil
 import tempfile
 import time
@@ -21,6 +22,7 @@ from benchmarks.verdicts import Skipped, show
 from estimator.methods.selection import make_estimator
 from navcore import gst
 from navcore.constants import LIGHT_SPEED
+from navcore.formats.files.text import read_text
 from navcore.measurement.header import METHODS
 from ringnav.report.drawing import COLOURS, png
 from ringnav.results.run_folder import read_summary
@@ -34,6 +36,7 @@ _ORBITS, _CLOCKS = "orbits/GRG0MGXFIN_20201770000*", "clocks/GRG0MGXFIN_20201770
 _ANTENNA, _UPLOAD, _OBSERVATIONS = "antenna/galileo.atx", "nav/ESBC*", "receiver/ESBC*"
 _NO_GROUND = {"outages": [{"start": "6h"}]}
 _GALILEO, _ALONE = "Galileo's broadcast", "ours with no ground after 6 h"
+_RESTATED = "the same with a SISA of 0.1 m"
 _PICTURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "receiver.png"
 _TURN = 40  # epochs
 
@@ -85,6 +88,13 @@ def other_days() -> None:
     _cases([[_file(f"orbits/COD*2024{day:03d}*")] for day in (34, 35, 36)], 1, ("dynamic", "ekf"))
 
 
+def _with_sisa(source: Path, sisa_m: float, target: Path) -> Path:
+    """RTKLIB weighs each range by its message's SISA, so Galileo's cautious 3.12 m costs it accuracy."""
+    record = r"^(E\d\d \d{4} .*\n(?:.*\n){5} {4}).{19}"
+    target.write_text(re.sub(record, rf"\g<1>{sisa_m:19.12E}", read_text(source), flags=re.MULTILINE))
+    return target
+
+
 @cache
 def _navigated() -> tuple[int, dict[str, list[Fixes]]]:
     """When the count begins, and RTKLIB's fixes by PPP and by code on each source of messages."""
@@ -101,6 +111,7 @@ def _navigated() -> tuple[int, dict[str, list[Fixes]]]:
         first_ns, counted_ns, last_ns = (start_ns + minutes * gst.MINUTE for minutes in (240, 360, 1370))
         sources = {
             _GALILEO: _file(_UPLOAD),
+            _RESTATED: _with_sisa(_file(_UPLOAD), 0.1, folder / "restated.rnx"),
             "our ephemeris.rnx": folder / "a" / "ephemeris.rnx",
             "our caster, by str2str": as_rinex(folder / "caster.rtcm3", start_ns),
             _ALONE: folder / "b" / "ephemeris.rnx",
@@ -125,7 +136,7 @@ def receiver() -> None:
         ppp_m, code_m = rms_m(since(ppp, counted_ns)), rms_m(since(code, counted_ns), station_m)
         show(f"{source}: {len(ppp)} fixes, scatter of kinematic PPP", 100 * ppp_m, "cm")
         show("  error by code alone", code_m, "m")
-        if ppp is not theirs[0]:
+        if source not in (_GALILEO, _RESTATED):
             show(
                 "  Galileo's fixes that are missing",
                 len((theirs[0].keys() - ppp) | (theirs[1].keys() - code)),
@@ -148,13 +159,12 @@ def picture() -> None:
             hours = np.array(list(ppp)) % gst.DAY / gst.HOUR
             axes.plot(hours, 100 * apart_m, color=colour, linewidth=0.9, label=label)
         axes.axvspan(6, 23, color="#00000012", linewidth=0, label="ringnav has no ground")
-        axes.set(
-            xlim=(4, 23), ylim=(0, 150), xlabel="hours of 2020-06-25", ylabel="cm from the mean position"
-        )
+        axes.set(xlim=(4, 23), xticks=range(4, 23, 2), xlabel="hours of 2020-06-25")
+        axes.set(ylim=(0, 150), ylabel="cm from the mean position")
         axes.set_title(
             "RTKLIB's kinematic PPP at Esbjerg: real observations, orbits and clocks; simulated ranges"
         )
-        axes.legend(ncols=3, loc="upper right")
+        figure.legend(ncols=3, loc="outside lower center")
 
 
 def epoch_time() -> None:

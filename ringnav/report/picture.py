@@ -41,8 +41,9 @@ def write_picture(path: Path, runs: Sequence[Results]) -> None:
             lines += axes.plot(x, y, ":", color=COLOURS[k % len(COLOURS)])
             labels.append(label if len(flagged) > 1 else "sent as unhealthy")
         for name in BASELINES:
-            for label, x, y in comparison.baselines(name):
-                lines += axes.plot(x, y, _STYLES[name][0], color=_STYLES[name][1])
+            style, shared = _STYLES[name]
+            for run, (label, x, y) in comparison.baselines(name).items():
+                lines += axes.plot(x, y, style, color=shared if run is None else COLOURS[run % len(COLOURS)])
                 labels.append(label)
         figure.legend(lines, labels, loc="outside upper center", ncols=len(lines) if len(lines) < 5 else 3)
         axes.set(yscale="log", xlabel=f"{comparison.unit[1]} from the start", ylabel="orbit error, SiSRE_orb")

@@ -78,15 +78,15 @@ class Comparison:
             if run.tally.scored and (flagged_m := flagged_curve(run.tally.scored)) is not None
         }
 
-    def baselines(self, name: str) -> list[Curve]:
-        """One of `BASELINES`, for each run in which it differs."""
-        label, curves = BASELINES[name][0], list[Curve]()
+    def baselines(self, name: str) -> dict[int | None, Curve]:
+        """One of `BASELINES`, by each run in which it differs, or under None if all share it."""
+        label, curves = BASELINES[name][0], dict[int | None, Curve]()
         for k, run, x in self.each():
             if run.tally.scored and (values_m := baseline_curve(run.tally.scored, name)) is not None:
-                if any(np.array_equal(values_m, other, equal_nan=True) for _, _, other in curves):
+                if any(np.array_equal(values_m, other, equal_nan=True) for _, _, other in curves.values()):
                     continue
-                curves.append((f"{label} ({self.labels[k]})", x, values_m))
-        return [(label, *curves[0][1:])] if len(curves) == 1 else curves
+                curves[k] = f"{label} ({self.labels[k]})", x, values_m
+        return {None: (label, x, y) for _, x, y in curves.values()} if len(curves) == 1 else curves
 
     def line(self, k: int, x: Floats, y: Floats, unit: str = " m") -> Trace:
         return line(self.labels[k], x, y, colour(k), unit, dash=("solid", "longdash", "dashdot")[k // 6 % 3])
@@ -144,7 +144,8 @@ def _accuracy(comparison: Comparison) -> list[Html]:
     data = [comparison.line(k, x, y) for k, (_, x, y) in own.items()]
     data += (line(*curve, colour(k), dash="dot", width=1.2) for k, curve in comparison.flagged().items())
     for name, (_, dash) in BASELINES.items():
-        data += (line(*curve, "--soft", dash=dash) for curve in comparison.baselines(name))
+        for run, curve in comparison.baselines(name).items():
+            data.append(line(*curve, "--soft" if run is None else colour(run), dash=dash))
     by_component, by_satellite = [], []
     for k in own:
         summary = comparison.runs[k].summary
