@@ -31,6 +31,7 @@ _COMMON_WALK = 0.002**2 / 3600  # m²/s
 _OWN_WALK = 0.002**2 / 3600
 _LEAST_SIGMA_M = 0.01  # of a link between satellites. Ground links are too few to earn less than OWN_SIGMA_M
 _LINKS_REMEMBERED = 200
+_WIDEST_JUMP_M = 100.0
 _LINK, _RECEIVER, _TRANSMITTER, _LAST_SEEN = range(4)
 
 
@@ -155,6 +156,12 @@ class TerminalBiases(LinkBiases):
         layout = self._satellites, len(self._sides), self._laser, self._first
         _assign_terminals(epoch.receiver, epoch.transmitter, *layout, columns)
         return 0
+
+    def reopen(self, satellite: int, miss_m: float, lower: Floats) -> None:
+        """Over dual links, a delay that jumps shows in all of a satellite's ranges, as its orbit would."""
+        if len(self._sides) == 1:
+            own = self._first + COMMON + satellite
+            lower[own, own] += min(3 * miss_m, _WIDEST_JUMP_M) ** 2
 
     def owner(self, column: int) -> str:
         index = column - self._first - COMMON

@@ -86,7 +86,7 @@ class Comparison:
                 if any(np.array_equal(values_m, other, equal_nan=True) for _, _, other in curves.values()):
                     continue
                 curves[k] = f"{label} ({self.labels[k]})", x, values_m
-        return {None: (label, x, y) for _, x, y in curves.values()} if len(curves) == 1 else curves
+        return {None: (label, *curves.popitem()[1][1:])} if len(curves) == 1 else curves
 
     def line(self, k: int, x: Floats, y: Floats, unit: str = " m") -> Trace:
         return line(self.labels[k], x, y, colour(k), unit, dash=("solid", "longdash", "dashdot")[k // 6 % 3])

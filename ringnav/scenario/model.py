@@ -34,7 +34,7 @@ _Instant = Annotated[int, BeforeValidator(_instant), PlainSerializer(gst.isoform
 
 
 class Estimation(Section):
-    """`navcore.measurement.epoch.Settings` as a scenario spells them."""
+    """`navcore.measurement.header.Settings` as a scenario spells them."""
 
     method: Annotated[str, AnyCase] = _DEFAULTS.method
     backend: Annotated[str, AnyCase] = _DEFAULTS.backend

@@ -108,7 +108,7 @@ def score(
         source, path, ephemerides = "the navigation data", None, iter(navigation)
     if truth is None:
         raise RingnavError(f"{source} comes with no {TRUTH}: give the precise orbits with --truth")
-    # A run of ours says by its health flag alone what may be used, as its health limit may pass SISA's range.
+    # A run of ours says by its health flag alone what may be used, as in its summary.
     messages = _Messages(ephemerides, records, source, path is not None and run is None)
     orbits = load_truth(truth)
     first_ns, last_ns = _scored_span(messages, orbits.times_ns[[0, -1]].tolist(), source, skip, delay)

@@ -181,11 +181,19 @@ def test_each_clocks_noise_is_learnt():
     assert set(np.argsort(noise)[-3:]) == set(np.argsort(steps_s)[-3:])
 
 
-def test_a_delay_that_jumps_is_not_taken_for_the_clock():
-    terminals = {"errors.bias_m": [0, 0], "errors.delay_m": 3, "estimator.biases": "uncalibrated"}
+@pytest.mark.parametrize(
+    "terminals",
+    [
+        {"errors.bias_m": [0, 0], "errors.delay_m": 3, "estimator.biases": "uncalibrated"},
+        {"errors.bias_owner": "terminal", "estimator.biases": "terminal"},
+    ],
+    ids=lambda terminals: terminals["estimator.biases"],
+)
+def test_a_delay_that_jumps_is_not_taken_for_the_clock_and_the_satellite_recovers(terminals):
     jump = {"kind": "bias-jump", "start": "1h2m", "length": "9h", "terminal": "E05"}
     flight = Flight(simulate(FEW | terminals | {"faults": [jump]}, hours=2))
     assert np.abs(flight.after("1h40m").of("E05").clock_m).max() < 0.05
+    assert flight.after("1h40m").figures().availability == 1
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -10,6 +10,7 @@ from navcore import gst
 from navcore.formats.navigation import read_ephemerides
 from navcore.formats.products.sp3 import read_sp3
 from ringnav.offline.conversion import convert
+from tests.live import summary_of
 
 GOOD = {"sisre_orb_m": 0.8088, "availability": 1, "median_sisa_m": 3.12, "within_3_sisa": 1}
 
@@ -121,3 +122,17 @@ def test_minute_60(converted):
 def test_tdm(faults, tmp_path, name):
     assert convert(faults / name, tmp_path / "out.csv") == "1 ranges"
     assert "2022-10-07T00:00:00,E02,E11,44479578.2463," in (tmp_path / "out.csv").read_text()
+
+
+def test_an_hour_of_tdm_with_z(data, faults):
+    start = data / "ranges/initial.rnx", data / "ranges/stations.csv"
+    truth = next((data / "orbits").glob("COD0MGXFIN_2022280*"))
+    summary = ringnav.estimate(faults / "tdm-z-1h.tdm.gz", *start, truth=truth).summary
+    assert [summary[key] for key in ("messages", "unhealthy_messages", "rejected_ranges")] == [312, 72, 0]
+    assert summary["sisre_orb_m"] < 0.003
+
+
+def test_a_late_satellite_does_not_spoil_the_residuals(cli, faults, tmp_path):
+    how = "--method", "dynamic", "--hours", 4, "--nodes", 1, "--out", tmp_path
+    assert cli("run", "--orbits", faults / "sp3-late-satellite.sp3.gz", *how).returncode == 0
+    assert 0.02 < summary_of(tmp_path)["residual_rms_m"] < 0.04
