@@ -69,7 +69,7 @@ class Scenario(Plan):
         """A whole upload predicts the Earth's rotation too, and real orbits have turned with the real one."""
         chosen = self.estimator
         whole = chosen.clocks == "estimated" and chosen.method == "dynamic" and self.constellation.orbits
-        return chosen.earth or ("auto" if whole else None)
+        return "auto" if whole and chosen.earth is None else chosen.earth or None
 
     def settings(self) -> Settings:
         chosen = self.estimator

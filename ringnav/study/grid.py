@@ -71,7 +71,7 @@ class Study:
         groups = {
             get_args(Metric): True,
             get_args(ClockMetric): any(scenario.settings().whole_messages for scenario in scenarios),
-            get_args(EarthMetric): any(scenario.estimator.earth for scenario in scenarios),
+            get_args(EarthMetric): any(scenario.earth for scenario in scenarios),
         }
         return tuple(name for names, had in groups.items() if had or self.plot in names for name in names)
 
@@ -108,8 +108,8 @@ def load_study(path: Path) -> Study:
 
 def _scenario(base: str | Path, changes: dict[str, Any], folder: Path) -> Scenario:
     outage, contact = (str(changes.pop(key, _NONE)) for key in ("outage", "contact"))
-    # TOML has no null, so a word takes away the scenario's antenna or Earth table.
-    unset = {key: None for key in BUILT_IN if str(changes.get(f"estimator.{key}")).lower() == _NONE}
+    # TOML has no null, so a word takes away the scenario's antenna or Earth table, and an implied one too.
+    unset = {key: "" for key in BUILT_IN if str(changes.get(f"estimator.{key}", "")).lower() == _NONE}
     outages = [] if outage.lower() == _NONE else [outage]
     scenario = load_scenario(base, outages=outages, changes=changes, folder=folder)
     scenario = scenario.model_copy(update={"estimator": scenario.estimator.model_copy(update=unset)})

@@ -87,7 +87,7 @@ def _plan_runs(study: Study) -> list[list[_Run]]:
         scenario = cell.scenario.model_copy(update={"seed": seed})
         # Files count by their content, so that a study's folder can move.
         chosen = dict(scenario.estimator)
-        files = {key: chosen[key] for key, word in BUILT_IN.items() if chosen[key] not in (None, word)}
+        files = {key: chosen[key] for key, word in BUILT_IN.items() if chosen[key] not in (None, "", word)}
         paths: dict[str, Any] = {
             "name": True,
             "initial": True,

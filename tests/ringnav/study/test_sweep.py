@@ -249,3 +249,15 @@ def test_an_earth_file_counts_by_its_content(tmp_path):
         return sweep._plan_runs(load_study(path))[0][0].key
 
     assert key("a.txt", 0.04) == key("b.txt", 0.04) != key("b.txt", 0.05)
+
+
+def test_a_sweep_keeps_the_scenarios_antenna_and_earth_unless_told(tmp_path):
+    def scenarios(text):
+        (path := tmp_path / "study.toml").write_text(text)
+        return [cell.scenario for cell in load_study(path).cells]
+
+    [kept] = scenarios(MONTHS + 'method = ["dynamic"]')
+    assert (kept.estimator.antenna, kept.earth) == ("nominal", "auto")
+    real = 'scenario = "navigate"\n[grid]\norbits = ["day.sp3"]\n'
+    assert [each.earth for each in scenarios(real)] == ["auto"]
+    assert [each.earth for each in scenarios(real + 'earth = ["none", "auto"]')] == [None, "auto"]
