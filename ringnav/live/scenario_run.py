@@ -21,6 +21,7 @@ from sim_feed.publishing.live.source import LiveRanges
 from sim_feed.ranges.simulator import Simulator
 
 LONG_OUTAGE_NS = gst.HOUR
+UNTABLED_OUTAGE_NS = 5 * gst.DAY
 
 
 class Places(NamedTuple):
@@ -46,13 +47,14 @@ def advice(simulator: Simulator) -> list[str]:
     header = simulator.header
     without_ground_ns = 0 if header.stations else header.epoch_count * header.interval_ns
     longest_ns = max([without_ground_ns, *(o.end_ns - o.start_ns for o in simulator.outages if o.total)])
-    if header.settings.method == "dynamic" or longest_ns < LONG_OUTAGE_NS:
-        return simulator.notes
-    return [
-        *simulator.notes,
-        f"With no ground range for {gst.format_duration(longest_ns)}, {header.settings.method} cannot hold"
-        " the constellation in place, and its error will grow to metres. --method dynamic can.",
-    ]
+    method, lost = header.settings.method, f"With no ground range for {gst.format_duration(longest_ns)}"
+    if method != "dynamic" and longest_ns >= LONG_OUTAGE_NS:
+        text = "cannot hold the constellation in place, and its error will grow to metres."
+        return [*simulator.notes, f"{lost}, {method} {text} --method dynamic can."]
+    if not header.earth and longest_ns >= UNTABLED_OUTAGE_NS:
+        text = "loses track of the Earth's rotation, and may turn unhealthy. --earth auto predicts it."
+        return [*simulator.notes, f"{lost}, {method} {text}"]
+    return simulator.notes
 
 
 def run_scenario(

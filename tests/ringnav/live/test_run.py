@@ -142,6 +142,13 @@ def test_a_long_total_outage_points_to_dynamic(method, outage, advised):
     assert any("--method dynamic" in line for line in lines) == advised
 
 
+@pytest.mark.parametrize("earth", [None, "auto"])
+def test_a_week_with_no_ground_points_to_an_earth_table(earth):
+    few = {"constellation.walker.count": 3, "estimator.earth": earth}
+    lines = advice(simulate(few, method="dynamic", hours=170, outages=["2h+7d"]))
+    assert any("--earth auto" in line for line in lines) == (earth is None)
+
+
 @pytest.mark.parametrize("nodes", [1, 5, 23, None])
 def test_every_satellite_has_one_process_and_the_shares_are_even(nodes):
     shares = share_out(names := [f"E{k:02d}" for k in range(1, 25)], nodes)
