@@ -160,5 +160,7 @@ class Dynamic(KalmanEstimator):
             return outlook
         # The innovations know nothing of the Earth's share, so they do not widen it.
         earth_m = np.sqrt(np.maximum(variances[:, 1] - variances[:, 2], 0.0))
+        days_alone = (self.time_ns - max(self._last_ground_ns, self.header.start_ns)) / gst.DAY
+        earth_m = np.hypot(earth_m, priors.STEADY_TURN_M * days_alone)
         outlook.sigma_m[:, 1] = np.hypot(inflation * np.sqrt(variances[:, 1:].min(axis=1)), earth_m)
         return replace(outlook, earth_sigma_m=earth_m)

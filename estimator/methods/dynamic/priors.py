@@ -46,6 +46,11 @@ UNTABLED_WALK = np.array([0.01, 0.01, 0.01, 0.05, 0.05, 0.1])  # in a √day
 _MEASURED_SIGMA = np.array([0.1, 0.1, 0.01, 0.02, 0.02, 0.03])
 _MEASURED_WALK = np.array([0.01, 0.01, 0.01, 0.004, 0.004, 0.006])
 
+# A torque that the force model lacks for good turns the orbits steadily, which states that wander do not
+# cover. So SISA allows for this much more, for each day since the last ground range. BDS-3's real orbits
+# turned by about 0.023 m a day over half a year (doi:10.1007/s00190-024-01857-y).
+STEADY_TURN_M = 0.03
+
 # Where it was predicted, the rates are Gauss-Markov. That gives UT1 0.9 ms after 10 days, 3.5 ms after 30 and
 # 33 ms after 180, and the pole a fifth as much, about as predictions have missed since 2005.
 _PREDICTED_WALK = np.array([0.0, 0.0, 0.0, 0.032, 0.032, 0.162])
