@@ -114,7 +114,7 @@ def head_start_text(summary: _Entry) -> str | None:
         f"For the first {minutes} min the last upload is the better. An upload is at its best in the hours"
         " that it was fitted to, and a simulated one is fitted to 2 h of the truth itself. The estimator"
         f" takes it as good to {summary['settings']['initial_sigma_m']:g} m, and so has only its noisy ranges"
-        " to go by. After those hours the upload ages to metres: compare the two over a longer run."
+        " to go by. After those hours the upload ages to metres."
     )
 
 
