@@ -29,7 +29,6 @@ from ringnav.study.grid import load_study
 from tests.docs.pages import PAGES, ROOT, all_blocks, blocks
 from tests.live import PATIENCE_S
 
-SHARED = ROOT.parent / "shared"
 RUNNERS = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
 _PORT, _PORT_COUNT = re.compile(r"(?<![\d.])77([01]\d)(?![\d.])"), 20
 
@@ -46,10 +45,8 @@ def free_ports():
 
 @pytest.fixture
 def checkout(tmp_path):
-    """A folder from which `docs/` and `../shared` are as they are from the real one."""
+    """A bare clone, as far as the examples can tell: it has `docs/`, and no real data beside it."""
     shutil.copytree(ROOT / "docs", tmp_path / "checkout" / "docs")
-    if SHARED.is_dir():
-        (tmp_path / "shared").symlink_to(SHARED)
     return tmp_path / "checkout"
 
 
@@ -85,8 +82,6 @@ def test_a_pages_examples_run_in_order(page, execute):
     # Python blocks that follow each other are one session.
     for _, group in groupby(blocks(page, *RUNNERS), lambda block: block.language == "python" or block.place):
         places, languages, texts = zip(*group, strict=True)
-        if "../shared" in "".join(texts) and not SHARED.is_dir():
-            pytest.skip(f"from {places[0]} on, the examples need the real data in ../shared, which is absent")
         execute(places[0], languages[0], "".join(texts))
 
 
