@@ -33,12 +33,15 @@ _PASSING_M = 0.3  # a link that is further off fails the gate, and does no more 
 _USUAL, _MOST_SURPRISE, _SURPRISED = 3.0, 14.0, 20.0  # of z² when ground links open: Page's cumulative sum
 _FIRST_LINKS = 12  # from the ground: until then, little vouches for the constellation's place
 _RING_LINKS, _LEAST_LASTING_M = 1000.0, 0.01  # over so many links, the bias that pairs keep
+# With no force model, the constellation drifts further in a long outage than its covariance says. So the next
+# links of a station that comes back may miss by so many σ. One that has never ranged has no such excuse.
+_AWAY_NS, _EXCUSED_LINKS, _MOST_EXCUSED = 90 * gst.MINUTE, 2, 8.0
 _RETELL_NS = 6 * gst.HOUR
 
 # The columns of `ends`: running sums over an end's ranges. A satellite's are those of the ring.
 _RANGES, _STRAYS, _STRAY_M, _SQUARES = range(4)
 # The columns of `links`: a station's open link, then the biases of it and of the two before it.
-_COUNT, _SUM_Z, _FAILED, _SIGMA_M, _BIAS_M = range(5)
+_COUNT, _SUM_Z, _FAILED, _SIGMA_M, _EXCUSED, _BIAS_M = range(6)
 # The places in `whole`.
 _RING_HOLD, _GROUND_HOLD, _SHARE, _SIZE_M, _LEANINGS, _PRODUCTS, _PRODUCT_SQUARES = range(7)
 _SURPRISE, _SUSPECT, _OPENINGS = range(7, 10)
@@ -63,6 +66,7 @@ class Misfit:
         self._names, self._satellites, self._laser = header.ends, len(header.initial), laser_ends(header)
         self._biases, self._filtering = header.settings.biases, header.settings.method != "batch"
         count, self._gap_ns = len(self._names), max(3 * gst.MINUTE, 3 * header.interval_ns)
+        self._drifts = header.settings.method == "ekf"
         self.ends = np.zeros((count, 4))
         self.links = np.zeros((count, _BIAS_M + 3))
         self.open_links = np.zeros((count, self._satellites, 2), np.int64)  # the link, and its latest time
@@ -74,7 +78,7 @@ class Misfit:
         """`miss_m` is what each range holds beyond the orbits and the biases that outlast its link."""
         given = ranges.received_ns, ranges.link, ranges.receiver, ranges.transmitter, ranges.sigma_m
         memory = self.ends, self.links, self.open_links, self.pairs_m, self.whole
-        _record(*given, miss_m, z, rejected, self._laser, self._gap_ns, *memory)
+        _record(*given, miss_m, z, rejected, self._laser, self._drifts, self._gap_ns, *memory)
 
     def started_over_again(self, time_ns: int) -> None:
         self.times_ns[-1] = time_ns
@@ -232,6 +236,7 @@ def _record(
     z: Floats,
     rejected: Flags,
     laser: Flags,
+    drifts: bool,
     gap_ns: int,
     ends: Floats,
     links: Floats,
@@ -253,8 +258,14 @@ def _record(
                 continue
             _follow_pair(pairs_m, to, origin, opened, miss_m[k], whole)
         elif not laser[high]:
+            excused = links[high, _EXCUSED]
             _follow_ground_link(links[high], opened, miss_m[k], z[k], rejected[k], whole)
-            _note_opening(links[high], high, z[k], whole)
+            if opened:
+                heard_ns = open_links[high, :, 1].max()
+                returns = drifts and heard_ns > 0 and times_ns[k] - heard_ns > _AWAY_NS
+                links[high, _EXCUSED] = _EXCUSED_LINKS if returns else max(excused - 1, 0)
+            if not links[high, _EXCUSED] or abs(z[k]) > _MOST_EXCUSED:
+                _note_opening(links[high], high, z[k], whole)
             links[high, _SIGMA_M] = sigma_m[k]
             # A bias that has jumped fails on and on, and is one fault.
             if links[high, _FAILED] <= 2:

@@ -9,7 +9,8 @@ import pytest
 from estimator.filtering.misfit import Misfit, Verdict
 from estimator.methods.selection import make_estimator
 from navcore.measurement.header import METHODS
-from ringnav.study.trial import Trial
+from ringnav.scenario.loading import load_scenario
+from ringnav.study.trial import Trial, run_trial
 from tests.simulated import epochs_of, simulate
 
 DELAYS = {"errors.delay_m": 3, "errors.pair_sigma_m": 0.04, "errors.ring_sigma_m": 0.03}
@@ -119,3 +120,17 @@ def test_a_checkpoint_keeps_the_evidence_and_one_without_any_opens():
     third.restore(msgpack.packb(older))
     assert third.digest() == first.digest()
     assert all("uncalibrated" in message.status.reason for message in second.step(epochs[30]).messages)
+
+
+@pytest.mark.parametrize(("day", "seed"), [("COD0MGXFIN_2020177*", 0), ("COD0MGXFIN_2022280*", 4)])
+def test_a_constellation_that_drifted_in_an_outage_is_no_misfit(data, day, seed):
+    orbits = list((data / "orbits").glob(day))
+    trial = run_trial(load_scenario(orbits=orbits, hours=11, seed=seed, outages=["4h+6h"]))
+    assert told(trial) == "" and trial.figures("10h30m").availability == 1
+
+
+@pytest.mark.parametrize("method", ["ekf", "dynamic"])
+def test_stations_that_first_range_late_with_unknown_delays_are_found(method):
+    late = {"outages": [{"start": "0", "length": "40m"}]}
+    trial = trial_of(method, late, hours=2, station_delays_m=(2, -3, 1, 2.5))
+    assert "--biases uncalibrated" in told(trial) and is_honest(trial)
