@@ -41,7 +41,7 @@ _RETELL_NS = 6 * gst.HOUR
 # The columns of `ends`: running sums over an end's ranges. A satellite's are those of the ring.
 _RANGES, _STRAYS, _STRAY_M, _SQUARES = range(4)
 # The columns of `links`: a station's open link, then the biases of it and of the two before it.
-_COUNT, _SUM_Z, _FAILED, _SIGMA_M, _EXCUSED, _BIAS_M = range(6)
+_COUNT, _SUM_Z, _FAILED, _SIGMA_M, _EXCUSED, _BLAMED, _BIAS_M = range(7)
 # The places in `whole`.
 _RING_HOLD, _GROUND_HOLD, _SHARE, _SIZE_M, _LEANINGS, _PRODUCTS, _PRODUCT_SQUARES = range(7)
 _SURPRISE, _SUSPECT, _OPENINGS = range(7, 10)
@@ -79,6 +79,14 @@ class Misfit:
         given = ranges.received_ns, ranges.link, ranges.receiver, ranges.transmitter, ranges.sigma_m
         memory = self.ends, self.links, self.open_links, self.pairs_m, self.whole
         _record(*given, miss_m, z, rejected, self._laser, self._drifts, self._gap_ns, *memory)
+
+    def ground_disagreed(self) -> None:
+        """The filter is about to move the constellation to suit the stations, and then finds nothing amiss.
+
+        If they have vouched for its place before, it is they that have changed.
+        """
+        if self.whole[_OPENINGS] > 0 and np.count_nonzero(self.links[:, _BLAMED]) > 1:
+            self.whole[_GROUND_HOLD], self.whole[_SURPRISE] = _HOLD, _SURPRISED + _USUAL
 
     def started_over_again(self, time_ns: int) -> None:
         self.times_ns[-1] = time_ns
@@ -264,9 +272,10 @@ def _record(
                 heard_ns = open_links[high, :, 1].max()
                 returns = drifts and heard_ns > 0 and times_ns[k] - heard_ns > _AWAY_NS
                 links[high, _EXCUSED] = _EXCUSED_LINKS if returns else max(excused - 1, 0)
-            if not links[high, _EXCUSED] or abs(z[k]) > _MOST_EXCUSED:
+            answerable = not links[high, _EXCUSED] or abs(z[k]) > _MOST_EXCUSED
+            if answerable:
                 _note_opening(links[high], high, z[k], whole)
-            links[high, _SIGMA_M] = sigma_m[k]
+            links[high, _SIGMA_M], links[high, _BLAMED] = sigma_m[k], answerable and rejected[k]
             # A bias that has jumped fails on and on, and is one fault.
             if links[high, _FAILED] <= 2:
                 _count(ends[high], _GROUND_RANGES, miss_m[k], z[k], rejected[k])

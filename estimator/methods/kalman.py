@@ -214,6 +214,7 @@ class KalmanEstimator(Estimator):
                 if watch.is_epidemic(time_ns):
                     self._start_over(time_ns, miss_m, "too many orbits contradict their ranges")
         if watch.ground_disagrees():
+            self._misfit.ground_disagreed()
             self._start_over(time_ns, watch.miss_m(-1), "the ground ranges contradict the constellation")
 
         for k in rejected:

@@ -18,14 +18,16 @@ TERMINAL = {"estimator.biases": "terminal"}
 SMALL = {"constellation.walker.count": 12}
 
 
-def trial_of(method, changes, hours=1, ring_claim=1.0, ground_claim=1.0, station_delays_m=(0, 0, 0, 0)):
+def trial_of(
+    method, changes, hours=1, ring_claim=1.0, ground_claim=1.0, station_delays_m=(0, 0, 0, 0), from_epoch=0
+):
     """Each claim is the share of its noise that a range owns up to."""
     simulator = simulate(changes, hours, method=method)
     estimator, count = make_estimator(simulator.header), len(simulator.header.initial)
     messages, events, delays_m = [], [], np.append(np.zeros(count), station_delays_m)
     for epoch in epochs_of(simulator):
         sigma_m = epoch.sigma_m * np.where(epoch.transmitter < count, ring_claim, ground_claim)
-        range_m = epoch.range_m + delays_m[epoch.transmitter]
+        range_m = epoch.range_m + delays_m[epoch.transmitter] * (epoch.sequence >= from_epoch)
         output = estimator.step(replace(epoch, sigma_m=sigma_m, range_m=range_m))
         messages += output.messages
         events += output.events
@@ -134,3 +136,13 @@ def test_stations_that_first_range_late_with_unknown_delays_are_found(method):
     late = {"outages": [{"start": "0", "length": "40m"}]}
     trial = trial_of(method, late, hours=2, station_delays_m=(2, -3, 1, 2.5))
     assert "--biases uncalibrated" in told(trial) and is_honest(trial)
+
+
+@pytest.mark.parametrize(
+    ("method", "outages"), [("ekf", []), ("dynamic", []), ("dynamic", [{"start": "1h", "length": "1h"}])]
+)
+def test_the_constellation_is_not_moved_to_suit_stations_whose_delays_changed(method, outages):
+    delays_m = (-1.4, -1.2, 1.9, -2.5)
+    trial = trial_of(method, {"outages": outages}, hours=3, station_delays_m=delays_m, from_epoch=235)
+    assert any("the ground ranges contradict" in event.text for event in trial.events)
+    assert_refused(trial, "as if stations had unknown delays")
