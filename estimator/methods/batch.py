@@ -28,6 +28,8 @@ from navcore.orbits import orbit
 # What the 15 parameters miss of a real orbit, for the newest range and for one two hours old. It grows
 # with the cube of the age, since a message needs the window's end to fit and not its start.
 _FRESH_MISFIT_M, _AGED_MISFIT_M = 0.005, 0.15
+# What they miss of a longer arc is no noise, and bends the fit. So σ grows with the cube of the arc.
+_LONGEST_FITTING_S, _MOST_WIDENING = 3 * 3600.0, 5.0
 _DAMPING_M, _ARC_DAMPING_M = 1000.0, 30_000.0
 _GROUND_SHARE = 0.3  # the misfit is mostly along the track, which a range to the ground hardly sees
 _ARC_PASSES = 2
@@ -188,9 +190,10 @@ class Batch(Estimator):
         elements, now_s = self._elements, (self.time_ns - toe_ns) / gst.SECOND
         variances = position_variances(elements, self._covariance, now_s + settings.message_interval_s)
         shortcomings = _shortcomings(self._ranges(), self._used, variances, _DAMPING_M)
+        widening = min(max(2 * now_s / _LONGEST_FITTING_S, 1.0) ** 3, _MOST_WIDENING)
         return Outlook(
             positions_m=positions(elements, now_s),
-            sigma_m=self._watch.inflation() * np.sqrt(variances),
+            sigma_m=widening * self._watch.inflation() * np.sqrt(variances),
             doubts=[failure or a or b for a, b in zip(shortcomings, self._watch.doubts(), strict=True)],
             span_s=settings.message_interval_s,
             elements=lambda satellites, dt_s: with_toe_moved(elements[satellites], now_s + dt_s),

@@ -38,6 +38,15 @@ def test_accuracy_from_hour_four(data, day, method, changes, bound_m):
     assert_honest(figures)
 
 
+def test_sisa_owns_up_to_a_window_that_is_too_long_for_15_parameters(data):
+    long = {"estimator.window": "5h"}
+    figures = run_trial(
+        load_scenario(orbits=[data / REAL_DAY], hours=9, method="batch", changes=long)
+    ).figures()
+    assert figures.availability > 0.5
+    assert figures.within_3_sisa >= 0.995
+
+
 def test_a_dynamic_message_is_still_good_an_hour_later(data):
     trial = run_trial(load_scenario(orbits=[data / REAL_DAY], hours=8, method="dynamic"))
     errors = receiver_errors(
