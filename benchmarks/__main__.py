@@ -1,6 +1,6 @@
 """Runs the benchmarks, and exits with 1 if a figure misses its requirement.
 
-    python -m benchmarks                      all, in about 50 minutes
+    python -m benchmarks                      all, in about two hours
     python -m benchmarks speed startup        some
     python -m benchmarks service.latency      one part of one
 

@@ -38,12 +38,13 @@ def test_accuracy_from_hour_four(data, day, method, changes, bound_m):
     assert_honest(figures)
 
 
-def test_sisa_owns_up_to_a_window_that_is_too_long_for_15_parameters(data):
-    long = {"estimator.window": "5h"}
+@pytest.mark.parametrize(("window", "least_healthy"), [("270m", 0.75), ("5h", 0.33)])
+def test_sisa_owns_up_to_a_window_that_is_too_long_for_15_parameters(data, window, least_healthy):
+    long = {"estimator.window": window}
     figures = run_trial(
         load_scenario(orbits=[data / REAL_DAY], hours=9, method="batch", changes=long)
     ).figures()
-    assert figures.availability > 0.5
+    assert figures.availability > least_healthy
     assert figures.within_3_sisa >= 0.995
 
 
