@@ -25,6 +25,7 @@ _MORE_TO_COME = int(zmq.DONTWAIT | zmq.SNDMORE)
 _REFUSED = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 _MOST_HANG_UPS = 3  # in a row, during the handshake
 _TELL_REFUSALS_EVERY_S = 60.0
+_GREETING_START, _GREETING_BYTES = b"\xff" + bytes(8) + b"\x7f\x03\x00", 64  # up to the mechanism's name
 
 
 def check_exposure(address: Address, security: Security) -> None:
@@ -223,6 +224,8 @@ class Line:
         """Raises RingnavError if the server refuses us."""
         anew = False
         for event, _ in connection_events(self.monitor):
+            if event == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL:
+                self._greet()  # ZeroMQ may have hung up before the server could see why, and does not retry
             if event & _REFUSED:
                 raise self._refusal(event)
             self.connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
@@ -231,9 +234,21 @@ class Line:
         # A server that cannot read our greeting just hangs up. So does a tunnel whose far end is not up yet.
         if self._hang_ups >= _MOST_HANG_UPS:
             self._hang_ups = 0
-            if _speaks_zeromq(self._address):
+            if self._greet():
                 raise self._refusal(zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL)
         return anew
+
+    def _greet(self) -> bool:
+        """Let the server read a whole ZMTP 3 greeting of ours. True if it answers as ZeroMQ does."""
+        mechanism = b"CURVE" if self._sockets.security.folder else b"NULL"
+        answer = b""
+        with suppress(OSError), socket.create_connection(self._address, timeout=1) as connection:
+            answer = connection.recv(1)
+            connection.sendall((_GREETING_START + mechanism).ljust(_GREETING_BYTES, b"\0"))
+            connection.shutdown(socket.SHUT_WR)
+            with connection.makefile("rb") as rest:
+                rest.read(2 * _GREETING_BYTES)  # until it hangs up
+        return answer == _GREETING_START[:1]
 
     def _refusal(self, event: int) -> RingnavError:
         server, folder = f"the {self._server} at {self._address.url()}", self._sockets.security.folder
@@ -243,14 +258,6 @@ class Line:
         if folder:
             cause = f"it uses no keys, or {folder / self._server}.key is not its key"
         return RingnavError(f"{server} has refused the handshake: {cause}, or that is another service's port")
-
-
-def _speaks_zeromq(address: Address) -> bool:
-    try:
-        with socket.create_connection(address, timeout=1) as connection:
-            return connection.recv(1) == b"\xff"
-    except OSError:
-        return False
 
 
 def wait(sources: Sequence[zmq.Socket | int], timeout_s: float | None) -> set[Any]:

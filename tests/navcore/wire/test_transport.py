@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 import textwrap
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import zmq
@@ -44,6 +45,24 @@ def test_keys_that_do_not_match_are_named_on_both_sides(
             assert wait([door], PATIENCE_S) and not feed.door_events(door)
     (said,) = caplog.messages
     assert "refused a handshake" in said and server_says in said
+
+
+@pytest.mark.parametrize(("keyed", "ours", "theirs"), [(True, b"CURVE", b"NULL"), (False, b"NULL", b"CURVE")])
+def test_a_client_that_sees_the_mismatch_first_lets_the_server_see_it_too(tmp_path, keyed, ours, theirs):
+    create_keys(tmp_path / "keys", ["feed", "E01"])
+    security = Security(tmp_path / "keys" if keyed else None)
+    with socket.create_server(("127.0.0.1", 0)) as server, Sockets("E01", security) as onboard:
+        server.settimeout(10)
+        line = Line(onboard, zmq.DEALER, Address.of(server), "feed")
+        with server.accept()[0] as first, ThreadPoolExecutor(1) as client:
+            first.sendall((b"\xff" + bytes(8) + b"\x7f\x03\x00" + theirs).ljust(64, b"\0"))
+            assert wait([line.monitor], PATIENCE_S)
+            refusal = client.submit(line.reconnected)
+            with server.accept()[0] as second:
+                second.sendall(b"\xff")
+                greeting = second.recv(64, socket.MSG_WAITALL)
+            assert isinstance(refusal.exception(), RingnavError)
+    assert len(greeting) == 64 and greeting[12:32].rstrip(b"\0") == ours
 
 
 def test_a_tunnel_whose_far_end_is_not_up_is_no_refusal():
