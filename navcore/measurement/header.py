@@ -1,5 +1,6 @@
 """The run header: all that an estimator is told before its first range."""
 
+import math
 from dataclasses import dataclass, field
 
 from navcore.earth.table import EarthTable
@@ -17,7 +18,9 @@ _CHOICES = {
     "range_model": ("light-time", "instantaneous"),
     "biases": ("link", "terminal", "uncalibrated"),
     "clocks": ("synchronised", "estimated"),
+    "troposphere": ("none", "estimated"),
 }
+_MOST_TERMINAL_OFFSET_M = 20.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +28,16 @@ class Station:
     name: str
     position_m: tuple[float, float, float]  # Earth-fixed
     laser: bool = False  # its ranges are calibrated, and share no bias with radio links
+    sigma_m: float = 0.0  # the accuracy of each coordinate; zero takes them as exact
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """An announced manoeuvre, during which the satellite is not to be used."""
+
+    satellite: str
+    start_ns: int
+    end_ns: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +55,10 @@ class Settings:
     initial_clock_sigma_m: float = 0.5  # how far off the upload's clocks may be, one against another
     health_limit_m: float = 6.0  # a message whose range error may pass this is unhealthy
     station_tides: bool = False
+    troposphere: str = "none"  # whether radio ground ranges hold the neutral atmosphere
+    terminal_offset_m: Offset = (0.0, 0.0, 0.0)  # of every satellite's link terminals
+    unmonitored_s: int | None = 1800  # unhealthy after so long with no accepted range; None is never
+    ignore_upload_health: bool = False  # for studies: serve satellites that the upload marks unhealthy
 
     @property
     def whole_messages(self) -> bool:
@@ -70,6 +87,15 @@ class Settings:
             raise RingnavError(
                 f"the health limit must be above 0 and at most 100 km, not {self.health_limit_m}"
             )
+        offset_m = self.terminal_offset_m
+        if len(offset_m) != 3 or not math.hypot(*offset_m) <= _MOST_TERMINAL_OFFSET_M:
+            raise RingnavError(
+                f"the terminal offset must be x, y and z in metres, within {_MOST_TERMINAL_OFFSET_M:g} m"
+                f" of the centre of mass, not {offset_m}"
+            )
+        object.__setattr__(self, "terminal_offset_m", tuple(map(float, offset_m)))  # a list on the wire
+        if self.unmonitored_s is not None and not 1 <= self.unmonitored_s <= 2**31:
+            raise RingnavError(f"unmonitored must be 1s or more, or never, not {self.unmonitored_s} s")
         if self.method == "batch" and (self.backend != "structured" or self.biases == "terminal"):
             raise RingnavError("the filterpy back end and terminal biases are for ekf and dynamic, not batch")
 
@@ -87,6 +113,7 @@ class RunHeader:
     antenna_m: tuple[Offset, ...] = ()  # for each satellite; with none, messages give centres of mass
     service: ServiceData | None = None
     earth: EarthTable | None = None  # the uploaded orientation
+    notices: tuple[Notice, ...] = ()
 
     @property
     def satellites(self) -> tuple[str, ...]:

@@ -21,6 +21,7 @@ class Status:
     constellation_m: tuple[float, ...]  # x, y, z of every satellite at transmission, to compare replicas
     sigma_clock_m: float | None = None  # against the constellation's time; None where no clock is estimated
     sigma_time_m: float | None = None  # of the constellation's time against GST
+    alert: bool = False  # the message left between two regular ones, to take its satellite out of service
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +38,8 @@ class Event:
     kind: str
     subject: str  # a satellite, a station or a process; "" for the whole run
     text: str
+    fault: str = ""  # of a finding: the name of the integrity monitor's hypothesis
+    size: float | None = None  # of that fault, in metres, or in seconds for time tags
 
 
 @dataclass(frozen=True, slots=True)

@@ -153,9 +153,10 @@ _status = _map(
         ("sigma_radial_m", "sigma_horizontal_m", "residual_rms_m", "normalised_rms", "since_ground_s"),
         _optional_number,
     ),
-    **_later(sigma_clock_m=_number, sigma_time_m=_number),
+    **_later(sigma_clock_m=_number, sigma_time_m=_number, alert=_flag),
 )
-_event = _map(time_ns=_time, kind=_name, subject=_name, text=_sentence)
+_event = _map(time_ns=_time, kind=_name, subject=_name, text=_sentence, **_later(fault=_name, size=_number))
+_notice = _map(satellite=_name, start_ns=_time, end_ns=_time)
 _replica = _optional(_map(digest=_name, platform=_name, constellation_m=_optional(_number_list)))
 _biases = _optional(_list(_map(owner=_sentence, value_m=_number, sigma_m=_number)))
 _broadcast = _map(run=_name, ephemeris=_ephemeris, **_later(pages=_list(_bytes)))
@@ -173,14 +174,21 @@ SCHEMAS: dict[str, Check] = {
         interval_ns=_integer(1, _LATEST_NS),
         epoch_count=_integer(1, 2**32),
         initial=_list(_ephemeris),
-        stations=_list(_map(name=_name, position_m=_vector, **_later(laser=_flag))),
+        stations=_list(_map(name=_name, position_m=_vector, **_later(laser=_flag, sigma_m=_number))),
         settings=_map(
             **dict.fromkeys(("method", "backend", "range_model", "biases"), _name),
             message_interval_s=_count,
             window_s=_count,
             initial_sigma_m=_number,
             **_later(
-                clocks=_name, initial_clock_sigma_m=_number, health_limit_m=_number, station_tides=_flag
+                clocks=_name,
+                initial_clock_sigma_m=_number,
+                health_limit_m=_number,
+                station_tides=_flag,
+                troposphere=_name,
+                terminal_offset_m=_vector,
+                unmonitored_s=_count,
+                ignore_upload_health=_flag,
             ),
         ),
         external=_names,
@@ -188,7 +196,7 @@ SCHEMAS: dict[str, Check] = {
         lead_in=_count,
         epochs_port=_integer(0, 65535),
         ack_every=_integer(1, 2**32),
-        **_later(antenna_m=_list(_vector), service=_numbers, earth=_map()),
+        **_later(antenna_m=_list(_vector), service=_numbers, earth=_map(), notices=_list(_notice)),
     ),
     "head": _map(run=_name, next=_count, dropped=_counts, **_later(epoch_count=_count)),
     "epoch": _map(

@@ -12,7 +12,7 @@ from typing import Any
 from navcore import gst
 from navcore.earth.table import EarthTable
 from navcore.errors import RingnavError
-from navcore.measurement.header import RunHeader, Settings, Station
+from navcore.measurement.header import Notice, RunHeader, Settings, Station
 from navcore.message.ephemeris import CLOCK_TERMS, PARAMETERS, Ephemeris
 from navcore.message.service import ServiceData
 from navcore.message.status import Event, Status
@@ -23,7 +23,9 @@ _ORBIT_KEYS = (*EPHEMERIS_KEYS, *PARAMETERS)
 _orbit_values = attrgetter(*_ORBIT_KEYS)
 _ephemeris_items, _parameter_items = itemgetter(*EPHEMERIS_KEYS), itemgetter(*PARAMETERS)
 _CLOCK_STATUS_KEYS = ("sigma_clock_m", "sigma_time_m")
-_STATUS_KEYS = tuple(f.name for f in fields(Status) if f.name not in ("constellation_m", *_CLOCK_STATUS_KEYS))
+_STATUS_KEYS = tuple(
+    f.name for f in fields(Status) if f.name not in ("constellation_m", "alert", *_CLOCK_STATUS_KEYS)
+)
 _FIRST_SETTINGS = (
     "method",
     "backend",
@@ -70,12 +72,13 @@ class Run:
 
 
 def record_body(record: Any) -> Body:
-    """An `Event`, a `Bias` or another flat dataclass."""
-    return {field.name: getattr(record, field.name) for field in fields(record)}
+    """An `Event`, a `Bias` or another flat dataclass. A field that has a default is left out at that."""
+    values = ((field, getattr(record, field.name)) for field in fields(record))
+    return {field.name: value for field, value in values if value != field.default}
 
 
 def read_event(body: Body) -> Event:
-    return Event(body["time_ns"], body["kind"], body["subject"], body["text"])
+    return Event(**_known(body, Event))
 
 
 def ephemeris_body(ephemeris: Ephemeris) -> Body:
@@ -100,6 +103,8 @@ def status_body(status: Status) -> Body:
     body = {key: getattr(status, key) for key in _STATUS_KEYS}
     if status.sigma_clock_m is not None:
         body |= {key: getattr(status, key) for key in _CLOCK_STATUS_KEYS}
+    if status.alert:
+        body["alert"] = True
     return {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in body.items()}
 
 
@@ -107,7 +112,11 @@ def read_status(body: Body) -> Status:
     """The constellation is left empty: it travels once for each replica, not with each message."""
     values: dict[str, Any] = {key: math.nan if body[key] is None else body[key] for key in _STATUS_KEYS}
     values |= {key: body.get(key) for key in _CLOCK_STATUS_KEYS}
-    return Status(**values | {"since_ground_s": body["since_ground_s"]}, constellation_m=())
+    return Status(
+        **values | {"since_ground_s": body["since_ground_s"]},
+        constellation_m=(),
+        alert=bool(body.get("alert")),
+    )
 
 
 def run_body(run: Run) -> Body:
@@ -118,6 +127,7 @@ def run_body(run: Run) -> Body:
         "antenna_m": [list(map(float, offset)) for offset in header.antenna_m],
         "service": header.service and asdict(header.service),
         "earth": header.earth and header.earth.body(),
+        "notices": [record_body(notice) for notice in header.notices],
     }
     return {
         "run": run.id,
@@ -126,9 +136,7 @@ def run_body(run: Run) -> Body:
         "epoch_count": int(header.epoch_count),
         "initial": [ephemeris_body(ephemeris) for ephemeris in header.initial],
         "stations": [
-            {"name": s.name, "position_m": list(map(float, s.position_m))}
-            | ({"laser": True} if s.laser else {})
-            for s in header.stations
+            record_body(s) | {"position_m": list(map(float, s.position_m))} for s in header.stations
         ],
         "settings": settings,
         "external": list(run.external),
@@ -146,7 +154,9 @@ def _known(body: Body, record: Any) -> Body:
 
 def read_run(body: Body) -> Run:
     try:
-        settings = Settings(**_known(body["settings"], Settings))
+        # Absent is the default, and nil is "never".
+        never: Body = {"unmonitored_s": None} if body["settings"].get("unmonitored_s", 0) is None else {}
+        settings = Settings(**_known(body["settings"], Settings), **never)
         earth = EarthTable.from_body(body["earth"]) if body.get("earth") else None
     except (RingnavError, ValueError, TypeError, KeyError, OverflowError) as error:
         raise Dropped("malformed", str(error)) from None
@@ -155,12 +165,19 @@ def read_run(body: Body) -> Run:
         body["interval_ns"],
         body["epoch_count"],
         tuple(map(read_ephemeris, body["initial"])),
-        tuple(Station(s["name"], tuple(s["position_m"]), bool(s.get("laser"))) for s in body["stations"]),
+        tuple(
+            Station(**_known(s, Station) | {"position_m": tuple(s["position_m"])}) for s in body["stations"]
+        ),
         settings,
         tuple(map(tuple, body.get("antenna_m") or ())),
         ServiceData(**_known(body["service"], ServiceData)) if body.get("service") else None,
         earth,
+        tuple(Notice(**_known(notice, Notice)) for notice in body.get("notices") or ()),
     )
+    if any(station.sigma_m < 0 for station in header.stations):
+        raise Dropped("malformed", "stations.sigma_m")
+    if any(n.satellite not in header.satellites or n.end_ns < n.start_ns for n in header.notices):
+        raise Dropped("malformed", "notices")
     if len(header.antenna_m) not in (0, len(header.initial)):
         raise Dropped("malformed", "antenna_m")
     if not header.initial or len(set(header.ends)) < len(header.ends):

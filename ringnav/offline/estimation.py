@@ -1,6 +1,6 @@
 """`estimate` and `fit_arc`: an estimator over a whole log, in this process and with no sockets."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -26,7 +26,7 @@ from ringnav.offline.record import OfflineRecord
 from ringnav.report.closing import complete
 from ringnav.results import run_folder
 from ringnav.results.summary import Tally, build_summary
-from ringnav.scenario.choices import equipped
+from ringnav.scenario.choices import equipped, terminal_offset_m, unmonitored_s
 from ringnav.scoring.navigation_score import Orbits, truth_for
 
 if TYPE_CHECKING:
@@ -66,6 +66,10 @@ def estimate(
     earth: FilePath | None = None,
     health_limit: float = 6.0,
     station_tides: bool = False,
+    troposphere: str = "none",
+    terminal_offset: str | Sequence[float] = (0.0, 0.0, 0.0),
+    unmonitored: str | None = "30m",
+    ignore_upload_health: bool = False,
     truth: Orbits | None = None,
     out: FilePath | None = None,
     force: bool = False,
@@ -86,6 +90,10 @@ def estimate(
         clocks=clocks,
         health_limit_m=float(health_limit),
         station_tides=station_tides,
+        troposphere=troposphere,
+        terminal_offset_m=terminal_offset_m(terminal_offset),
+        unmonitored_s=unmonitored_s(unmonitored),
+        ignore_upload_health=ignore_upload_health,
     )
     header, log = load_log(ranges, initial, stations, settings, antenna)
     header = equipped(whole_epochs(header, log), {"antenna": antenna, "earth": earth})

@@ -97,10 +97,15 @@ def next_steps(scenario: Scenario, simulator: Simulator, files: RangeFiles) -> s
     estimate += ["--stations", folder / STATIONS, "--out", folder / "estimate"]
     score = ["ringnav", "score", folder / "estimate" / run_folder.EPHEMERIS, "--truth", *files.truth]
     chosen, usual = scenario.estimator, Settings()
-    for name in ("method", "range_model", "biases", "clocks"):
+    for name in ("method", "range_model", "biases", "clocks", "troposphere"):
         if (value := getattr(header.settings, name)) != getattr(usual, name):
             estimate += [f"--{name.replace('_', '-')}", value]
     estimate += ["--station-tides"] if header.settings.station_tides else []
+    if any(offset_m := header.settings.terminal_offset_m):
+        estimate += [f"--terminal-offset={','.join(map(str, offset_m))}"]
+    if (silence_s := header.settings.unmonitored_s) != usual.unmonitored_s:
+        estimate += ["--unmonitored", f"{silence_s}s" if silence_s else "never"]
+    estimate += ["--ignore-upload-health"] if header.settings.ignore_upload_health else []
     estimate += ["--earth", scenario.earth] if scenario.earth else []
     for command in (estimate, score) if chosen.antenna else ():
         command += ["--antenna", chosen.antenna]

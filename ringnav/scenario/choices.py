@@ -1,22 +1,26 @@
 """A user's choices of how to estimate, by the keywords of `ringnav.estimate`, wherever they have to go."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from navcore import gst
-from navcore.measurement.header import RunHeader, Settings
+from navcore.errors import RingnavError
+from navcore.measurement.header import Offset, RunHeader, Settings
 from ringnav.scenario.antennas import antenna_offsets
 from ringnav.scenario.earth_tables import uploaded_table
 
 Choices = Mapping[str, Any]
 
+NEVER = "never"
 BUILT_IN = {"antenna": "nominal", "earth": "auto"}
 """The choices that name a file, and the word that each takes for what ringnav has itself."""
 
 _SCENARIO_KEYS = {  # the others stand under [estimator]
     "range_model": "links.range_model",
     "station_tides": "links.station_tides",
+    "troposphere": "links.troposphere",
+    "terminal_offset": "links.terminal_offset_m",
     "health_limit": "estimator.health_limit_m",
 }
 
@@ -24,6 +28,27 @@ _SCENARIO_KEYS = {  # the others stand under [estimator]
 def scenario_changes(choices: Choices) -> dict[str, Any]:
     """By a scenario's dotted keys."""
     return {_SCENARIO_KEYS.get(name, f"estimator.{name}"): value for name, value in choices.items()}
+
+
+def terminal_offset_m(given: str | Iterable[float]) -> Offset:
+    """From three numbers, or from "X,Y,Z"."""
+    try:
+        x_m, y_m, z_m = map(float, given.split(",") if isinstance(given, str) else given)
+    except (ValueError, TypeError):
+        raise RingnavError(
+            f"the terminal offset {given!r} is not X,Y,Z in metres, such as 0.4,0,1.1"
+        ) from None
+    return x_m, y_m, z_m
+
+
+def unmonitored_s(given: object) -> int | None:
+    """From a duration. "never" gives None."""
+    if given is None or str(given).strip().lower() == NEVER:
+        return None
+    try:
+        return -(-gst.parse_duration(str(given)) // gst.SECOND)
+    except RingnavError:
+        raise RingnavError(f"unmonitored {given!r} is neither a duration, such as 30m, nor never") from None
 
 
 def chosen_settings(choices: Choices, before: Settings | None = None) -> Settings:
@@ -34,6 +59,10 @@ def chosen_settings(choices: Choices, before: Settings | None = None) -> Setting
         changes["health_limit_m"] = float(changes.pop("health_limit"))
     if "window" in changes:
         changes["window_s"] = gst.parse_duration(changes.pop("window")) // gst.SECOND
+    if "terminal_offset" in changes:
+        changes["terminal_offset_m"] = terminal_offset_m(changes.pop("terminal_offset"))
+    if "unmonitored" in changes:
+        changes["unmonitored_s"] = unmonitored_s(changes.pop("unmonitored"))
     if changes.get("method") == "batch":  # for which a filter's back end and terminals have no meaning
         biases = "link" if settings.biases == "terminal" else settings.biases
         settings = replace(settings, backend="structured", biases=biases)

@@ -10,6 +10,7 @@ from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.files.dates import parse_times
 from navcore.measurement.header import Settings
+from ringnav.scenario.choices import NEVER, unmonitored_s
 from ringnav.scenario.sites import PAPER_SITES, Sites
 from sim_feed.plan.constellation import Constellation
 from sim_feed.plan.faults import ClockFault, LostDirection, ProcessFault
@@ -33,6 +34,20 @@ def _instant(value: object) -> int:
 _Instant = Annotated[int, BeforeValidator(_instant), PlainSerializer(gst.isoformat)]
 
 
+def _silence(value: object) -> int | None:
+    try:
+        return unmonitored_s(value)
+    except RingnavError as error:
+        raise ValueError(str(error).removeprefix("unmonitored ")) from None
+
+
+def _silence_text(length_s: int | None) -> str:
+    return NEVER if length_s is None else gst.format_duration(length_s * gst.SECOND)
+
+
+_Silence = Annotated[int | None, BeforeValidator(_silence), PlainSerializer(_silence_text)]
+
+
 class Estimation(Section):
     """`navcore.measurement.header.Settings` as a scenario spells them."""
 
@@ -47,6 +62,8 @@ class Estimation(Section):
     antenna: str | None = added(None)  # an ANTEX file, or "nominal"
     earth: str | None = added(None)  # an IERS finals file, or "auto"
     health_limit_m: float = added(_DEFAULTS.health_limit_m)
+    unmonitored_s: _Silence = added(_DEFAULTS.unmonitored_s, alias="unmonitored")
+    ignore_upload_health: bool = added(False)
 
 
 class Scenario(Plan):
@@ -91,6 +108,10 @@ class Scenario(Plan):
             clocks=chosen.clocks,
             health_limit_m=chosen.health_limit_m,
             station_tides=self.links.station_tides,
+            troposphere=self.links.troposphere,
+            terminal_offset_m=self.links.terminal_offset_m,
+            unmonitored_s=chosen.unmonitored_s,
+            ignore_upload_health=chosen.ignore_upload_health,
         )
 
     @model_validator(mode="after")

@@ -1,12 +1,13 @@
 """Ground stations as a scenario gives them: by one of the paper's names, or by coordinates."""
 
+from dataclasses import replace
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from navcore.formats.tracking.stations import MAX_STATIONS, checked_station, station_at
 from navcore.measurement.header import Station
-from sim_feed.plan.sections import Section, suggest
+from sim_feed.plan.sections import Section, added, suggest
 from sim_feed.plan.timeline import fold_name
 
 
@@ -16,6 +17,7 @@ class Site(Section):
     lon_deg: float | None = Field(None, ge=-180, le=360)
     height_m: float = Field(0.0, ge=-1000, le=10_000)  # above the WGS 84 ellipsoid
     position_m: tuple[float, float, float] | None = None  # Earth-fixed, in place of the three above
+    sigma_m: float = added(0.0)  # the accuracy of each coordinate, as the estimator is told it
 
     @model_validator(mode="after")
     def _check_place(self) -> Self:
@@ -26,9 +28,10 @@ class Site(Section):
 
     def station(self) -> Station:
         if self.position_m:
-            return checked_station(Station(self.name, self.position_m))
+            return checked_station(Station(self.name, self.position_m, sigma_m=self.sigma_m))
         assert self.lat_deg is not None and self.lon_deg is not None
-        return checked_station(station_at(self.name, self.lat_deg, self.lon_deg, self.height_m))
+        station = station_at(self.name, self.lat_deg, self.lon_deg, self.height_m)
+        return checked_station(replace(station, sigma_m=self.sigma_m))
 
 
 # Testa et al. name the places. The coordinates are ours.
@@ -45,7 +48,7 @@ PAPER_SITES = tuple(
 
 def _known_site(entry: object) -> object:
     if isinstance(entry, Station):
-        return {"name": entry.name, "position_m": entry.position_m}
+        return {"name": entry.name, "position_m": entry.position_m, "sigma_m": entry.sigma_m}
     if not isinstance(entry, str):
         return entry
     for site in PAPER_SITES:

@@ -12,6 +12,11 @@ from sim_feed.plan.sections import AnyCase, Length, Offset, Satellites, Section,
 _MOST_SKEW_NS = 3 * gst.SECOND // 2
 
 
+def _axes(value: object) -> object:
+    """Lets "X,Y,Z", as the option has it, stand for the list."""
+    return value.split(",") if isinstance(value, str) else value
+
+
 class Links(Section):
     ring_hold_ns: Length = Field(gst.MINUTE, alias="ring_hold")
     clearance_m: float = Field(1e6, ge=0)  # of a ring link above the Earth
@@ -20,6 +25,8 @@ class Links(Section):
     range_model: Annotated[Literal["light-time", "instantaneous"], AnyCase] = "light-time"
     skew_ns: Offset = added(0, alias="skew")  # by which a dual link's way back comes first
     station_tides: bool = added(False)
+    troposphere: Annotated[Literal["none", "estimated"], AnyCase] = added("none")
+    terminal_offset_m: Annotated[tuple[float, float, float], BeforeValidator(_axes)] = added((0.0, 0.0, 0.0))
     two_way_ground: bool = added(False)  # each ground link is a round trip from its satellite
 
     @model_validator(mode="after")

@@ -68,6 +68,30 @@ class Estimation:
     station_tides: Annotated[
         bool | None, typer.Option("--station-tides", help="Move the stations with the solid Earth's tide.")
     ] = None
+    troposphere: Annotated[
+        str | None,
+        typer.Option(
+            metavar="none|estimated", help="Whether radio ground ranges hold its delay. [default: none]"
+        ),
+    ] = None
+    terminal_offset: Annotated[
+        str | None,
+        typer.Option(
+            metavar="X,Y,Z", help="Of the link terminals, in metres on the body axes. [default: 0,0,0]"
+        ),
+    ] = None
+    unmonitored: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DURATION|never", help="Unhealthy after so long with no accepted range. [default: 30m]"
+        ),
+    ] = None
+    ignore_upload_health: Annotated[
+        bool | None,
+        typer.Option(
+            "--ignore-upload-health", help="For studies: serve satellites that the upload marks unhealthy."
+        ),
+    ] = None
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
