@@ -89,7 +89,7 @@ class _Onboard:
         output = self._estimator.step(epoch)
         last = epoch.sequence == self._run.header.epoch_count - 1
         due = self._run.messages_due(epoch.sequence)
-        if last or due or output.events:
+        if last or due or output.events or output.messages:  # a message that is not due is an alert
             self._downlink.submit(self._report(epoch.sequence, output, silent, last))
         if due and self._path and not (last or self._unconfirmed) and self._next_checkpoint.passed:
             self._unconfirmed = Checkpoint(self._run.id, epoch.sequence + 1, self._estimator.snapshot())
@@ -107,7 +107,7 @@ class _Onboard:
             "dropped": dict(self._sockets.dropped),
         }
         if last or self._run.messages_due(sequence):
-            status = output.messages[0].status if output.messages else None
+            status = next((m.status for m in output.messages if not m.status.alert), None)
             positions_m = list(map(float, status.constellation_m)) if status else []
             report["replica"] = {
                 "digest": status.digest if status else self._estimator.digest(),

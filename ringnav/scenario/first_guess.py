@@ -26,6 +26,8 @@ def nearest_records(
 ) -> dict[str, Ephemeris]:
     """Each satellite's record with the nearest toe. A healthy one is preferred, unless it is far older.
 
+    The health word is always the nearest record's, so a satellite that the ground has just taken out
+    of service stays out.
     With `clocks`, F/NAV is preferred too, and each record has the clock of E1/E5a and both group delays.
     """
 
@@ -38,6 +40,11 @@ def nearest_records(
 
     ranked = sorted(ephemerides, key=rank, reverse=True)
     records = {ephemeris.satellite: ephemeris for ephemeris in ranked}
+    # Of a record and its twin on another signal, the one that warns comes last, and so holds.
+    by_nearness = sorted(ranked, key=lambda e: (-abs(e.toe_ns - start_ns), -e.toe_ns, e.health))
+    for name, health in {e.satellite: e.health for e in by_nearness}.items():
+        if health and records[name].healthy:
+            records[name] = replace(records[name], health=health)
     if not clocks:
         return records
     # F/NAV has no BGD(E1,E5b). Where no record gives it, that of E5a is within a nanosecond or two.
