@@ -14,7 +14,7 @@ from ringnav.results.baselines import Losses, WithoutGround, long_losses
 from ringnav.results.error_curves import ErrorCurves
 from ringnav.results.pooling import Bins
 from ringnav.scoring.figures import OrbitErrors, Sums
-from ringnav.scoring.long_spans import Headline, pieces
+from ringnav.scoring.long_spans import Headline, RunIntegrity, pieces
 from ringnav.scoring.navigation_score import default_skip_ns
 from ringnav.scoring.received_errors import Reference, Upload, antennas_of
 from ringnav.scoring.spool import Rows, Spool
@@ -57,6 +57,7 @@ class RunScores:
         span_ns, interval_ns = end_ns - header.start_ns, header.settings.message_interval_s * gst.SECOND
         first_ns = header.start_ns + default_skip_ns(span_ns)
         self.headline, self.ageing = Headline(satellites, first_ns, end_ns), Sums(satellites)
+        self.integrity = RunIntegrity(header, satellites)
         self.curves = ErrorCurves(Bins.over(header.start_ns, span_ns, interval_ns), len(satellites), count)
         self.spans = {span: SpanScores(satellites) for span in spans}
         self.upload_ahead_until_ns: int | None = None
@@ -72,11 +73,13 @@ class RunScores:
             messages, truth, satellites, (header.start_ns, end_ns), antennas_of(header)
         ):
             self._add(reference, rows, upload.errors(reference))
+        self.integrity.finish(messages, truth, (header.start_ns, end_ns))
 
     def _add(self, reference: Reference, rows: Rows, ageing: OrbitErrors) -> None:
         errors, times_ns, headline = reference.received(rows), reference.times_ns, self.headline
         scored = errors.between(headline.first_ns, headline.last_ns)
         headline.add(scored)
+        self.integrity.offer(errors)
         self.ageing.add(ageing.between(headline.first_ns, headline.last_ns))
         self.curves.add(errors, scored)
         others_m = {"ageing": ageing.sisre_orb_m}
@@ -120,6 +123,7 @@ class RunScores:
         """For summary.json."""
         clocks = self.header.settings.whole_messages
         entries = self.headline.entries(clocks) | {"ageing_upload": self.ageing.figures().entries(clocks)}
+        entries |= self.integrity.headline()
         if self.upload_ahead_until_ns is not None:
             entries["upload_ahead_until"] = gst.isoformat(self.upload_ahead_until_ns)
         if self._lost:

@@ -28,7 +28,7 @@ class Figures:
     median_sisa_m: float | None = None
     within_3_sisa: float | None = None  # the share of messages whose worst user stays within 3 SISA
     sisre_m: float | None = None  # of orbit and clock, less the time offset
-    clock_m: float | None = None  # about the mean of all satellites
+    clock_m: float | None = None  # about the median of all satellites
     time_offset_m: float | None = (
         None  # what all satellites have in common, which a receiver's clock takes up
     )
@@ -68,8 +68,9 @@ class OrbitErrors:
     raw_clock_m: Floats  # T, the error of the clock's reading; NaN unless both sides have a clock
     clock_gap: Flags  # where a message with a clock is in use, and the truth's clocks have none
     # One for each time, from all the satellites that were scored together. NaN with fewer than two clocks.
-    time_offset_m: Floats  # the mean of 0.98 R − T
-    mean_clock_m: Floats
+    # They are medians, so that one satellite's fault is not charged to the others.
+    time_offset_m: Floats  # of 0.98 R − T
+    shared_clock_m: Floats  # of T
     position_m: Floats
 
     @cached_property
@@ -78,8 +79,8 @@ class OrbitErrors:
 
     @cached_property
     def clock_m(self) -> Floats:
-        """About the mean of all satellites."""
-        return self.raw_clock_m - self.mean_clock_m[:, None]
+        """About the median of all satellites."""
+        return self.raw_clock_m - self.shared_clock_m[:, None]
 
     @cached_property
     def _own_clock_m(self) -> Floats:

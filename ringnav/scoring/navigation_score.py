@@ -17,11 +17,13 @@ from navcore.errors import RingnavError
 from navcore.formats.files.text import FilePath
 from navcore.formats.navigation import select_records, stream_ephemerides
 from navcore.message.ephemeris import UNHEALTHY, Ephemeris
+from ringnav.scoring.alert_times import fault_entries
 from ringnav.scoring.figures import OrbitErrors, Sums
+from ringnav.scoring.integrity import Integrity
 from ringnav.scoring.long_spans import Headline, pieces
 from ringnav.scoring.message_rows import ROW, satellites_of, to_rows
-from ringnav.scoring.received_errors import Antennas, antennas_of
-from ringnav.scoring.sources import EPHEMERIS, TRUTH, in_folder, load_truth, run_behind
+from ringnav.scoring.received_errors import STEP_NS, Antennas, antennas_of
+from ringnav.scoring.sources import EPHEMERIS, TRUTH, faults_behind, in_folder, load_truth, run_behind
 from ringnav.scoring.sources import Orbits as Orbits
 from ringnav.scoring.sources import truth_for as truth_for
 from ringnav.scoring.spool import Spool
@@ -93,7 +95,8 @@ def score(
 
     `truth` is SP3 and CLK files, or a run's truth.npz or folder; by default, that of the messages' run.
     The span runs from the first transmission to the last, as far as the truth covers it. `skip`
-    leaves out its start: "4h", or half of a shorter span, unless given. `records` is "fnav", "inav"
+    leaves out its start: "4h", or half of a shorter span, unless given. Integrity is judged over
+    the whole span unless `skip` is given. `records` is "fnav", "inav"
     or "all". With `delay`, a receiver has each message only that long after it was sent.
     It drops a message that is further than `max_age` from its toe. `antenna` is an ANTEX file or
     "nominal", for messages that give the phase centre; a run's folder knows its own.
@@ -111,7 +114,9 @@ def score(
     # A run of ours says by its health flag alone what may be used, as in its summary.
     messages = _Messages(ephemerides, records, source, path is not None and run is None)
     orbits = load_truth(truth)
-    first_ns, last_ns = _scored_span(messages, orbits.times_ns[[0, -1]].tolist(), source, skip, delay)
+    known_ns = orbits.times_ns[[0, -1]].tolist()
+    first_ns, last_ns = _scored_span(messages, known_ns, source, skip, delay)
+    judged_ns, _ = _scored_span(messages, known_ns, source, skip or "0", delay)
     antenna_m: Antennas = antennas_of(run) if run else {}
     if antenna is not None:
         from ringnav.scenario.antennas import antenna_offsets
@@ -119,24 +124,36 @@ def score(
         scored = [satellite for satellite in messages.satellites if satellite in orbits.satellites]
         antenna_m = dict(zip(scored, antenna_offsets(antenna, scored, first_ns), strict=True))
 
-    def errors(raised_m: Floats | None = None) -> Iterator[OrbitErrors]:
-        span_ns = first_ns, last_ns
+    def errors(
+        from_ns: int, to_ns: int, raised_m: Floats | None = None, step_ns: int = STEP_NS
+    ) -> Iterator[OrbitErrors]:
+        span_ns = from_ns, to_ns
         for reference, rows in pieces(
-            messages.spool, orbits, messages.satellites, span_ns, antenna_m, delay_ns
+            messages.spool, orbits, messages.satellites, span_ns, antenna_m, delay_ns, step_ns
         ):
             if raised_m is not None:
                 reference.raise_by(raised_m)
             yield reference.received(rows, delay_ns, max_age_ns)
 
-    offsets_m = _mean_radial_m(messages.satellites, errors()) if remove_radial_offset else None
+    offsets_m = (
+        _mean_radial_m(messages.satellites, errors(first_ns, last_ns)) if remove_radial_offset else None
+    )
     clocks = orbits.clocks is not None and (run is None or run.settings.whole_messages)
     headline, orbit_alone = Headline(messages.satellites, first_ns, last_ns), Sums(messages.satellites)
     # Where nothing says which point a message gives, its clock is not added to its orbit for the worst user.
     apart = clocks and antenna is None and run is None
-    for part in errors(offsets_m):
+    integrity = Integrity(messages.satellites, run.interval_ns if run else STEP_NS)
+    shared = integrity.step_ns == STEP_NS  # then one pass serves both, but for the start that is skipped
+    for part in errors(judged_ns, first_ns - 1, offsets_m) if shared and judged_ns < first_ns else ():
+        integrity.add(part)
+    for part in errors(first_ns, last_ns, offsets_m):
         headline.add(part)
         if apart:
             orbit_alone.add(replace(part, raw_clock_m=np.full_like(part.raw_clock_m, np.nan)))
+        if shared:
+            integrity.add(part)
+    for part in () if shared else errors(judged_ns, last_ns, offsets_m, integrity.step_ns):
+        integrity.add(part)
     if headline.figures().availability is None:
         raise RingnavError(
             f"the truth has none of the satellites of {source} from {_span(first_ns, last_ns)}"
@@ -145,6 +162,8 @@ def score(
     if apart:
         for satellite, entry in ((None, result), *result["by_satellite"].items()):
             entry["worst_user_m"] = orbit_alone.figures(satellite).worst_user_m
+    faults = fault_entries(integrity, faults_behind(path) if path and run else ())
+    result |= integrity.headline() | {"integrity": integrity.entries() | {"faults": faults}}
     return result | ({"worst_user_covers_clock": not apart} if clocks else {})
 
 

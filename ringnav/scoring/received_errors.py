@@ -127,14 +127,13 @@ class Reference:
         error_m = on_orbit_axes(misses_m, self.states)
         known = np.isfinite(error_m[..., 0])
         clock_m = np.where(known, misses_m[..., 3], np.nan)
-        time_offset_m, mean_clock_m, position_m = np.full((3, len(self.times_ns)), np.nan)
-        if (clocked := ~np.isnan(clock_m)).any():
-            # A lone satellite's error would all pass for the time offset.
-            counts = np.where((counts := clocked.sum(axis=1)) > 1, counts, np.nan)
-            mean_clock_m = np.where(clocked, clock_m, 0.0).sum(axis=1) / counts
-            radial_m = np.where(clocked, error_m[..., 0], 0.0).sum(axis=1) / counts
-            time_offset_m = RADIAL_WEIGHT * radial_m - mean_clock_m
-            position_m = position_errors(misses_m, clock_m - mean_clock_m[:, None], self.states, user_sites())
+        time_offset_m, shared_clock_m, position_m = np.full((3, len(self.times_ns)), np.nan)
+        if not np.isnan(clock_m).all():
+            shared_clock_m = _shared(clock_m)
+            time_offset_m = _shared(RADIAL_WEIGHT * error_m[..., 0] - clock_m)
+            position_m = position_errors(
+                misses_m, clock_m - shared_clock_m[:, None], self.states, user_sites()
+            )
         return OrbitErrors(
             self.satellites,
             self.times_ns,
@@ -147,9 +146,15 @@ class Reference:
             raw_clock_m=clock_m,
             clock_gap=np.zeros(clock_m.shape, bool),
             time_offset_m=time_offset_m,
-            mean_clock_m=mean_clock_m,
+            shared_clock_m=shared_clock_m,
             position_m=position_m,
         )
+
+
+def _shared(errors_m: Floats) -> Floats:
+    """The median of what each row has. A lone satellite's error would all pass for it, so that gives NaN."""
+    ordered, counts, rows = np.sort(errors_m), (~np.isnan(errors_m)).sum(axis=1), np.arange(len(errors_m))
+    return np.where(counts > 1, (ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2, np.nan)
 
 
 class Upload:
@@ -196,7 +201,7 @@ def receiver_errors(
 ) -> OrbitErrors:
     """`Reference.received`, for `satellites` or else for all that have a message.
 
-    The time offset is a mean over these satellites, so score all of them together, and then take `of` one.
+    The time offset is a median over these satellites, so score all of them together, and then take `of` one.
     """
     rows = to_rows(ephemerides)
     reference = Reference(

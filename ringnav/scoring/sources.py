@@ -3,6 +3,7 @@
 import os
 import zipfile
 from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 
 from navcore import gst
@@ -11,6 +12,7 @@ from navcore.formats.files.text import FilePath
 from navcore.formats.truth import read_truth
 from navcore.measurement.header import RunHeader
 from navcore.orbits.tabulated import TabulatedOrbits
+from ringnav.scoring.alert_times import Injected, from_log
 
 Orbits = FilePath | Iterable[FilePath] | TabulatedOrbits
 EPHEMERIS = "ephemeris.rnx"
@@ -71,3 +73,12 @@ def run_behind(navigation: Path) -> RunHeader | None:
         return LogReader(log).run().header
     except RingnavError:
         return None
+
+
+def faults_behind(navigation: Path) -> list[Injected]:
+    """Those that were injected into a run for which `run_behind` has a header."""
+    from navcore.wire.runlog import LogReader
+
+    reader = LogReader(navigation.with_name(LOG))
+    about = next((body for topic, body in islice(reader, 2) if topic == "about"), {})  # it follows the header
+    return from_log(about.get("faults", ()))

@@ -30,6 +30,7 @@ _NONE = "none"
 Metric = Literal[
     "sisre_orb_m", "radial_m", "along_m", "cross_m", "availability", "worst_user_m", "median_sisa_m",
     "within_3_sisa", "outage_sisre_orb_m", "outage_availability", "rejected_ranges",
+    "misleading", "worst_m", "worst_ratio", "time_to_alert_s",
 ]  # fmt: skip
 ClockMetric = Literal["sisre_m", "clock_m", "time_offset_m", "position_m"]
 EarthMetric = Literal["outage_floor_m", "last_day_sisre_orb_m", "last_day_floor_m", "last_day_clock_m"]

@@ -12,8 +12,9 @@ from navcore.message.ephemeris import Ephemeris
 from ringnav.scenario.building import build_simulator
 from ringnav.scenario.earth_tables import floor_m
 from ringnav.scenario.model import Scenario
+from ringnav.scoring.alert_times import fault_entries, from_simulator
 from ringnav.scoring.figures import Sums
-from ringnav.scoring.long_spans import pieces
+from ringnav.scoring.long_spans import RunIntegrity, pieces
 from ringnav.scoring.message_rows import ROW, to_rows
 from ringnav.scoring.navigation_score import default_skip_ns
 from ringnav.scoring.received_errors import antennas_of, time_grid
@@ -34,18 +35,26 @@ def score_scenario(scenario: Scenario, skip_ns: int | None = None) -> dict[str, 
     scored_ns = first_ns + (default_skip_ns(last_ns - first_ns) if skip_ns is None else skip_ns)
     last_day_ns = max(last_ns - gst.DAY, first_ns)
     whole, during, last_day = (Sums(header.satellites) for _ in range(3))
+    integrity = RunIntegrity(header, header.satellites)
     for reference, rows in pieces(messages, simulator.truth, header.satellites, span_ns, antennas_of(header)):
         errors = reference.received(rows)
+        integrity.offer(errors)
         whole.add(errors.between(scored_ns, last_ns))
         if outage:
             during.add(errors.between(outage.start_ns, outage.end_ns - 1))
         if header.earth and reference.times_ns[-1] >= last_day_ns:
             last_day.add(reference.received(rows, heed_health=False).between(last_day_ns, last_ns))
+    integrity.finish(messages, simulator.truth, span_ns)
+    alerts_s = [
+        entry["time_to_alert_s"] for entry in fault_entries(integrity, from_simulator(simulator.faults))
+    ]
 
     figures: dict[str, Any] = whole.figures().entries(header.settings.whole_messages) | {
         "outage_sisre_orb_m": during.figures().sisre_orb_m,
         "outage_availability": during.figures().availability,
         "rejected_ranges": rejected,
+        **integrity.headline(),
+        "time_to_alert_s": max((each for each in alerts_s if each is not None), default=None),
     }
     if header.earth:
         figures |= {

@@ -63,9 +63,9 @@ def test_what_all_clocks_share_is_a_time_offset_and_harms_no_position():
 
 def test_one_wrong_clock_breaks_its_promise_and_leaves_the_orbits_figure():
     figures = receiver_errors([fast(FLEET[0], 100), *FLEET[1:]], TRUTH, TIMES_NS).figures()
-    expected_m = 100 * TICK_M * math.sqrt(23) / 24
+    expected_m = 100 * TICK_M / math.sqrt(24)
     assert (figures.sisre_m, figures.clock_m) == pytest.approx((expected_m, expected_m), rel=1e-3)
-    assert figures.time_offset_m == pytest.approx(100 * TICK_M / 24, rel=1e-2)
+    assert figures.time_offset_m == pytest.approx(0, abs=1e-3)
     assert (figures.within_3_sisa, figures.sisre_orb_m) == (
         pytest.approx(23 / 24),
         pytest.approx(0, abs=1e-4),
@@ -159,4 +159,5 @@ def test_a_score_is_the_same_however_its_span_is_cut(monkeypatch):
     for name, figures in whole.pop("by_satellite").items():
         assert cut["by_satellite"][name] == pytest.approx(figures)
     assert cut.pop("clock_gaps") == whole.pop("clock_gaps") == {}
+    assert cut.pop("integrity") == whole.pop("integrity") and whole["misleading"] > 0
     assert {key: cut[key] for key in whole} == pytest.approx(whole)

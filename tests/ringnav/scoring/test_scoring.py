@@ -94,7 +94,9 @@ def test_the_span_is_that_of_the_messages_and_skip_counts_from_the_first():
     score = ringnav.score(messages, TRUTH, skip="30m")
     assert (score["scored_from"], score["scored_to"]) == ("2024-02-03T13:30:00", "2024-02-03T14:00:00")
     assert score["sisre_orb_m"] < 1e-4 < 1 < ringnav.score(messages, TRUTH, skip="0")["sisre_orb_m"]
-    assert ringnav.score(messages, TRUTH) == score
+    by_default, of_the_whole_span = ringnav.score(messages, TRUTH), ringnav.score(messages, TRUTH, skip="0")
+    integrity = {key: of_the_whole_span[key] for key in ("misleading", "worst_m", "worst_ratio", "integrity")}
+    assert by_default == score | integrity and (score["misleading"], by_default["misleading"]) == (0, 1)
 
 
 def test_a_delay_scores_each_message_when_it_is_older():

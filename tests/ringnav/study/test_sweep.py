@@ -225,7 +225,7 @@ def test_clocks_and_the_earth_bring_their_columns(tmp_path, finished):
     bare, tabled = rows_of(sweep_here(path, tmp_path / "out")[1] / "runs.csv")
     assert 0 < float(bare["clock_m"]) < 0.2 and bare["last_day_sisre_orb_m"] == ""
     assert 0 < float(tabled["outage_floor_m"]) < float(tabled["last_day_sisre_orb_m"]) < 0.3
-    assert list(rows_of(finished / "runs.csv")[0])[-1] == "rejected_ranges"
+    assert list(rows_of(finished / "runs.csv")[0])[-1] == "time_to_alert_s"
 
 
 def test_contact_lets_one_station_back_for_each_pass(tmp_path):
