@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from navcore.constants import Flags, Floats, Ints
+from navcore.measurement.network import Hearing
 
 COLUMNS = ("received_ns", "receiver", "transmitter", "range_m", "sigma_m", "link")
 OPTIONAL_COLUMNS = ("two_way", "laser")
@@ -31,6 +32,7 @@ class Epoch:
     link: Ints  # not negative; ranges with the same value share a bias
     two_way: Flags | None = None  # half a round trip from the receiver, free of clocks. None if no row is
     laser: Floats | None = None  # shape (n, LASER_SIZE), with zeros for radio ranges. None if all are those
+    hearing: Hearing | None = None  # where a data network carries the ranges
 
     def __len__(self) -> int:
         return len(self.range_m)

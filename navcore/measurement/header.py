@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from navcore.earth.table import EarthTable
 from navcore.errors import RingnavError
+from navcore.measurement.network import Network
 from navcore.message.ephemeris import Ephemeris
 from navcore.message.service import ServiceData
 
@@ -114,6 +115,7 @@ class RunHeader:
     service: ServiceData | None = None
     earth: EarthTable | None = None  # the uploaded orientation
     notices: tuple[Notice, ...] = ()
+    network: Network | None = None  # without one, every satellite hears every range at once
 
     @property
     def satellites(self) -> tuple[str, ...]:

@@ -157,16 +157,39 @@ _status = _map(
 )
 _event = _map(time_ns=_time, kind=_name, subject=_name, text=_sentence, **_later(fault=_name, size=_number))
 _notice = _map(satellite=_name, start_ns=_time, end_ns=_time)
-_replica = _optional(_map(digest=_name, platform=_name, constellation_m=_optional(_number_list)))
+_replica = _optional(
+    _map(digest=_name, platform=_name, constellation_m=_optional(_number_list), **_later(basis=_name))
+)
+_network = _map(
+    contacts=_text(4096),
+    hop_ns=_time,
+    rate_bps=_number,
+    loss=_number,
+    lifetime_ns=_time,
+    seed=_integer(0, 2**63),
+)
+_hearing = _map(
+    settled=_count,
+    sent_bits=_number,
+    contact_s=_number,
+    **dict.fromkeys(("listeners", "behind", "part", "agreed"), _column),
+    **_later(of_epoch=_column, row=_column),
+)
+_groups = _list(_names)
 _biases = _optional(_list(_map(owner=_sentence, value_m=_number, sigma_m=_number)))
 _broadcast = _map(run=_name, ephemeris=_ephemeris, **_later(pages=_list(_bytes)))
 
 SCHEMAS: dict[str, Check] = {
     # To the feed; `hello` goes to the relay too.
-    "hello": _map(node=_name, satellites=_names, notes=_optional(_list(_event))),
+    "hello": _map(node=_name, satellites=_names, notes=_optional(_list(_event)), **_later(network=_flag)),
     "ack": _map(node=_name, next=_count),
     "backfill": _map(first=_count, count=_count),
-    "outage": _map(run=_optional(_name), action=lambda value: value in ("start", "stop"), stations=_names),
+    "outage": _map(
+        run=_optional(_name),
+        action=lambda value: value in ("start", "stop"),
+        stations=_names,
+        **_later(satellites=_names),
+    ),
     # From the feed.
     "header": _map(
         run=_name,
@@ -197,6 +220,7 @@ SCHEMAS: dict[str, Check] = {
         epochs_port=_integer(0, 65535),
         ack_every=_integer(1, 2**32),
         **_later(antenna_m=_list(_vector), service=_numbers, earth=_map(), notices=_list(_notice)),
+        **_later(network=_network),
     ),
     "head": _map(run=_name, next=_count, dropped=_counts, **_later(epoch_count=_count)),
     "epoch": _map(
@@ -206,9 +230,10 @@ SCHEMAS: dict[str, Check] = {
         sent_unix_ns=_optional(_time),
         stations_off=_names,
         **dict.fromkeys(("received_ns", "receiver", "transmitter", "range_m", "sigma_m", "link"), _column),
-        **_later(silent=_names, events=_list(_event)),
+        **_later(silent=_names, events=_list(_event), hearing=_hearing, cut_off=_groups),
+        **_later(piece=_count, pieces=_integer(1, 2**20)),
     ),
-    "switched": _map(time_ns=_time, stations_off=_names),
+    "switched": _map(time_ns=_time, stations_off=_names, **_later(cut_off=_groups)),
     "refused": _map(text=_sentence),
     # To the relay, and its answer.
     "report": _map(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from navcore.measurement.epoch import LASER_SIZE, OPTIONAL_COLUMNS, Epoch
+from navcore.measurement.network import Hearing
 from navcore.wire.envelope import Body, Dropped
 from navcore.wire.payloads import Run
 
@@ -20,7 +21,51 @@ def epoch_body(run_id: str, epoch: Epoch, stations_off: list[str], sent_unix_ns:
         "stations_off": stations_off,
         **{name: getattr(epoch, name).tolist() for name in (*_INTEGER_COLUMNS, *_REAL_COLUMNS)},
         **{name: column.tolist() for name, column in optional.items() if column is not None},
+        **({"hearing": _hearing_body(epoch.hearing, epoch.sequence)} if epoch.hearing else {}),
     }
+
+
+def _hearing_body(hearing: Hearing, sequence: int) -> Body:
+    """It tells how many batches each listener is `behind`, as small numbers take one byte each."""
+    columns = {name: getattr(hearing, name) for name in ("listeners", "part", "agreed", "of_epoch", "row")}
+    return {
+        "behind": (sequence + 1 - hearing.heard).tolist(),
+        "settled": hearing.settled,
+        "sent_bits": hearing.sent_bits,
+        "contact_s": hearing.contact_s,
+        **{name: column.tolist() for name, column in columns.items() if column is not None},
+    }
+
+
+def _counts(body: Body, name: str, shape: tuple[int, ...], highest: int) -> np.ndarray:
+    try:
+        counts = np.array(body.get(name))
+    except ValueError:
+        raise Dropped("malformed", f"hearing.{name}") from None
+    sound = counts.shape == shape and (not counts.size or counts.dtype.kind == "i")
+    if not sound or (counts.size and not 0 <= counts.min() <= counts.max() <= highest):
+        raise Dropped("malformed", f"hearing.{name}")
+    return counts.astype(np.int64, copy=False)
+
+
+def read_hearing(epoch: Body, satellites: int) -> Hearing | None:
+    if not (body := epoch.get("hearing")):
+        return None
+    sequence, listeners, ranges = epoch["sequence"], (len(body["listeners"]),), (len(epoch["range_m"]),)
+    if body["settled"] > sequence + 1:
+        raise Dropped("malformed", "hearing.settled")
+    late = body.get("of_epoch") is not None
+    return Hearing(
+        _counts(body, "listeners", listeners, satellites - 1),
+        sequence + 1 - _counts(body, "behind", (*listeners, satellites), sequence + 1),
+        body["settled"],
+        _counts(body, "part", listeners, satellites - 1),
+        _counts(body, "agreed", listeners, sequence + 1),
+        float(body["sent_bits"]),
+        float(body["contact_s"]),
+        _counts(body, "of_epoch", ranges, sequence) if late else None,
+        _counts(body, "row", ranges, 2**31 - 1) if late else None,
+    )
 
 
 def _columns(body: Body, names: tuple[str, ...], kinds: str, dtype: type) -> np.ndarray:
@@ -73,6 +118,5 @@ def read_epoch(body: Body, run: Run) -> Epoch:
         if receiver[rows].min() < len(header.initial) or transmitter[rows].max() >= len(header.initial):
             raise Dropped("malformed", "a laser range is received by a station, from a satellite")
     range_m, sigma_m = reals
-    return Epoch(
-        sequence, time_ns, received_ns, receiver, transmitter, range_m, sigma_m, link, two_way, laser
-    )
+    columns = received_ns, receiver, transmitter, range_m, sigma_m, link, two_way, laser
+    return Epoch(sequence, time_ns, *columns, read_hearing(body, len(header.initial)))

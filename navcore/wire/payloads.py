@@ -13,6 +13,7 @@ from navcore import gst
 from navcore.earth.table import EarthTable
 from navcore.errors import RingnavError
 from navcore.measurement.header import Notice, RunHeader, Settings, Station
+from navcore.measurement.network import Network
 from navcore.message.ephemeris import CLOCK_TERMS, PARAMETERS, Ephemeris
 from navcore.message.service import ServiceData
 from navcore.message.status import Event, Status
@@ -128,6 +129,7 @@ def run_body(run: Run) -> Body:
         "service": header.service and asdict(header.service),
         "earth": header.earth and header.earth.body(),
         "notices": [record_body(notice) for notice in header.notices],
+        "network": header.network and asdict(header.network),
     }
     return {
         "run": run.id,
@@ -158,6 +160,7 @@ def read_run(body: Body) -> Run:
         never: Body = {"unmonitored_s": None} if body["settings"].get("unmonitored_s", 0) is None else {}
         settings = Settings(**_known(body["settings"], Settings), **never)
         earth = EarthTable.from_body(body["earth"]) if body.get("earth") else None
+        network = Network(**_known(body["network"], Network)) if body.get("network") else None
     except (RingnavError, ValueError, TypeError, KeyError, OverflowError) as error:
         raise Dropped("malformed", str(error)) from None
     header = RunHeader(
@@ -173,6 +176,7 @@ def read_run(body: Body) -> Run:
         ServiceData(**_known(body["service"], ServiceData)) if body.get("service") else None,
         earth,
         tuple(Notice(**_known(notice, Notice)) for notice in body.get("notices") or ()),
+        network,
     )
     if any(station.sigma_m < 0 for station in header.stations):
         raise Dropped("malformed", "stations.sigma_m")
