@@ -22,9 +22,8 @@ import surface
 import ringnav
 from tests.live import RINGNAV, eventually
 
-COMMIT = "8b8ff01"
 RELEASE = Path(ringnav.__file__).resolve().parents[1]
-V1 = Path(__file__).resolve().with_name("v1")
+KEPT = Path("kept")  # in the scratch folder, a link to the folder of fixtures
 
 
 def command(*arguments):
@@ -32,7 +31,7 @@ def command(*arguments):
 
 
 def keep(source, *names, under=None):
-    (folder := V1 / (under or source)).mkdir(parents=True, exist_ok=True)
+    (folder := KEPT / (under or source)).mkdir(parents=True, exist_ok=True)
     for name in names:
         shutil.copyfile(Path(source, name), folder / name)
 
@@ -49,25 +48,23 @@ def make_ranges():
     keep("from-files", "ranges.csv")
 
 
-def make_stopped(method):
+def checkpoint_epoch(folder):
+    if not (path := folder / "state" / "E01.checkpoint").exists():
+        return 0
+    return msgpack.unpackb(path.read_bytes()[surface.CHECKPOINT_HEAD :])["next_sequence"]
+
+
+def make_stopped(method, scenario="small.toml"):
     """The services' files in mid-run, in a commanded outage, and the messages of that run left to go on."""
     folder, stored = Path(method), Path("stopped", method)
-
-    def checkpoint_epoch():
-        path = folder / "state" / "E01.checkpoint"
-        return (
-            msgpack.unpackb(path.read_bytes()[surface.CHECKPOINT_HEAD :])["next_sequence"]
-            if path.exists()
-            else 0
-        )
 
     def published():
         return json.loads((folder / "feed" / "feed.json").read_text())["published"]
 
-    with services.deployed(folder, "small.toml", method, speed=180) as (feed, processes):
-        eventually(lambda: checkpoint_epoch() > 20)
+    with services.deployed(folder, scenario, method, speed=180) as (feed, processes):
+        eventually(lambda: checkpoint_epoch(folder) > 20)
         command("outage", "start", "PAPEETE", "--run", feed)
-        eventually(lambda: checkpoint_epoch() > 40 and published() > checkpoint_epoch() + 12)
+        eventually(lambda: checkpoint_epoch(folder) > 40 and published() > checkpoint_epoch(folder) + 12)
         for process in processes:
             process.send_signal(signal.SIGSTOP)
             os.waitpid(process.pid, os.WUNTRACED)
@@ -92,8 +89,8 @@ def make_studies():
     keep("paper", "paper.json")
 
 
-def make_surface():
-    with surface.standing_run(Path("going")) as run:
+def make_surface(*scenario):
+    with surface.standing_run(Path("going"), *scenario) as run:
         keep("going", "endpoints.json")
         routes, wire = surface.routes(run), surface.wire(run)
     listing = {
@@ -103,26 +100,31 @@ def make_surface():
         "routes": routes,
         "wire": wire,
     }
-    (V1 / "surface.json").write_text(json.dumps(listing, indent=1) + "\n")
-    shutil.copyfile(RELEASE / "docs/examples/device.py", V1 / "device.py")
+    (KEPT / "surface.json").write_text(json.dumps(listing, indent=1) + "\n")
+    shutil.copyfile(RELEASE / "docs/examples/device.py", KEPT / "device.py")
 
 
-def main():
+def make_all():
+    make_run()
+    make_ranges()
+    make_studies()
+    for method in services.METHODS:
+        make_stopped(method)
+    make_surface()
+
+
+def in_scratch(commit, fixtures, make):
     describe = ["git", "-C", RELEASE, "describe", "--always", "--dirty", "--abbrev=7", "--exclude=*"]
-    if subprocess.run(describe, capture_output=True, text=True).stdout.strip() != COMMIT:
-        raise SystemExit(f"{RELEASE} is not a clean checkout of {COMMIT}: put one on PYTHONPATH")
+    if subprocess.run(describe, capture_output=True, text=True).stdout.strip() != commit:
+        raise SystemExit(f"{RELEASE} is not a clean checkout of {commit}: put one on PYTHONPATH")
     os.environ["PYTHONPATH"] = str(RELEASE)
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        for path in V1.glob("*.toml"):
+        KEPT.symlink_to(fixtures)
+        for path in fixtures.glob("*.toml"):
             shutil.copy(path, scratch)
-        make_run()
-        make_ranges()
-        make_studies()
-        for method in services.METHODS:
-            make_stopped(method)
-        make_surface()
+        make()
 
 
 if __name__ == "__main__":
-    main()
+    in_scratch("8b8ff01", Path(__file__).resolve().with_name("v1"), make_all)

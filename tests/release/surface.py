@@ -58,9 +58,10 @@ def parameters(function):
 
 
 def signatures():
-    functions = {name: getattr(ringnav, name) for name in ("subscribe", "estimate", "fit_arc", "score")}
-    functions["Ephemeris"] = ringnav.Ephemeris
-    functions |= {f"Ephemeris.{name}": getattr(ringnav.Ephemeris, name) for name in ("position", "velocity")}
+    functions = {name: getattr(ringnav, name) for name in ringnav.__all__}
+    functions = {name: f for name, f in functions.items() if inspect.isfunction(f) or name == "Ephemeris"}
+    methods = inspect.getmembers(ringnav.Ephemeris, inspect.isfunction)
+    functions |= {f"Ephemeris.{name}": method for name, method in methods if not name.startswith("_")}
     return {name: parameters(function) for name, function in functions.items()}
 
 
@@ -84,10 +85,11 @@ def logged(folder):
 
 
 @contextmanager
-def standing_run(folder):
+def standing_run(folder, *scenario):
     """A run that has served its first messages, and whose next epoch is hours away."""
     secrets = {"RINGNAV_WEB_TOKEN": SECRET, "RINGNAV_NTRIP_PASSWORD": SECRET}
-    with live(folder, "run", "--hours", 1, "--speed", 0.002, "--nodes", 1, env=os.environ | secrets) as run:
+    options = "--hours", 1, "--speed", 0.002, "--nodes", 1
+    with live(folder, "run", *scenario, *options, env=os.environ | secrets) as run:
         eventually(lambda: re.search(r"^ringnav_messages_total [1-9]", run.get("/metrics")[1], re.MULTILINE))
         yield run
         run.process.send_signal(signal.SIGINT)

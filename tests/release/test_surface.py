@@ -1,4 +1,4 @@
-"""Every command, option, route, name and field of the release still exists. More may have come."""
+"""Every command, option, route, name and field of each release still exists. More may have come."""
 
 import dataclasses
 import json
@@ -9,10 +9,15 @@ import pytest
 
 import ringnav
 from tests.release import surface
-from tests.release.stored import V1, read_json, succeeded
+from tests.release.stored import RELEASES, V1, V2, read_json, succeeded
 
-RELEASED = read_json("surface.json")
+SURFACES = {name: read_json(folder / "surface.json") for name, folder in RELEASES.items()}
+each_release = pytest.mark.parametrize("release", RELEASES, scope="module")
 RANGE_FILES = [V1 / "ranges" / name for name in ("ranges.csv", "initial.rnx", "stations.csv")]
+
+
+def each_of(part):
+    return [(release, name) for release, listing in SURFACES.items() for name in listing[part]]
 
 
 def missing(released, ours):
@@ -29,8 +34,9 @@ def commands():
 
 
 @pytest.fixture(scope="module")
-def run(tmp_path_factory):
-    with surface.standing_run(tmp_path_factory.mktemp("going")) as run:
+def run(release, tmp_path_factory):
+    scenario = {"v1": [], "v2": [V2 / "dynamic.toml"]}[release]
+    with surface.standing_run(tmp_path_factory.mktemp("going"), *scenario) as run:
         yield run
 
 
@@ -39,9 +45,9 @@ def result():
     return ringnav.estimate(*RANGE_FILES)
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_a_command_keeps_its_arguments_and_options(command, commands):
-    ours, released = commands[command], RELEASED["commands"][command]
+@pytest.mark.parametrize(("release", "command"), each_of("commands"))
+def test_a_command_keeps_its_arguments_and_options(release, command, commands):
+    ours, released = commands[command], SURFACES[release]["commands"][command]
     assert len(ours["arguments"]) >= len(released["arguments"])
     assert sum(a["required"] for a in ours["arguments"]) <= sum(a["required"] for a in released["arguments"])
     assert released["options"].keys() - ours["options"].keys() == set()
@@ -52,14 +58,15 @@ def test_a_command_keeps_its_arguments_and_options(command, commands):
         assert option["default"] in (None, today["default"]), name
 
 
-def test_the_python_names_are_public():
-    assert set(RELEASED["names"]) <= set(ringnav.__all__)
-    assert lacking(ringnav, RELEASED["names"]) == []
+@each_release
+def test_the_python_names_are_public(release):
+    assert set(SURFACES[release]["names"]) <= set(ringnav.__all__)
+    assert lacking(ringnav, SURFACES[release]["names"]) == []
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_a_released_call_still_binds(name):
-    ours, released = surface.signatures()[name], RELEASED["signatures"][name]
+@pytest.mark.parametrize(("release", "name"), each_of("signatures"))
+def test_a_released_call_still_binds(release, name):
+    ours, released = surface.signatures()[name], SURFACES[release]["signatures"][name]
     positional = [p["name"] for p in released if p["kind"] != "KEYWORD_ONLY"]
     assert [p["name"] for p in ours if p["kind"] == "POSITIONAL_OR_KEYWORD"][: len(positional)] == positional
     defaults = {p["name"]: p["default"] for p in ours}
@@ -69,7 +76,7 @@ def test_a_released_call_still_binds(name):
 
 
 def test_results_keep_their_members(result):
-    log = surface.logged(V1 / "run")
+    log = surface.logged(V2 / "run")
     assert lacking(result, ["ephemerides", "messages", "events", "biases", "summary", "folder"]) == []
     assert lacking(result.messages[-1].ephemeris, log["ephemeris"][0]["ephemeris"]) == []
     assert lacking(result.messages[-1].status, log["status"][0]["status"]) == []
@@ -101,16 +108,19 @@ def test_bad_input_keeps_its_error_and_exit_statuses(cli, tmp_path):
     assert cli("report", "--no-such-option").returncode == 2
 
 
-def test_the_routes_answer_as_released(run):
-    assert missing(RELEASED["routes"], surface.routes(run)) == {}
+@each_release
+def test_the_routes_answer_as_released(release, run):
+    assert missing(SURFACES[release]["routes"], surface.routes(run)) == {}
 
 
-def test_the_sockets_answer_with_the_released_fields(run):
-    assert missing(RELEASED["wire"], surface.wire(run)) == {}
+@each_release
+def test_the_sockets_answer_with_the_released_fields(release, run):
+    assert missing(SURFACES[release]["wire"], surface.wire(run)) == {}
 
 
-def test_a_released_endpoints_file_leads_to_its_run(run, cli, tmp_path):
-    released = read_json("going/endpoints.json")
+@each_release
+def test_a_released_endpoints_file_leads_to_its_run(release, run, cli, tmp_path):
+    released = read_json(RELEASES[release] / "going/endpoints.json")
     assert surface.fields(released) - surface.fields(run.endpoints) == set()
     # Its ports and processes are long gone, so it is given those of a run that is going.
     entries = {key: run.endpoints[key] for key in released} | {"version": released["version"]}
