@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from navcore.constants import Ints
 from navcore.errors import RingnavError
@@ -20,6 +21,7 @@ DAY = 24 * HOUR
 WEEK = 7 * DAY
 
 _ORIGIN = datetime(1980, 1, 6)
+_ORIGIN_64 = np.datetime64(_ORIGIN, "ns")
 _YEARS = range(1980, 2200)
 _TAI_MINUS_GST_S = 19
 _DURATION = re.compile(r"(\d+(?:\.\d*)?|\.\d+)\s*(s|min|m|h|d)\s*")
@@ -39,6 +41,11 @@ def from_calendar(year: int, month: int, day: int, hour: int = 0, minute: int = 
 def to_datetime(time_ns: int) -> datetime:
     """A naive datetime that reads GST, cut to the microsecond."""
     return _ORIGIN + timedelta(microseconds=int(time_ns) // 1000)
+
+
+def to_datetime64(times_ns: Ints) -> NDArray[np.datetime64]:
+    """Values that read GST, to the nanosecond."""
+    return _ORIGIN_64 + times_ns.astype("timedelta64[ns]")
 
 
 def isoformat(time_ns: int) -> str:
@@ -111,9 +118,16 @@ def instant(value: Any) -> int:
 
 def instants(values: Any) -> Ints:
     """`instant` over a scalar or an array, keeping its shape."""
-    array = np.asarray(values)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise RingnavError("times must be one time, or an array of them with rows of one length") from None
     if array.dtype.kind in "iu":
         return array.astype(np.int64)
+    if array.dtype.kind == "M":
+        years = array.astype("datetime64[Y]").astype(np.int64) + 1970  # far below them for NaT
+        if ((years >= _YEARS.start) & (years < _YEARS.stop)).all():
+            return np.asarray(array.astype("datetime64[ns]") - _ORIGIN_64).astype(np.int64)
     return np.array([instant(value) for value in array.ravel()], dtype=np.int64).reshape(array.shape)
 
 

@@ -5,7 +5,7 @@ use, so that `ringnav --help` imports neither numpy nor numba.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ringnav import surroundings as _surroundings
 
@@ -14,12 +14,21 @@ _surroundings.check_at_import()
 from navcore import __version__  # noqa: E402
 from navcore.errors import RingnavError  # noqa: E402
 
+if TYPE_CHECKING:
+    from navcore.message.ephemeris import Ephemeris
+    from ringnav.live.subscriber import subscribe
+    from ringnav.offline.estimation import estimate, fit_arc
+    from ringnav.offline.residuals import residuals
+    from ringnav.offline.simulation import simulate
+    from ringnav.scoring.navigation_score import score
+
 _HOMES = {
     "Ephemeris": "navcore.message.ephemeris",
     "estimate": "ringnav.offline.estimation",
     "fit_arc": "ringnav.offline.estimation",
     "residuals": "ringnav.offline.residuals",
     "score": "ringnav.scoring.navigation_score",
+    "simulate": "ringnav.offline.simulation",
     "subscribe": "ringnav.live.subscriber",
 }
 __all__ = [
@@ -30,11 +39,16 @@ __all__ = [
     "fit_arc",
     "residuals",
     "score",
+    "simulate",
     "subscribe",
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+def _load(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'ringnav' has no attribute {name!r}")
     if name != "Ephemeris" and (line := _surroundings.unsupported()):
@@ -42,3 +56,7 @@ def __getattr__(name: str) -> Any:
     if name not in ("Ephemeris", "score", "subscribe") and (hidden := _surroundings.shadows()):
         raise RingnavError("; ".join(hidden.values()))
     return getattr(import_module(_HOMES[name]), name)
+
+
+if not TYPE_CHECKING:  # or an editor would take any misspelt name for one that exists
+    __getattr__ = _load

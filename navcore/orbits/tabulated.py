@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from navcore import gst
-from navcore.constants import Floats, Ints
+from navcore.constants import LIGHT_SPEED, Floats, Ints
+from navcore.errors import RingnavError
 from navcore.orbits.clocks import TabulatedClocks
 from navcore.orbits.sampling import Breaks, stretches
 
@@ -16,6 +18,8 @@ _REACH_NS = gst.SECOND  # past either end of a stretch: enough for a light time
 
 @dataclass(frozen=True, eq=False)
 class TabulatedOrbits:
+    DESCRIPTION = "a simulation's truth"
+
     satellites: tuple[str, ...]
     times_ns: Ints  # strictly increasing
     positions_m: Floats  # Earth-fixed, shape (times, satellites, 3); NaN where missing
@@ -34,6 +38,34 @@ class TabulatedOrbits:
             inside = (times_ns >= knots_ns[0] - _REACH_NS) & (times_ns <= knots_ns[-1] + _REACH_NS)
             states[inside] = interpolate(knots_ns, column[rows], times_ns[inside])
         return states
+
+    def position(self, satellite: str, t: Any) -> Floats:
+        """Of the centre of mass, Earth-fixed and in metres: shape (3,) for one time, and (n, 3) for n.
+
+        Times are those that `Ephemeris.position` takes. A position is NaN where the table has none.
+        """
+        return self._shaped_states(satellite, t)[..., :3]
+
+    def velocity(self, satellite: str, t: Any) -> Floats:
+        """Earth-fixed and in m/s, shaped like `position`."""
+        return self._shaped_states(satellite, t)[..., 3:]
+
+    def clock(self, satellite: str, t: Any, relativity: bool = True) -> Floats:
+        """The clock less GST in seconds, as `Ephemeris.clock` gives it. Zero for a table with no clocks."""
+        times_ns, states = gst.instants(t), self._shaped_states(satellite, t)
+        if self.clocks is None:
+            return np.zeros(times_ns.shape)[()]
+        offsets_s = self.clocks.at(satellite, times_ns.ravel()).reshape(times_ns.shape)
+        periodic_s = -2 * (states[..., :3] * states[..., 3:]).sum(axis=-1) / LIGHT_SPEED**2
+        return offsets_s + (periodic_s if relativity else 0.0)
+
+    def _shaped_states(self, satellite: str, t: Any) -> Floats:
+        if not isinstance(satellite, str) or satellite not in self.satellites:
+            raise RingnavError(
+                f"the truth has no satellite {satellite!r}: it has {' '.join(self.satellites)}"
+            )
+        times_ns = gst.instants(t)
+        return self.states(satellite, times_ns.ravel()).reshape(*times_ns.shape, 6)
 
     @cached_property
     def _stretches(self) -> dict[str, list[slice | Ints]]:

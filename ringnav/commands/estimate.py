@@ -7,7 +7,7 @@ import typer
 
 from ringnav.commands.options import common
 from ringnav.commands.options.groups import with_groups
-from ringnav.commands.options.range_options import RangeFiles, StationFiles
+from ringnav.commands.options.range_options import RangeFiles, ScenarioFile, StationFiles
 
 
 def register(app: typer.Typer) -> None:
@@ -22,6 +22,7 @@ def register(app: typer.Typer) -> None:
         out: Annotated[Path, common.OUT],
         choices: common.Estimation,
         stations: StationFiles = None,
+        scenario: ScenarioFile = None,
         truth: common.Truth = None,
         force: common.Force = False,
     ) -> None:
@@ -30,8 +31,7 @@ def register(app: typer.Typer) -> None:
         from ringnav.results.run_folder import REPORT
         from ringnav.results.terminal_text import summary_text
 
-        result = estimation.estimate(
-            ranges, initial, stations or None, truth=truth or None, out=out, force=force, **choices.given()
-        )
+        keywords = {"scenario": scenario, "truth": truth or None, "out": out, "force": force}
+        result = estimation.estimate(ranges, initial, stations or None, **keywords | choices.given())
         typer.echo(summary_text(result.summary))
         typer.echo(f"\nResults are in {out}; open {out / REPORT}")

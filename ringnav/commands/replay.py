@@ -34,6 +34,7 @@ def register(app: typer.Typer) -> None:
         ] = None,
         initial: common.Initial = None,
         stations: range_options.StationFiles = None,
+        scenario: range_options.ScenarioFile = None,
         truth: common.Truth = None,
     ) -> None:
         """Play a recording through the real processes, and compare the messages with the recorded ones.
@@ -44,13 +45,14 @@ def register(app: typer.Typer) -> None:
         from navcore import gst
         from ringnav.results.replay_text import replay_text
         from ringnav.rig import replay as replaying
+        from ringnav.scenario.briefing import Briefing, read_scenario
 
         request = replaying.Request(
             log,
             initial,
             stations or (),
             truth or (),
-            estimation.given(),
+            Briefing(estimation.given(), read_scenario(scenario)),
             gst.parse_duration(start),
             None if end is None else gst.parse_duration(end),
             devices.terms(judge),

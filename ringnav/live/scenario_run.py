@@ -10,13 +10,12 @@ from typing import Any, NamedTuple
 from estimator.methods.selection import announcing_compilation
 from navcore import __version__, gst
 from navcore.orbits.tabulated import TabulatedOrbits
-from navcore.wire.envelope import Body
 from ringnav.live.launcher import Outcome, Programme, Setup, launch
 from ringnav.report.closing import complete
 from ringnav.results import run_folder
-from ringnav.scenario.building import build_simulator
+from ringnav.scenario.building import about_run, build_simulator
 from ringnav.scenario.model import Scenario
-from sim_feed.plan.timeline import Incident, resolve
+from sim_feed.plan.timeline import resolve
 from sim_feed.publishing.live.source import LiveRanges
 from sim_feed.ranges.simulator import Simulator
 
@@ -30,16 +29,6 @@ class Places(NamedTuple):
     satellites: Sequence[str]  # as the user spelt them
     wait_s: float
     judge: Callable[[Path, TabulatedOrbits | None], dict[str, Any]]  # of a run's folder and its truth
-
-
-def _incident(incident: Incident) -> Body:
-    return {
-        "kind": incident.kind,
-        "label": incident.text,
-        "subjects": list(incident.subjects),
-        "start_ns": incident.start_ns,
-        "end_ns": incident.end_ns,
-    }
 
 
 def advice(simulator: Simulator) -> list[str]:
@@ -67,13 +56,7 @@ def run_scenario(
         simulator = build_simulator(scenario)
     for line in advice(simulator):
         print(line, file=sys.stderr)
-    about = {
-        "ringnav": __version__,
-        "scenario": run_folder.storable(scenario.model_dump(mode="json")),
-        "seed": scenario.seed,
-        "outages": list(map(_incident, simulator.outages)),
-        "faults": list(map(_incident, simulator.faults)),
-    }
+    about = {"ringnav": __version__} | run_folder.storable(about_run(scenario, simulator))
     programme = Programme(simulator, about, simulator.truth, scenario.process_faults)
     return _play(programme, simulator.header.satellites, setup, places)
 

@@ -20,6 +20,7 @@ from navcore.wire.envelope import Body
 from navcore.wire.keys import OPERATOR, RELAY, Security
 from navcore.wire.runlog import LogReader
 from navcore.wire.transport import Deadline, Line, Sockets, soonest, wait
+from ringnav.arguments import checked
 from ringnav.live.network import find_run, is_address, satellite_names, security_from
 from ringnav.results import run_folder
 from ringnav.results.endpoints import read_endpoints
@@ -34,11 +35,12 @@ class Broadcast(NamedTuple):
     pages: Sequence[bytes] | None
 
 
+@checked
 def subscribe(
     source: Source = None,
     satellites: str | Iterable[str] | None = None,
     *,
-    timeout_s: float = 30.0,
+    timeout_s: float | None = 30.0,
     keys: str | os.PathLike[str] | None = None,
     name: str = OPERATOR,
     insecure: bool = False,
@@ -54,7 +56,11 @@ def subscribe(
 
 
 def follow(
-    source: Source, satellites: str | Iterable[str] | None, timeout_s: float, name: str, security: Security
+    source: Source,
+    satellites: str | Iterable[str] | None,
+    timeout_s: float | None,
+    name: str,
+    security: Security,
 ) -> Iterator[Broadcast]:
     named = [satellites] if isinstance(satellites, str) else satellites or ()
     wanted = set(satellite_names(named))

@@ -1,6 +1,6 @@
 """`estimate` and `fit_arc`: an estimator over a whole log, in this process and with no sockets."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,22 +11,23 @@ from threadpoolctl import threadpool_limits
 
 from estimator.methods.epoch_cycle import Estimator
 from estimator.methods.selection import make_estimator, warm_up
-from navcore import gst
 from navcore.formats.files.text import FilePath, as_paths
 from navcore.measurement.epoch import Epoch
-from navcore.measurement.header import RunHeader, Settings
-from navcore.measurement.rangelog import RangeLog
+from navcore.measurement.header import Settings
 from navcore.message.ephemeris import Ephemeris
 from navcore.message.status import Bias, Event, Message, Output
 from navcore.orbits.tabulated import TabulatedOrbits
-from ringnav.offline.inputs import Initial, load_log, whole_epochs
+from ringnav.arguments import checked, given, usual
+from ringnav.offline.inputs import Initial, load_log
+from ringnav.offline.range_source import RangeSource, range_source
 from ringnav.offline.ranging.geometry import by_first_guess
 from ringnav.offline.ranging.sources import Ranges, Stations, paths_of
 from ringnav.offline.record import OfflineRecord
+from ringnav.offline.simulation import Simulation
 from ringnav.report.closing import complete
 from ringnav.results import run_folder
-from ringnav.results.summary import Tally, build_summary
-from ringnav.scenario.choices import equipped, terminal_offset_m, unmonitored_s
+from ringnav.results.summary import OutageSpan, Tally, build_summary
+from ringnav.scenario.choices import Keywords, from_python
 from ringnav.scoring.navigation_score import Orbits, truth_for
 
 if TYPE_CHECKING:
@@ -51,72 +52,63 @@ class Estimate:
         return f"<Estimate: {len(self.messages)} messages, {self.summary['start']} to {self.summary['end']}>"
 
 
+@checked
 def estimate(
-    ranges: Ranges,
-    initial: Initial,
+    ranges: Ranges | Simulation,
+    initial: Initial | None = None,
     stations: Stations = None,
     *,
-    method: str = "ekf",
-    range_model: str = "light-time",
-    backend: str = "structured",
-    biases: str = "link",
-    window: str = "2h",
-    clocks: str = "synchronised",
+    scenario: FilePath | Mapping[str, Any] | Simulation | None = None,
+    method: str = usual("ekf"),
+    range_model: str = usual("light-time"),
+    backend: str = usual("structured"),
+    biases: str = usual("link"),
+    window: str = usual("2h"),
+    clocks: str = usual("synchronised"),
     antenna: FilePath | None = None,
     earth: FilePath | None = None,
-    health_limit: float = 6.0,
-    station_tides: bool = False,
-    troposphere: str = "none",
-    terminal_offset: str | Sequence[float] = (0.0, 0.0, 0.0),
-    unmonitored: str | None = "30m",
-    ignore_upload_health: bool = False,
+    health_limit: float = usual(6.0),
+    station_tides: bool = usual(False),
+    troposphere: str = usual("none"),
+    terminal_offset: str | Sequence[float] = usual((0.0, 0.0, 0.0)),
+    unmonitored: str | None = usual("30m"),
+    ignore_upload_health: bool = usual(False),
     truth: Orbits | None = None,
     out: FilePath | None = None,
     force: bool = False,
 ) -> Estimate:
     """Turn ranges into navigation messages, as causally as a live run does.
 
-    `ranges` is a CSV, TDM or CRD file, a list of those, or columns by name as in the CSV. `initial` is a
-    navigation or SP3 file, or ephemerides. `stations` is a CSV or SINEX file, a list of those, or
-    Earth-fixed metres by name. `truth` is used only to score the messages afterwards. With `out`, that
-    run folder is written.
+    `ranges` is the result of `simulate`, which brings its first guess, stations, settings and truth. Or it
+    is a CSV, TDM or CRD file, a list of those, or columns by name as in the CSV. `initial` is a navigation
+    or SP3 file, or ephemerides. `stations` is a CSV or SINEX file, a list of those, or Earth-fixed metres
+    by name. `scenario` gives the settings that no keyword does. `truth` is used only to score the messages
+    afterwards. With `out`, that run folder is written.
     """
-    settings = Settings(
-        method,
-        backend,
-        range_model,
-        biases,
-        window_s=gst.parse_duration(window) // gst.SECOND,
-        clocks=clocks,
-        health_limit_m=float(health_limit),
-        station_tides=station_tides,
-        troposphere=troposphere,
-        terminal_offset_m=terminal_offset_m(terminal_offset),
-        unmonitored_s=unmonitored_s(unmonitored),
-        ignore_upload_health=ignore_upload_health,
-    )
-    header, log = load_log(ranges, initial, stations, settings, antenna)
-    header = equipped(whole_epochs(header, log), {"antenna": antenna, "earth": earth})
+    choices = from_python(given(locals(), Keywords.__annotations__))
+    source = range_source(ranges, initial, stations, scenario, choices)
+    header, about = source.header, run_folder.storable(source.about)
     truth_files = [] if truth is None or isinstance(truth, TabulatedOrbits) else as_paths(truth)
-    orbits = None if truth is None else truth_for(header, truth_files or truth)
+    orbits = source.truth if truth is None else truth_for(header, truth_files or truth)
+    inputs = {"ranges": ranges, "initial": initial, "stations": stations, "scenario": scenario}
     files = {
         f"{role}_{number}" if number > 1 else role: path
-        for role, source in (("ranges", ranges), ("initial", initial), ("stations", stations))
-        for number, path in enumerate(paths_of(source), 1)
+        for role, value in inputs.items()
+        for number, path in enumerate(paths_of(value), 1)
     }
+    warm_up(header.settings)
     folder = None if out is None else run_folder.prepare(out, force, inputs=files.values())
-    files = run_folder.storable(files)
+    about["inputs"] = run_folder.storable(files)
     if folder and orbits is not None:
         from sim_feed.truth.store import save_truth  # it brings pydantic
 
         save_truth(folder / run_folder.TRUTH, orbits)
-    warm_up(settings)
 
     tally, result = Tally(), Output()
     # BLAS adds in another order on several threads, and is slower on matrices as small as ours.
-    with threadpool_limits(1), OfflineRecord(folder, header, files) if folder else nullcontext() as record:
+    with threadpool_limits(1), OfflineRecord(folder, header, about) if folder else nullcontext() as record:
         estimator = make_estimator(header)
-        for epoch, output in _steps(estimator, header, log):
+        for epoch, output in _steps(estimator, source):
             result.messages += output.messages
             result.events += output.events
             if record:
@@ -130,24 +122,25 @@ def estimate(
         tally.add_event(event)
     summary = build_summary(
         "estimate",
-        replace(header, stations=tuple(s for s in header.stations if not s.laser or s.name in log.names)),
+        replace(header, stations=tuple(s for s in header.stations if not s.laser or s.name in source.ranged)),
         tally,
         truth=orbits,
-        satellites=[satellite for satellite in header.satellites if satellite in log.names],
+        satellites=[satellite for satellite in header.satellites if satellite in source.ranged],
+        outages=[OutageSpan(o["label"], o["start_ns"], o["end_ns"]) for o in about.pop("outages", ())],
         biases=estimator.biases(),
-        inputs=files,
+        **about,
         truth_files=run_folder.storable(truth_files),
-        ranges=len(log),
+        ranges=source.count,
     )
     if folder:
         complete(folder, summary, tally)
     return Estimate(result.messages, result.events, estimator.biases(), summary, folder)
 
 
-def _steps(estimator: Estimator, header: RunHeader, log: RangeLog) -> Iterator[tuple[Epoch, Output]]:
+def _steps(estimator: Estimator, source: RangeSource) -> Iterator[tuple[Epoch, Output]]:
     """A first guess may hold satellites that take no part, so each speaks only from its first range on."""
-    ends, silent = header.ends, set(header.satellites)
-    for epoch in log.epochs(header):
+    ends, silent = source.header.ends, set(() if source.planned else source.header.satellites)
+    for epoch in source.epochs():
         output = estimator.step(epoch)
         if silent:
             silent.difference_update(
@@ -160,6 +153,7 @@ def _steps(estimator: Estimator, header: RunHeader, log: RangeLog) -> Iterator[t
         yield epoch, output
 
 
+@checked
 def fit_arc(
     ranges: Ranges,
     initial: Initial,

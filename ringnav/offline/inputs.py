@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,6 @@ from navcore.formats.navigation import parse_orbits, parse_service_data
 from navcore.formats.products.antex import read_antex
 from navcore.formats.tracking.crd import Pass
 from navcore.formats.tracking.stations import MAX_STATIONS
-from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader, Settings, Station
 from navcore.measurement.rangelog import RangeLog, is_satellite
 from navcore.message.ephemeris import Ephemeris
@@ -24,12 +23,12 @@ from ringnav.offline.ranging.checks import check_clocks, check_geometry, check_s
 from ringnav.offline.ranging.geometry import by_ephemerides
 from ringnav.offline.ranging.laser import LaserRanges, Targets, counted, laser_ranges
 from ringnav.offline.ranging.sources import Ranges, Stations, load_ranges, load_stations
+from ringnav.scenario.briefing import INTERVAL_NS, Briefing
 from ringnav.scenario.choices import BUILT_IN
 from ringnav.scenario.first_guess import MAX_AGE_NS, fitted_records, nearest_records
 
 Initial = FilePath | Iterable[Ephemeris]
 
-INTERVAL_NS = 30 * gst.SECOND
 _GUESS_WITHIN_M = 20_000.0
 _MOST_IDLE_SITES = 100
 _log = logging.getLogger(__name__)
@@ -38,8 +37,15 @@ _log = logging.getLogger(__name__)
 class Beginning:
     """The first guess and the stations, as they stand for a run whose first range is at `first_ns`."""
 
-    def __init__(self, first_ns: int, initial: Initial, stations: Stations, settings: Settings) -> None:
-        self._first_ns, start_ns = first_ns, -(-first_ns // INTERVAL_NS) * INTERVAL_NS
+    def __init__(
+        self,
+        first_ns: int,
+        initial: Initial,
+        stations: Stations,
+        settings: Settings,
+        interval_ns: int = INTERVAL_NS,
+    ) -> None:
+        self._first_ns, start_ns = first_ns, first_ns + -first_ns % interval_ns
         self._initial_name, service = "the first guess", None
         if isinstance(initial, str | os.PathLike):
             content = read_content(initial)
@@ -53,7 +59,7 @@ class Beginning:
             self._records = nearest_records(orbits, start_ns, settings.whole_messages)
         fresh = [r for _, r in sorted(self._records.items()) if abs(r.toe_ns - start_ns) <= MAX_AGE_NS]
         self.catalogue = load_stations(stations)
-        self._bare = RunHeader(start_ns, INTERVAL_NS, 1, tuple(fresh), (), settings, service=service)
+        self._bare = RunHeader(start_ns, interval_ns, 1, tuple(fresh), (), settings, service=service)
 
     def standing(self) -> dict[str, Station]:
         """The stations that a header has whether they range or not. Each costs a filter a state."""
@@ -113,36 +119,48 @@ class Beginning:
 
 
 def load_inputs(
-    ranges: Ranges, initial: Initial, stations: Stations, settings: Settings, antenna: FilePath | None = None
-) -> tuple[RunHeader, Iterator[Epoch]]:
-    """The header and every epoch up to the last range, as a live run would have had them."""
-    header, log = load_log(ranges, initial, stations, settings, antenna)
-    header = whole_epochs(header, log)
-    return header, log.epochs(header)
+    ranges: Ranges, initial: Initial, stations: Stations, briefing: Briefing
+) -> tuple[RunHeader, RangeLog, bool]:
+    """The header that a live run would have had, and a tidy log.
+
+    The flag says that the ranges are those of the scenario's own run, which then sets the header's span.
+    """
+    header, log = load_log(ranges, initial, stations, briefing.settings(), briefing)
+    span_ns = briefing.own_span(*log.time_ns[[0, -1]].tolist())
+    if span_ns and briefing.scenario:
+        order = {site.station().name: k for k, site in enumerate(briefing.scenario.stations)}
+        header = replace(
+            header,
+            epoch_count=(span_ns[1] - span_ns[0]) // header.interval_ns + 1,
+            stations=tuple(sorted(header.stations, key=lambda station: order.get(station.name, len(order)))),
+        )
+    return briefing.apply(header if span_ns else whole_epochs(header, log)), log, span_ns is not None
 
 
 def load_log(
-    ranges: Ranges, initial: Initial, stations: Stations, settings: Settings, antenna: FilePath | None = None
+    ranges: Ranges, initial: Initial, stations: Stations, settings: Settings, briefing: Briefing | None = None
 ) -> tuple[RunHeader, RangeLog]:
-    """A tidy log, and a header whose epochs hold all of it. An ANTEX `antenna` names laser targets.
+    """A tidy log, and a header whose epochs hold all of it. The briefing's ANTEX file names laser targets.
 
     The header has every satellite of the first guess and every station, ranged or not, so cutting the
     log short changes nothing before the cut. Only of a large SINEX network does it have those that range.
     """
     radio, passes = load_ranges(ranges, settings.clocks == "estimated")
-    with_lasers = bool(passes)
+    with_lasers, briefing = bool(passes), briefing or Briefing()
     if radio:
         check_span(radio)
         passes = _during(passes, radio)
     first_ns = int(radio.time_ns[0]) if radio else min(p.time_ns for each in passes for p in each.points)
-    beginning = Beginning(first_ns, initial, stations, settings)
+    if radio and (span_ns := briefing.own_span(first_ns, int(radio.time_ns[-1]))):
+        first_ns = span_ns[0]
+    beginning = Beginning(first_ns, initial, stations, settings, briefing.interval_ns)
     ground = beginning.standing()
     if with_lasers:
         ground |= {
             n: replace(s, laser=True) for n, s in ground.items() if n not in beginning.catalogue.listed
         }
     ground |= _radio_stations(radio, beginning) if radio else {}
-    laser = beginning.laser_ranges(passes, antenna) if passes else LaserRanges()
+    laser = beginning.laser_ranges(passes, briefing.antenna) if passes else LaserRanges()
     if radio and (both := sorted(laser.stations.keys() & radio.names)):
         raise RingnavError(f"{both[0]} has both laser and radio ranges: give its radio terminal another name")
     header = beginning.header((ground | laser.stations).values())
@@ -152,8 +170,8 @@ def load_log(
         check_span(log)
     beginning.check_ends(log, header)
     check_clocks(log, header)
-    last_ns = -(-int(log.time_ns[-1]) // INTERVAL_NS) * INTERVAL_NS
-    return replace(header, epoch_count=(last_ns - header.start_ns) // INTERVAL_NS + 1), log
+    steps = -((header.start_ns - int(log.time_ns[-1])) // header.interval_ns)
+    return replace(header, epoch_count=steps + 1), log
 
 
 def _radio_stations(radio: RangeLog, beginning: Beginning) -> dict[str, Station]:

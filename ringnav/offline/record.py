@@ -3,7 +3,7 @@
 import secrets
 import time
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from estimator.methods.epoch_cycle import Estimator
 from estimator.onboard.platform_id import platform_id
@@ -24,11 +24,11 @@ _NODE = "estimate"
 class OfflineRecord:
     """Both files are whole after every round of messages, so an interrupted run keeps what it has done."""
 
-    def __init__(self, folder: Path, header: RunHeader, inputs: dict[str, str]) -> None:
+    def __init__(self, folder: Path, header: RunHeader, about: dict[str, Any]) -> None:
         self._run = payloads.Run(secrets.token_hex(8), header)
         self._rinex = RinexWriter(folder / run_folder.EPHEMERIS, header=header)
         self._log = LogWriter(folder / run_folder.LOG)
-        about = {"ringnav": __version__, "inputs": inputs}
+        about = {"ringnav": __version__} | about
         self._log.add(header.start_ns, [("header", payloads.run_body(self._run)), ("about", about)])
 
     def add(self, epoch: Epoch, output: Output) -> None:

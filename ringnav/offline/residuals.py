@@ -12,6 +12,7 @@ from navcore.formats.files.text import FilePath
 from navcore.formats.products.antex import read_antex
 from navcore.measurement.header import Settings
 from navcore.measurement.rangelog import RangeLog
+from ringnav.arguments import checked
 from ringnav.offline.ranging import geometry
 from ringnav.offline.ranging.comparison import Residuals, compared
 from ringnav.offline.ranging.laser import Targets, counted, laser_ranges
@@ -23,6 +24,7 @@ _ORBIT_WITHIN_M = 1000.0  # a distance taken without light time is some hundred 
 _MOST_REFLECTOR_M = 10.0
 
 
+@checked
 def residuals(
     ranges: Ranges,
     truth: Orbits,

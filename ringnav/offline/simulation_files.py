@@ -2,22 +2,25 @@
 
 import shlex
 from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 
 from navcore import gst
 from navcore.errors import RingnavError
+from navcore.formats.files.text import head_bytes
 from navcore.formats.messages.rinex import RinexWriter
 from navcore.formats.products.clk import write_clk
 from navcore.formats.products.sp3 import write_sp3
 from navcore.formats.ranges import write_ranges
 from navcore.formats.tracking.stations import write_stations
-from navcore.measurement.header import RunHeader, Settings
+from navcore.measurement.header import RunHeader
 from navcore.measurement.rangelog import RangeLog
 from navcore.orbits.clocks import TabulatedClocks
 from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.results import run_folder
+from ringnav.scenario.loading import write_scenario
 from ringnav.scenario.model import Scenario
 from sim_feed.ranges.simulator import Simulator
 from sim_feed.truth.clocks import SteppedClocks
@@ -25,8 +28,10 @@ from sim_feed.truth.manoeuvres import ManoeuvredOrbits
 
 STATIONS = "stations.csv"
 INITIAL = "initial.rnx"
+SCENARIO = "scenario.toml"
 TRUTH = "truth.sp3"
 CLOCKS = "truth.clk"
+_MARK = "Written by ringnav simulate, for the --scenario of estimate and replay."
 _RANGES = {"csv": "ranges.csv", "tdm": "ranges.tdm"}
 
 
@@ -35,6 +40,7 @@ class RangeFiles:
     ranges: Path  # the other files lie beside it
     range_count: int
     truth: tuple[Path, ...]  # ours, or the scenario's own files where nothing was added to them
+    scenario: Path
 
 
 def write_simulation(
@@ -52,6 +58,8 @@ def write_simulation(
         also=(*_RANGES.values(), STATIONS, INITIAL, TRUTH, CLOCKS),
         inputs=[*truth_files, *filter(None, [scenario.initial])],
     )
+    settings = _scenario_path(folder)
+    write_scenario(settings, scenario.model_copy(update={"start_ns": header.start_ns}), _MARK)
     write_ranges(folder / _RANGES[range_format], log)
     write_stations(folder / STATIONS, header.stations)
     with RinexWriter(folder / INITIAL, header=header) as rinex:
@@ -62,7 +70,13 @@ def write_simulation(
     if simulator.truth.clocks:
         truth_files = (*truth_files, folder / CLOCKS)
         write_clk(folder / CLOCKS, _tabulated_clocks(simulator.truth.clocks, simulator.header))
-    return RangeFiles(folder / _RANGES[range_format], len(log), truth_files)
+    return RangeFiles(folder / _RANGES[range_format], len(log), truth_files, settings)
+
+
+def _scenario_path(folder: Path) -> Path:
+    """A user's own scenario is apt to lie in the folder under the same name, and is never overwritten."""
+    paths = (folder / (f"scenario-{number}.toml" if number > 1 else SCENARIO) for number in count(1))
+    return next(p for p in paths if not p.exists() or head_bytes(p).startswith(f"# {_MARK}".encode()))
 
 
 def _tabulated_truth(simulator: Simulator) -> TabulatedOrbits:
@@ -94,21 +108,9 @@ def next_steps(scenario: Scenario, simulator: Simulator, files: RangeFiles) -> s
     """What was written, and the commands that take it further."""
     header, folder = simulator.header, files.ranges.parent
     estimate = ["ringnav", "estimate", files.ranges, "--initial", folder / INITIAL]
-    estimate += ["--stations", folder / STATIONS, "--out", folder / "estimate"]
+    estimate += ["--stations", folder / STATIONS, "--scenario", files.scenario, "--out", folder / "estimate"]
     score = ["ringnav", "score", folder / "estimate" / run_folder.EPHEMERIS, "--truth", *files.truth]
-    chosen, usual = scenario.estimator, Settings()
-    for name in ("method", "range_model", "biases", "clocks", "troposphere"):
-        if (value := getattr(header.settings, name)) != getattr(usual, name):
-            estimate += [f"--{name.replace('_', '-')}", value]
-    estimate += ["--station-tides"] if header.settings.station_tides else []
-    if any(offset_m := header.settings.terminal_offset_m):
-        estimate += [f"--terminal-offset={','.join(map(str, offset_m))}"]
-    if (silence_s := header.settings.unmonitored_s) != usual.unmonitored_s:
-        estimate += ["--unmonitored", f"{silence_s}s" if silence_s else "never"]
-    estimate += ["--ignore-upload-health"] if header.settings.ignore_upload_health else []
-    estimate += ["--earth", scenario.earth] if scenario.earth else []
-    for command in (estimate, score) if chosen.antenna else ():
-        command += ["--antenna", chosen.antenna]
+    score += ["--antenna", scenario.estimator.antenna] if scenario.estimator.antenna else []
     return "\n".join(
         [
             f"{files.range_count:,} ranges among {len(header.initial)} satellites and {len(header.stations)} "

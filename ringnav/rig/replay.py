@@ -21,7 +21,7 @@ from ringnav.rig.comparison import compare, messages_in, platforms_in
 from ringnav.rig.devices import check_truth, judge_devices, truth_beside
 from ringnav.rig.junit import JUNIT, write_junit
 from ringnav.rig.terms import Terms
-from ringnav.scenario.choices import Choices, chosen_settings, equipped
+from ringnav.scenario.briefing import Briefing
 from ringnav.scoring.figures import Sums
 from ringnav.scoring.long_spans import pieces
 from ringnav.scoring.message_rows import ROW, to_rows
@@ -37,7 +37,7 @@ class Request:
     initial: Path | None = None
     stations: Sequence[Path] = ()
     truth: Sequence[Path] = ()
-    choices: Choices = field(default_factory=dict)
+    briefing: Briefing = field(default_factory=Briefing)
     from_ns: int = 0  # after the first epoch
     to_ns: int | None = None
     terms: Terms = field(default_factory=Terms)
@@ -89,16 +89,14 @@ def _programme(request: Request, recording: Path | None) -> Programme:
         if reader.cut:
             text = "%s is cut short or damaged: its first %d epochs are whole, and are played"
             logging.getLogger(__name__).warning(text, recording, source.header.epoch_count)
-        settings = chosen_settings(request.choices, source.header.settings)
-        source.header = replace(source.header, settings=settings)
+        source.header = request.briefing.apply(source.header)
     else:
         assert request.initial
         files = list(request.paths), request.initial, list(request.stations) or None
-        source = Recorded(
-            *load_inputs(*files, chosen_settings(request.choices), request.choices.get("antenna"))
-        )
+        header, log, _ = load_inputs(*files, request.briefing)
+        source = Recorded(header, log.epochs(header))
     lead_in, count = _span(request, source.header, recording or request.paths[0])
-    header = source.header = equipped(replace(source.header, epoch_count=count), request.choices)
+    header = source.header = replace(source.header, epoch_count=count)
     external = resolve(request.terms.external, header.satellites, "satellite")
     truth = truth_beside(recording, header, request.truth)
     check_truth(request.terms, truth, external)

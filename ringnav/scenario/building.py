@@ -1,6 +1,7 @@
 """From a scenario to its simulator."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from navcore.formats.detect import read_content
 from navcore.formats.navigation import parse_orbits, read_service_data
 from navcore.message.ephemeris import Ephemeris
 from navcore.orbits.tabulated import TabulatedOrbits
-from ringnav.scenario.choices import equipped
+from ringnav.scenario.briefing import Briefing
 from ringnav.scenario.first_guess import MAX_AGE_NS, fitted_records, nearest_records
 from ringnav.scenario.model import Scenario
 from ringnav.scenario.true_orbits import load_orbits
+from sim_feed.plan.timeline import Incident
 from sim_feed.ranges.simulator import Simulator
 from sim_feed.truth.clocks import built_in_clocks
 from sim_feed.truth.constellation import count_epochs, select_satellites
@@ -39,9 +41,7 @@ def build_simulator(scenario: Scenario) -> Simulator:
             orbits = _without(orbits, lacking, why, span_ns, notes)
             upload = tuple(records[name] for name in orbits.satellites)
         simulator = Simulator(scenario, orbits, start_ns, stations, settings, upload)
-        simulator.header = equipped(
-            simulator.header, {"antenna": scenario.estimator.antenna, "earth": scenario.earth}
-        )
+        simulator.header = Briefing(scenario=scenario).apply(simulator.header)
         if scenario.initial and settings.whole_messages:
             simulator.header = replace(
                 simulator.header, service=read_service_data(scenario.initial, start_ns)
@@ -50,6 +50,26 @@ def build_simulator(scenario: Scenario) -> Simulator:
         raise RingnavError(f"scenario {scenario.name}: {error}") from None
     simulator.notes += notes
     return simulator
+
+
+def about_run(scenario: Scenario, simulator: Simulator) -> dict[str, Any]:
+    """What a run's log and summary say of its scenario."""
+    return {
+        "scenario": scenario.model_dump(mode="json"),
+        "seed": scenario.seed,
+        "outages": list(map(_incident, simulator.outages)),
+        "faults": list(map(_incident, simulator.faults)),
+    }
+
+
+def _incident(incident: Incident) -> dict[str, Any]:
+    return {
+        "kind": incident.kind,
+        "label": incident.text,
+        "subjects": list(incident.subjects),
+        "start_ns": incident.start_ns,
+        "end_ns": incident.end_ns,
+    }
 
 
 def _uploaded(scenario: Scenario, start_ns: int) -> dict[str, Ephemeris]:

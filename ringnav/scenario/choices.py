@@ -1,11 +1,13 @@
 """A user's choices of how to estimate, by the keywords of `ringnav.estimate`, wherever they have to go."""
 
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypedDict
 
 from navcore import gst
 from navcore.errors import RingnavError
+from navcore.formats.files.text import FilePath
 from navcore.measurement.header import Offset, RunHeader, Settings
 from ringnav.scenario.antennas import antenna_offsets
 from ringnav.scenario.earth_tables import uploaded_table
@@ -23,6 +25,36 @@ _SCENARIO_KEYS = {  # the others stand under [estimator]
     "terminal_offset": "links.terminal_offset_m",
     "health_limit": "estimator.health_limit_m",
 }
+
+
+class Keywords(TypedDict, total=False):
+    """The choices as Python passes them."""
+
+    method: str
+    range_model: str
+    backend: str
+    biases: str
+    window: str
+    clocks: str
+    antenna: FilePath | None
+    earth: FilePath | None
+    health_limit: float
+    station_tides: bool
+    troposphere: str
+    terminal_offset: str | Sequence[float]
+    unmonitored: str | None
+    ignore_upload_health: bool
+
+
+def from_python(keywords: Mapping[str, Any]) -> Choices:
+    """The choices as the command line would have given them."""
+    choices = {name: os.fspath(v) if isinstance(v, os.PathLike) else v for name, v in keywords.items()}
+    choices |= {name: bool(v) for name, v in choices.items() if Keywords.__annotations__[name] is bool}
+    if choices.get("unmonitored", NEVER) is None:
+        choices["unmonitored"] = NEVER
+    if "terminal_offset" in choices:
+        choices["terminal_offset"] = terminal_offset_m(choices["terminal_offset"])
+    return {name: value for name, value in choices.items() if value is not None}
 
 
 def scenario_changes(choices: Choices) -> dict[str, Any]:

@@ -6,10 +6,11 @@ from typing import Any
 
 from navcore import gst
 from navcore.errors import RingnavError
+from navcore.formats.files.text import FilePath
 from navcore.formats.tracking.stations import read_stations
-from ringnav.scenario.choices import BUILT_IN
+from ringnav.scenario.choices import BUILT_IN, Choices, scenario_changes
 from ringnav.scenario.model import LONGEST_NS, Scenario
-from ringnav.scenario.toml_files import read_toml, validate, with_changes
+from ringnav.scenario.toml_files import given_tables, read_toml, validate, with_changes, write_toml
 from sim_feed.plan.sections import as_list
 
 VERSION = 1
@@ -17,7 +18,7 @@ SHIPPED = Path(__file__).with_name("shipped")
 
 
 def load_scenario(
-    source: str | Path | None = None,
+    source: FilePath | Mapping[str, Any] | None = None,
     *,
     orbits: Sequence[str | Path] | None = None,
     hours: float | None = None,
@@ -27,15 +28,18 @@ def load_scenario(
     changes: Mapping[str, Any] | None = None,
     folder: Path = Path(),
 ) -> Scenario:
-    """A scenario from a file or by its shipped name, with what the command line changes.
+    """A scenario from a file, a shipped name or a dict of tables, with what the command line changes.
 
     `outages` read START+LENGTH[:STATION,…], and add to the file's. `changes` sets any value by its
     dotted key, as {"errors.bias_owner": "terminal"}. A value of None changes nothing.
     Paths in `orbits` and `changes` start from `folder`.
     """
-    path = _find(source or "default")
-    place = path.stem if path.parent == SHIPPED else str(path)
-    tables = {"name": path.stem if path.parent == SHIPPED else path.name} | read_toml(path, VERSION)
+    if isinstance(source, Mapping):
+        place, home, tables = "the scenario", folder, {"name": "dict"} | given_tables(source, "the scenario")
+    else:
+        path = _find(source or "default")
+        place, home = path.stem if path.parent == SHIPPED else str(path), path.parent
+        tables = {"name": path.stem if home == SHIPPED else path.name} | read_toml(path, VERSION)
     if hours is not None and not 0 < hours * gst.HOUR <= LONGEST_NS:
         raise RingnavError(f"--hours must be above 0 and at most {LONGEST_NS // gst.HOUR}, not {hours:g}")
     given = {
@@ -46,7 +50,7 @@ def load_scenario(
         **(changes or {}),
     }
     changed = _with_files(with_changes({}, {k: v for k, v in given.items() if v is not None}), folder)
-    tables = _merged(_with_files(tables, path.parent), changed)
+    tables = _merged(_with_files(tables, home), changed)
     scenario = validate(Scenario, tables, place)
     if not outages:
         return scenario
@@ -54,7 +58,17 @@ def load_scenario(
     return validate(Scenario, tables | {"outages": [*tables.get("outages", ()), *added]}, place)
 
 
-def _find(source: str | Path) -> Path:
+def with_choices(scenario: Scenario, choices: Choices) -> Scenario:
+    changed = _with_files(with_changes({}, scenario_changes(choices)), Path())
+    return validate(Scenario, _merged(scenario.model_dump(mode="json"), changed), scenario.name)
+
+
+def write_scenario(path: Path, scenario: Scenario, comment: str) -> None:
+    """With every key that has a value, so that the file gives the same run wherever it lies."""
+    write_toml(path, scenario.model_dump(mode="json"), comment)
+
+
+def _find(source: FilePath) -> Path:
     path, shipped = Path(source), {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
     if path.exists() and not path.is_dir():
         return path

@@ -10,3 +10,7 @@ StationFiles = Annotated[
     list[Path] | None,
     typer.Option(metavar="FILE...", help="The stations: CSV or SINEX."),
 ]
+ScenarioFile = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="Take the estimator's settings from it. Options replace them."),
+]

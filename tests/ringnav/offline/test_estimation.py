@@ -17,7 +17,7 @@ from navcore.formats.ranges import read_ranges, write_ranges
 from navcore.formats.tracking.stations import read_stations, write_stations
 from navcore.measurement.header import Settings
 from navcore.measurement.range_model import true_ranges
-from ringnav.offline.inputs import load_inputs
+from ringnav.offline.inputs import load_log
 from tests import rtklib
 from tests.simulated import REAL_DAY, log_of, simulate
 
@@ -174,7 +174,7 @@ def test_ranges_off_the_grid_are_as_good(files, simulator, result):
 
 def test_an_sp3_file_serves_as_the_first_guess(files, simulator, tmp_path):
     write_sp3(tmp_path / "orbits.sp3", simulator.truth)
-    header, _ = load_inputs(files[0], tmp_path / "orbits.sp3", files[2], Settings())
+    header, _ = load_log(files[0], tmp_path / "orbits.sp3", files[2], Settings())
     assert header.satellites == simulator.header.satellites
     for record in header.initial:
         true_m = simulator.truth.states(record.satellite, [header.start_ns])[0, :3]

@@ -17,6 +17,7 @@ from navcore.wire import envelope, payloads
 from navcore.wire.epochs import epoch_body, read_epoch
 from ringnav.offline.inputs import Beginning, load_inputs, load_log
 from ringnav.offline.ranging import geometry
+from ringnav.scenario.briefing import Briefing
 from tests import laser
 from tests.simulated import log_of, simulate
 
@@ -107,7 +108,8 @@ def test_a_later_pass_changes_no_earlier_message(plain, folder):
 
 def test_laser_and_two_way_columns_cross_the_wire_and_are_checked(plain, folder):
     ranges, stations = [folder / "ring.csv", folder / "all.np2"], folder / "slr.snx"
-    header, epochs = load_inputs(ranges, plain.header.initial, stations, Settings())
+    header, log, _ = load_inputs(ranges, plain.header.initial, stations, Briefing())
+    epochs = log.epochs(header)
     run = payloads.read_run(
         envelope.unpack(envelope.pack("header", payloads.run_body(payloads.Run("r", header))))[1]
     )
@@ -142,7 +144,8 @@ def test_an_antex_names_the_targets_and_others_are_left_out(plain, folder, tmp_p
     )
     (tmp_path / "a.atx").write_text("".join(f"{content:60}{label}\n" for content, label in rows))
     ranges = [folder / "ring.csv", tmp_path / "a.np2"]
-    _, log = load_log(ranges, plain.header.initial, folder / "slr.snx", Settings(), tmp_path / "a.atx")
+    named = Briefing({"antenna": tmp_path / "a.atx"})
+    _, log = load_log(ranges, plain.header.initial, folder / "slr.snx", Settings(), named)
     assert log.is_laser.sum() == 36 and f"galileo{svn} is E" not in caplog.text
 
     others = [each for each in plain.header.initial if each.satellite != f"E{svn[1:]}"]
@@ -163,10 +166,14 @@ def test_several_files_give_the_epochs_of_one_in_any_order(plain, folder, tmp_pa
     # This file counts its links as the ring's does, and they are still other links.
     labels = np.unique(log.link[~ground])[np.unique(log.link[ground], return_inverse=True)[1]]
     write_ranges(tmp_path / "c.csv", replace(log.rows(ground), link=labels))
-    given = plain.header.initial, folder / "stations.csv", Settings()
-    whole = RangeLog.from_epochs(*load_inputs(folder / "radio.csv", *given))
+
+    def as_estimated(ranges):
+        header, log, _ = load_inputs(ranges, plain.header.initial, folder / "stations.csv", Briefing())
+        return RangeLog.from_epochs(header, log.epochs(header))
+
+    whole = as_estimated(folder / "radio.csv")
     for names in (["a.csv", "b.tdm", "c.csv"], ["c.csv", "b.tdm", "a.csv", "b.tdm"]):
-        joined = RangeLog.from_epochs(*load_inputs([tmp_path / name for name in names], *given))
+        joined = as_estimated([tmp_path / name for name in names])
         assert all(
             np.array_equal(getattr(joined, c), getattr(whole, c)) for c in ("time_ns", "range_m", "link")
         )

@@ -1,0 +1,71 @@
+"""What an estimator is told beside its first guess and stations: by a scenario, and by a user's choices.
+
+Every route from ranges to messages takes its header through here, so that none can drop a setting.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from navcore import gst
+from navcore.formats.files.text import FilePath
+from navcore.measurement.header import RunHeader, Settings
+from ringnav.scenario.choices import Choices, chosen_settings, equipped
+
+if TYPE_CHECKING:
+    from ringnav.scenario.model import Scenario
+
+INTERVAL_NS = 30 * gst.SECOND
+
+
+def read_scenario(source: FilePath | Mapping[str, Any] | None) -> "Scenario | None":
+    if source is None:
+        return None
+    from ringnav.scenario.loading import load_scenario  # it brings pydantic
+
+    return load_scenario(source)
+
+
+class Briefing:
+    """`choices` replace the scenario's values, as the options of `run` do."""
+
+    def __init__(self, choices: Choices | None = None, scenario: "Scenario | None" = None) -> None:
+        self._choices, self.scenario = choices or {}, scenario
+        if scenario and choices:
+            from ringnav.scenario.loading import with_choices
+
+            self.scenario = with_choices(scenario, choices)
+        if self.scenario:
+            self._choices = {"antenna": self.scenario.estimator.antenna, "earth": self.scenario.earth}
+        self.antenna = self._choices.get("antenna")
+        self.interval_ns = self.scenario.interval_ns if self.scenario else INTERVAL_NS
+
+    def settings(self, before: Settings | None = None) -> Settings:
+        """Without a scenario, what is not chosen stays as it was `before`."""
+        return self.scenario.settings() if self.scenario else chosen_settings(self._choices, before)
+
+    def apply(self, header: RunHeader) -> RunHeader:
+        if self.scenario:
+            header = replace(header, antenna_m=(), earth=None)
+        return equipped(replace(header, settings=self.settings(header.settings)), self._choices)
+
+    def own_span(self, first_ns: int, last_ns: int) -> tuple[int, int] | None:
+        """The first and last epoch of the scenario's own run, if ranges between these times are of that run.
+
+        Ranges that stop early end it early, unless the scenario silences its links.
+        """
+        scenario, step_ns = self.scenario, self.interval_ns
+        if scenario is None or scenario.start_ns is None:
+            return None
+        start_ns = scenario.start_ns + -scenario.start_ns % step_ns
+        end_ns = start_ns + (scenario.duration_ns - 1) // step_ns * step_ns
+        last_ns += -last_ns % step_ns
+        if first_ns <= start_ns - step_ns or last_ns > end_ns:
+            return None
+        silences = [outage for outage in scenario.outages if outage.terminals]
+        silent = any(
+            each.start_ns <= last_ns + step_ns - start_ns
+            and (each.length_ns is None or start_ns + each.start_ns + each.length_ns > end_ns)
+            for each in (*silences, *(fault for fault in scenario.faults if fault.kind == "silence"))
+        )
+        return start_ns, end_ns if silent else last_ns
