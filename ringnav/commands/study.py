@@ -1,5 +1,6 @@
-"""`ringnav study paper` and `ringnav study sweep`."""
+"""`ringnav study paper`, `sweep` and `integrity`."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -7,15 +8,18 @@ from typing import Annotated
 import typer
 
 from ringnav.commands.options import common, scenario_options
+from ringnav.commands.options.groups import with_groups
 
 Workers = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Local processes. [default: one for each core]")
 ]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")]
+Afresh = Annotated[bool, typer.Option("--force", help="Start again, instead of resuming.")]
 
 
 def register(app: typer.Typer) -> None:
     study = typer.Typer(
-        help="Reproduce the paper's results, or run a grid of scenarios.",
+        help="Reproduce the paper's results, run a grid of scenarios, or try every kind of fault.",
         epilog=common.example("study paper --hours 6 --out paper"),
         rich_markup_mode=None,
     )
@@ -54,10 +58,8 @@ def register(app: typer.Typer) -> None:
             Path | None, typer.Option(metavar="DIR", help="The folder of results. [default: runs/STUDY]")
         ] = None,
         workers: Workers = None,
-        scheduler: Annotated[
-            str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
-        ] = None,
-        force: Annotated[bool, typer.Option("--force", help="Start again, instead of resuming.")] = False,
+        scheduler: Scheduler = None,
+        force: Afresh = False,
     ) -> None:
         """Run a grid of scenarios and seeds into CSV files and a plot. The same command resumes it."""
         from ringnav.study.sweep import means_text, study_sweep
@@ -68,3 +70,52 @@ def register(app: typer.Typer) -> None:
         )
         typer.echo(means_text(means))
         typer.echo(f"\nResults are in {folder}")
+
+    @study.command(
+        short_help="Inject every kind of fault, and count the misleading messages.",
+        epilog=common.example("study integrity --seeds 1 --faults clock-jump,station-position --out proof"),
+    )
+    @with_groups
+    def integrity(
+        simulation: scenario_options.Simulation,
+        estimation: common.Estimation,
+        seeds: Annotated[
+            int, typer.Option(min=1, max=10_000, metavar="N", help="How many, counted on from --seed.")
+        ] = 4,
+        faults: Annotated[
+            list[str] | None,
+            typer.Option(
+                metavar="KIND,...", help="Only these kinds; none is the run with no fault. [default: all]"
+            ),
+        ] = None,
+        at_once: Annotated[
+            int,
+            typer.Option(min=1, max=2, metavar="1|2", help="With 2, each run has a second, random fault."),
+        ] = 1,
+        out: Annotated[Path, typer.Option(metavar="DIR", help="The folder of results.")] = Path(
+            "runs/integrity"
+        ),
+        workers: Workers = None,
+        scheduler: Scheduler = None,
+        force: Afresh = False,
+    ) -> None:
+        """Run every kind of fault over sizes, onsets, victims and seeds. The same command resumes it.
+
+        The scenario is navigate unless another is named.
+        """
+        from ringnav.study.integrity.campaign import study_integrity
+        from ringnav.study.integrity.tables import study_text
+
+        scenario = replace(simulation, scenario=simulation.scenario or "navigate").load(estimation)
+        result, _ = study_integrity(
+            [scenario.model_copy(update={"seed": scenario.seed + k}) for k in range(seeds)],
+            out,
+            kinds=[name.strip().lower() for names in faults or () for name in names.split(",")],
+            at_once=at_once,
+            force=force,
+            workers=workers,
+            scheduler=scheduler,
+            notify=partial(typer.echo, err=True),
+        )
+        typer.echo(study_text(result))
+        typer.echo(f"\nResults are in {out}")

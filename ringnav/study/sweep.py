@@ -1,7 +1,5 @@
 """`study sweep`: every scenario of a grid with every seed, scored as a receiver."""
 
-import functools
-import hashlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -14,18 +12,15 @@ from scipy.special import stdtrit
 from estimator.methods.selection import warm_up
 from navcore import __version__
 from navcore.errors import RingnavError
-from navcore.formats.files.text import read_bytes
-from ringnav.results import run_folder
-from ringnav.scenario.choices import BUILT_IN
 from ringnav.scenario.model import Scenario
 from ringnav.study.grid import Cell, Study, describe, load_study
-from ringnav.study.journal import Journal
+from ringnav.study.resuming import Keys, resumed
 from ringnav.study.scores import score_scenario
 from ringnav.study.sweep_plot import draw_sweep
 from ringnav.study.tidy import write_tidy
 from ringnav.study.workers import run_jobs
 
-RUNS, MEANS, PLOT, JOURNAL = "runs.csv", "means.csv", "sweep.png", "journal.jsonl"
+RUNS, MEANS, PLOT = "runs.csv", "means.csv", "sweep.png"
 
 
 @dataclass(frozen=True)
@@ -52,21 +47,9 @@ def study_sweep(
     # One seed of every cell comes first, so that a cell which cannot run is met early.
     runs = {run.key: run for same_seed in zip(*by_cell, strict=True) for run in same_seed}
     folder = out or Path("runs", path.stem)
-    if not (folder / JOURNAL).exists():
-        run_folder.prepare(folder, force, also=(RUNS, MEANS, PLOT), inputs=[path])
-    with Journal(folder / JOURNAL) as journal:
-        if force:
-            journal.start_over()
-        else:
-            journal.resume()
-        if strangers := len(journal.done.keys() - runs.keys()):
-            raise RingnavError(
-                f"{folder} holds {strangers} runs of another study, other input files or another ringnav: "
-                "choose another --out, or add --force"
-            )
+    results = RUNS, MEANS, PLOT
+    with resumed(folder, runs, force=force, results=results, inputs=[path], notify=notify) as journal:
         pending = [run for key, run in runs.items() if key not in journal.done]
-        if journal.done:
-            notify(f"Resuming: {len(journal.done)} of {len(runs)} runs are done.")
         if not scheduler:
             for settings in {replace(run.scenario.settings(), initial_sigma_m=1) for run in pending}:
                 warm_up(settings)
@@ -79,29 +62,11 @@ def study_sweep(
 
 
 def _plan_runs(study: Study) -> list[list[_Run]]:
-    @functools.cache
-    def content_digest(path: Path) -> bytes:
-        return hashlib.sha256(read_bytes(path)).digest()
+    keys = Keys()
 
     def run(cell: Cell, seed: int) -> _Run:
         scenario = cell.scenario.model_copy(update={"seed": seed})
-        # Files count by their content, so that a study's folder can move.
-        chosen = dict(scenario.estimator)
-        files = {key: chosen[key] for key, word in BUILT_IN.items() if chosen[key] not in (None, "", word)}
-        paths: dict[str, Any] = {
-            "name": True,
-            "initial": True,
-            "constellation": {"orbits"},
-            "estimator": set(files),
-        }
-        settings = scenario.model_dump_json(exclude=paths)
-        digest = hashlib.sha256(f"{__version__} {study.skip_ns} {settings}".encode())
-        for path in scenario.constellation.orbits:
-            digest.update(content_digest(path))
-        for key, given in (files | {"initial": scenario.initial}).items():
-            if given:
-                digest.update(key.encode() + content_digest(Path(given)))
-        return _Run(digest.hexdigest()[:24], cell.values, scenario, study.skip_ns)
+        return _Run(keys.of(scenario, study.skip_ns), cell.values, scenario, study.skip_ns)
 
     return [[run(cell, seed) for seed in study.seeds] for cell in study.cells]
 

@@ -1,0 +1,1 @@
+"""`study integrity`: every kind of fault, over sizes, onsets, victims and seeds."""
