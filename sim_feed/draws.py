@@ -8,10 +8,12 @@ import zlib
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from navcore.constants import Floats, Ints
 
 _SPARSEST = 32  # up to this many rows for each that is wanted, drawing all is quicker than skipping
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,14 @@ class Draws:
         runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
         return np.concatenate([self._run(int(run[0]), len(run)) for run in runs])
 
+    def keyed(self, *keys: Ints) -> Floats:
+        """As `uniform`, for rows that are named by several numbers and are too sparse for a table."""
+        seeds = np.random.SeedSequence([self.seed, zlib.crc32(self.purpose.encode())])
+        state = seeds.generate_state(int(np.prod(self.shape)), np.uint64)
+        for key in keys:
+            state = _mixed(state + key.astype(np.uint64)[:, None] * _GOLDEN)
+        return (state >> np.uint64(11)).reshape(-1, *self.shape) * 2.0**-53
+
     def first_row(self) -> Floats:
         return self._run(0, 1)[0]
 
@@ -36,6 +46,13 @@ class Draws:
         # A uniform number takes exactly one step of the generator.
         bits.advance(first * int(np.prod(self.shape)))
         return np.random.Generator(bits).random((count, *self.shape))
+
+
+def _mixed(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    words = (words ^ words >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    words = (words ^ words >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return words ^ words >> np.uint64(31)
 
 
 def to_normal(uniform: Floats) -> Floats:

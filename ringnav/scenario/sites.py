@@ -1,4 +1,4 @@
-"""Ground stations as a scenario gives them: by one of the paper's names, or by coordinates."""
+"""Ground stations as a scenario gives them: by a built-in name, or by coordinates."""
 
 from dataclasses import replace
 from typing import Annotated, Self
@@ -34,16 +34,26 @@ class Site(Section):
         return checked_station(replace(station, sigma_m=self.sigma_m))
 
 
-# Testa et al. name the places. The coordinates are ours.
-PAPER_SITES = tuple(
+_BUILT_IN = tuple(
     Site.model_validate({"name": name, "lat_deg": lat_deg, "lon_deg": lon_deg})
     for name, lat_deg, lon_deg in (
+        # Testa et al. name these four places. The coordinates are ours.
         ("TROMSO", 69.66, 18.94),
         ("NEMEA", 37.85, 22.62),
         ("TENERIFE", 28.30, -16.51),
         ("PAPEETE", -17.58, -149.61),
+        # Places with a Galileo ground station, to a few kilometres.
+        ("KOUROU", 5.25, -52.81),
+        ("KIRUNA", 67.86, 20.96),
+        ("REDU", 50.00, 5.15),
+        ("REUNION", -20.90, 55.52),
+        ("NOUMEA", -22.27, 166.41),
+        ("SVALBARD", 78.23, 15.40),
+        ("FUCINO", 41.98, 13.60),
+        ("TROLL", -72.01, 2.53),
     )
 )
+PAPER_SITES = _BUILT_IN[:4]
 
 
 def _known_site(entry: object) -> object:
@@ -51,10 +61,10 @@ def _known_site(entry: object) -> object:
         return {"name": entry.name, "position_m": entry.position_m, "sigma_m": entry.sigma_m}
     if not isinstance(entry, str):
         return entry
-    for site in PAPER_SITES:
+    for site in _BUILT_IN:
         if fold_name(site.name) == fold_name(entry):
             return site
-    hint = suggest(entry, [site.name for site in PAPER_SITES])
+    hint = suggest(entry, [site.name for site in _BUILT_IN])
     raise ValueError(f"{entry!r} is not a built-in station, so it needs coordinates; {hint}")
 
 

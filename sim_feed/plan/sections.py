@@ -89,6 +89,16 @@ def _satellite(value: object) -> str:
     return "E" + name[1].zfill(2)
 
 
+def _satellite_or_plane(value: object) -> str:
+    plane = re.fullmatch(r"plane\s*0*([1-9][0-9]{0,2})", str(value).strip().lower())
+    return f"plane {plane[1]}" if plane else _satellite(value)
+
+
+def _axes(value: object) -> object:
+    """Lets "X,Y,Z", as an option has it, stand for the list."""
+    return value.split(",") if isinstance(value, str) else value
+
+
 def as_list(value: object) -> object:
     """Lets one name stand where a list of names is expected."""
     return [value] if isinstance(value, str) else value
@@ -106,5 +116,9 @@ Length = Annotated[int, BeforeValidator(_length_ns), PlainSerializer(gst.format_
 
 Satellite = Annotated[str, BeforeValidator(_satellite)]
 Satellites = Annotated[tuple[Satellite, ...], BeforeValidator(as_list)]
+Group = Annotated[tuple[Annotated[str, BeforeValidator(_satellite_or_plane)], ...], BeforeValidator(as_list)]
+"""Satellites, of which "plane 2" names all in that orbital plane."""
+
+BodyOffset = Annotated[tuple[float, float, float], BeforeValidator(_axes)]
 Metres = Annotated[float, Field(ge=0, le=1e5)]
 AnyCase = BeforeValidator(lower_case)

@@ -1,7 +1,5 @@
 """What the two ends' clocks add to a one-way range. See `navcore.measurement.relativity`."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from navcore import gst
@@ -13,22 +11,20 @@ from sim_feed.ranges.chunk import Chunk
 _LAG_NS = gst.SECOND // 10  # about a light time
 
 
-def add_clocks(chunk: Chunk, clocks: TabulatedClocks, satellites: Sequence[str], states: Floats) -> None:
-    """`states` are those of all ends at the chunk's times. A range with no true clock is not made."""
-    times_ns, count = chunk.times_ns, len(satellites)
-    offsets_m, both_ns = np.zeros((2, *chunk.made.shape)), np.append(times_ns, times_ns - _LAG_NS)
+def add_clocks(chunk: Chunk, clocks: TabulatedClocks, states: Floats) -> None:
+    """`states` are those of each range's receiver and transmitter. A range with no true clock is not made."""
+    satellites, (times_ns, rows) = chunk.header.satellites, np.unique(chunk.true_ns, return_inverse=True)
+    offsets_m = np.zeros((2, len(times_ns), len(chunk.header.ends)))
+    both_ns = np.append(times_ns, times_ns - _LAG_NS)
     for column, name in enumerate(satellites):
         offsets_m[..., column] = LIGHT_SPEED * clocks.at(name, both_ns).reshape(2, -1)
     now_m, rates_m_s = offsets_m[0], (offsets_m[0] - offsets_m[1]) * (gst.SECOND / _LAG_NS)
 
-    rows, total_m = np.nonzero(chunk.made)[0], chunk.range_m[chunk.made]
-    light_times_s = total_m / LIGHT_SPEED
-    for sign, ends, lags_s in (
-        (1, chunk.receiver, 0 * light_times_s),
-        (-1, chunk.transmitter, light_times_s),
+    light_times_s = chunk.range_m / LIGHT_SPEED
+    for sign, end, own, lags_s in (
+        (1, chunk.links.receiver, states[:, 0], 0 * light_times_s),
+        (-1, chunk.links.transmitter, states[:, 1], light_times_s),
     ):
-        end = ends[chunk.made]
-        periodic_m = np.where(end < count, periodic_terms_m(states[rows, end], lags_s), 0.0)
-        total_m += sign * (now_m[rows, end] - rates_m_s[rows, end] * lags_s + periodic_m)
-    chunk.range_m[chunk.made] = total_m
+        periodic_m = np.where(end < len(satellites), periodic_terms_m(own.copy(), lags_s), 0.0)
+        chunk.range_m += sign * (now_m[rows, end] - rates_m_s[rows, end] * lags_s + periodic_m)
     chunk.made &= np.isfinite(chunk.range_m)

@@ -47,11 +47,11 @@ class Delays:
         errors = self._errors
         if not (errors.delay_m or errors.delay_drift_m or errors.delay_jump_m or errors.pair_sigma_m):
             return 0.0
-        delays_m, rows = self.at_m(chunk.times_ns), np.arange(len(chunk.times_ns))[:, None]
-        grounded = np.maximum(chunk.receiver, chunk.transmitter) >= self._satellites
-        total_m = self._pairs_m[chunk.receiver, chunk.transmitter]
-        for side, end in ((RECEIVING, chunk.receiver), (TRANSMITTING, chunk.transmitter)):
-            looks_down = grounded & (end < self._satellites)
+        times_ns, rows = np.unique(chunk.received_ns, return_inverse=True)
+        delays_m, links = self.at_m(times_ns), chunk.links
+        total_m = self._pairs_m[links.receiver, links.transmitter]
+        for side, end in ((RECEIVING, links.receiver), (TRANSMITTING, links.transmitter)):
+            looks_down = (chunk.station >= 0) & (end < self._satellites)
             place = end + self._ends * looks_down if errors.ground_delay == "own" else end
             total_m += np.where(
                 looks_down & (errors.ground_delay == "none"), 0.0, delays_m[rows, side, place]

@@ -5,25 +5,19 @@ import numpy as np
 from navcore.constants import Floats
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.full_range import as_points, full_ranges
-from navcore.measurement.header import RunHeader
 from sim_feed.ranges.chunk import Chunk
 
 
-def add_ground_terms(chunk: Chunk, states: Floats, header: RunHeader, two_way: bool) -> None:
-    """`states` are those of all ends at the chunk's times, and the chunk's ranges have no errors yet.
+def add_ground_terms(chunk: Chunk, states: Floats, two_way: bool) -> None:
+    """`states` are those of each range's receiver and transmitter, and the ranges have no errors yet.
 
-    A satellite measures a `two_way` range itself, so that has no clocks and no other direction.
+    A satellite measures a `two_way` range itself, so that has no clocks.
     """
-    count = len(header.initial)
-    if two_way and chunk.returning:
-        chunk.made[:, count:] = False
-    rows, stations = np.nonzero(chunk.made[:, count:])
+    header, links, rows = chunk.header, chunk.links, np.flatnonzero(chunk.station >= 0)
     if not len(rows) or not (two_way or header.settings.station_tides):
         return
-    cells = rows, count + stations
-    receiver, transmitter, range_m = chunk.receiver[cells], chunk.transmitter[cells], chunk.range_m[cells]
-    columns = chunk.times_ns[rows], receiver, transmitter, range_m, range_m, stations
-    ends = as_points(np.stack([states[rows, receiver], states[rows, transmitter]], axis=1))
+    range_m = chunk.range_m[rows]
+    columns = chunk.true_ns[rows], links.receiver[rows], links.transmitter[rows], range_m, range_m, rows
     epoch = Epoch(0, 0, *columns, two_way=np.full(len(rows), two_way))
-    plain_m, terms_m = full_ranges(epoch, ends, count, header.settings)
-    chunk.range_m[cells] = terms_m + (plain_m if two_way else range_m)
+    plain_m, terms_m = full_ranges(epoch, as_points(states[rows]), len(header.initial), header.settings)
+    chunk.range_m[rows] = terms_m + (plain_m if two_way else range_m)

@@ -14,43 +14,43 @@ _SIZE, _SIGN, _PHASE = range(3)
 
 
 class RangeErrors:
-    def __init__(self, errors: Errors, header: RunHeader, seed: int, returning: bool = False) -> None:
-        """With `returning`, of the way back of each dual link: its chunks have their ends swapped."""
-        self._returning, self._way = returning, " back" if returning else ""
-        self._errors, self._seed, self._start_ns = errors, seed, header.start_ns
-        self._in_ring = np.arange(len(header.ends)) < len(header.initial)
-        self._noise_m = np.where(self._in_ring, errors.ring_sigma_m, errors.ground_sigma_m)
-        self.sigma_m = np.maximum(self._noise_m, _LEAST_SIGMA_M)
-        self.delays = Delays(errors, header, seed)
+    def __init__(self, errors: Errors, header: RunHeader, seed: int) -> None:
+        self._errors, self._seed, self._delays = errors, seed, Delays(errors, header, seed)
+
+    def sigma_m(self, chunk: Chunk) -> Floats:
+        return np.maximum(self._noise_sigma_m(chunk), _LEAST_SIGMA_M)
+
+    def _noise_sigma_m(self, chunk: Chunk) -> Floats:
+        return np.where(chunk.station < 0, self._errors.ring_sigma_m, self._errors.ground_sigma_m)
 
     def noise_m(self, chunk: Chunk) -> Floats:
-        draws = Draws(self._seed, "noise" + self._way, (len(self._in_ring), 2))
-        return self._noise_m * to_normal(draws.uniform(chunk.sequences))
+        return self._noise_sigma_m(chunk) * to_normal(
+            chunk.uniform(self._seed, "noise", 2, chunk.links.time_ns)
+        )
 
     def bias_m(self, chunk: Chunk) -> Floats:
-        return self._owned_bias_m(chunk) + self.delays.of_ranges_m(chunk)
+        return self._owned_bias_m(chunk) + self._delays.of_ranges_m(chunk)
 
     def _owned_bias_m(self, chunk: Chunk) -> Floats:
-        ends = len(self._in_ring)
+        ends, links = len(chunk.header.ends), chunk.links
         if self._errors.bias_owner == "link":
-            opened, row = np.unique(chunk.opened, return_inverse=True)
-            drawn = Draws(self._seed, "link bias" + self._way, (ends, 3)).uniform(opened)
-            return self._bias_m(drawn[row.reshape(chunk.opened.shape), np.arange(ends)], chunk)
+            return self._bias_m(chunk.uniform(self._seed, "link bias", 3, links.opened_ns), chunk)
         if self._errors.bias_owner == "pair":
             drawn = Draws(self._seed, "pair bias", (ends, ends, 3)).first_row()
-            low, high = np.sort([chunk.receiver, chunk.transmitter], axis=0)
+            low, high = np.sort([links.receiver, links.transmitter], axis=0)
             return self._bias_m(drawn[low, high], chunk)
         receiving, transmitting = Draws(self._seed, "terminal bias", (2, ends, 3)).first_row()
-        sent_m = self._bias_m(transmitting[chunk.transmitter], chunk)
-        received_m = self._bias_m(receiving[chunk.receiver], chunk)
-        # A ring link's two terminals share the scenario's range. A ground link has its station's alone.
-        return np.where(self._in_ring, (sent_m + received_m) / 2, received_m if self._returning else sent_m)
+        sent_m = self._bias_m(transmitting[links.transmitter], chunk)
+        received_m = self._bias_m(receiving[links.receiver], chunk)
+        # Two satellites' terminals share the scenario's range. A ground link has its station's alone.
+        own_m = np.where(links.returning, received_m, sent_m)
+        return np.where(chunk.station < 0, (sent_m + received_m) / 2, own_m)
 
     def _bias_m(self, drawn: Floats, chunk: Chunk) -> Floats:
         errors = self._errors
         least_m, greatest_m = errors.bias_m
-        bias_m = least_m + (greatest_m - least_m) * drawn[..., _SIZE]
+        bias_m = least_m + (greatest_m - least_m) * drawn[:, _SIZE]
         if errors.bias_signed:
-            bias_m = np.copysign(bias_m, drawn[..., _SIGN] - 0.5)
-        turns = (chunk.times_ns[:, None] - self._start_ns) / errors.bias_drift_period_ns
-        return bias_m + errors.bias_drift_m * np.sin(2 * np.pi * (turns + drawn[..., _PHASE]))
+            bias_m = np.copysign(bias_m, drawn[:, _SIGN] - 0.5)
+        turns = (chunk.received_ns - chunk.header.start_ns) / errors.bias_drift_period_ns
+        return bias_m + errors.bias_drift_m * np.sin(2 * np.pi * (turns + drawn[:, _PHASE]))

@@ -6,33 +6,33 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from navcore import gst
-from navcore.constants import Ints
+from navcore.constants import Floats
+from navcore.measurement.contacts import Contacts
 from navcore.measurement.epoch import COLUMNS, Epoch
 from navcore.measurement.header import RunHeader, Settings, Station
 from navcore.measurement.range_model import true_ranges
 from navcore.message.ephemeris import Ephemeris
 from navcore.orbits.tabulated import TabulatedOrbits
-from sim_feed.plan.faults import ClockFault, OrbitFault, RangeFault
+from sim_feed.links.flown import contacts_of
+from sim_feed.links.link_plan import LinkPlan
+from sim_feed.links.planned import LinkFunction
+from sim_feed.links.schedule import Schedule
+from sim_feed.plan.faults import ClockFault, OrbitFault, SwappedNames, TimeTags
 from sim_feed.plan.tables import Plan
-from sim_feed.plan.timeline import place_fault, place_outage
+from sim_feed.plan.timeline import notices, place_fault, place_outage
 from sim_feed.ranges.chunk import Chunk
 from sim_feed.ranges.clock_terms import add_clocks
 from sim_feed.ranges.ground_terms import add_ground_terms
 from sim_feed.ranges.range_errors import RangeErrors
-from sim_feed.ranges.range_faults import apply_fault, apply_outage
-from sim_feed.ranges.scheduler import IDLE, GroundScheduler, RingScheduler
+from sim_feed.ranges.range_faults import apply_fault, apply_outage, swap_names, tag_errors_ns
+from sim_feed.ranges.terminals import at_terminals
+from sim_feed.ranges.troposphere import Troposphere
 from sim_feed.truth.clocks import add_steps
 from sim_feed.truth.constellation import count_epochs
 from sim_feed.truth.manoeuvres import add_manoeuvres
+from sim_feed.truth.stations import TrueStations
 from sim_feed.truth.track import CHUNK_EPOCHS, Track
 from sim_feed.truth.upload import last_upload
-
-
-class _Way(NamedTuple):
-    """One direction of the links."""
-
-    track: Track
-    errors: RangeErrors
 
 
 class _Ranges(NamedTuple):
@@ -57,14 +57,19 @@ class Simulator:
         stations: tuple[Station, ...],
         settings: Settings,
         upload: tuple[Ephemeris, ...] | None = None,
+        schedule: LinkFunction | None = None,
     ) -> None:
-        """Without an `upload`, one is fitted to the truth. Estimated clocks need `orbits` to have clocks."""
-        self._plan = plan
+        """Without an `upload`, one is fitted to the truth. Estimated clocks need `orbits` to have clocks.
+
+        A `schedule` takes the place of the plan's links between satellites.
+        """
+        self._plan, errors = plan, plan.errors
         epoch_count = count_epochs(orbits, start_ns, plan.duration_ns, plan.interval_ns)
         length_ns = epoch_count * plan.interval_ns
-        # The ground knew nothing of the manoeuvres to come.
-        upload = upload or last_upload(orbits, start_ns, plan.errors.first_guess_m, plan.seed)
-        self.header = header = RunHeader(start_ns, plan.interval_ns, epoch_count, upload, stations, settings)
+        # The upload's orbits know nothing of the manoeuvres to come.
+        upload = upload or last_upload(orbits, start_ns, errors.first_guess_m, plan.seed)
+        header = RunHeader(start_ns, plan.interval_ns, epoch_count, upload, stations, settings)
+        self.header = header = replace(header, notices=notices(plan.faults, header))
 
         outages = [place_outage(outage, header) for outage in plan.outages]
         faults = [(fault, place_fault(fault, header)) for fault in plan.faults]
@@ -82,18 +87,17 @@ class Simulator:
         if orbits.clocks:
             steps = [fault for fault, _ in self._faults if isinstance(fault, ClockFault)]
             self.truth = replace(self.truth, clocks=add_steps(orbits.clocks, steps, start_ns))
-        self._outage_spans_ns = np.array([(o.start_ns, o.end_ns) for o in self.outages], np.int64).reshape(
-            -1, 2
-        )
+        spans_ns = [(outage.start_ns, outage.end_ns) for outage in self.outages]
+        self._outage_spans_ns = np.array(spans_ns, np.int64).reshape(-1, 2)
         self._track = Track(self.truth, header)
-        self._ways = [_Way(self._track, RangeErrors(plan.errors, header, plan.seed))]
-        if settings.whole_messages:
-            earlier = replace(header, start_ns=start_ns - plan.links.skew_ns)
-            track = Track(self.truth, earlier) if plan.links.skew_ns else self._track
-            self._ways.append(_Way(track, RangeErrors(plan.errors, header, plan.seed, returning=True)))
-        splits = [outage for outage in self.outages if outage.kind == "split"]
-        self._ring = RingScheduler(self._track, header, plan.links, splits, plan.seed)
-        self._ground = GroundScheduler(self._track, header, plan.links, plan.seed)
+        self._stations = TrueStations(header, errors.station_sigma_m, self._faults, plan.seed)
+        self._errors = RangeErrors(errors, header, plan.seed)
+        self._terminal_offset_m = errors.terminal_offset_m or settings.terminal_offset_m
+        told = settings.troposphere == "estimated"
+        present = told if errors.troposphere is None else errors.troposphere == "present"
+        self._troposphere = Troposphere(errors, header, plan.seed) if present else None
+        self._links = LinkPlan(plan.links, self._track, header, self.outages, plan.seed, schedule)
+        self.notes += self._links.notes()
         self._ranges: _Ranges | None = None
 
     def epoch(self, sequence: int) -> Epoch:
@@ -107,62 +111,72 @@ class Simulator:
         rows = slice(ranges.bounds[row], ranges.bounds[row + 1])
         return Epoch(sequence, time_ns, **{name: column[rows] for name, column in ranges.columns.items()})
 
+    def contacts(self, rate_bps: float) -> Contacts:
+        """The links between satellites that were flown: the plan, less what geometry and outages cut."""
+        parts = []
+        for span_ns in self._links.spans_ns():
+            chunk, _ = self._flown(*span_ns)
+            parts.append(chunk.links.rows(chunk.made & (chunk.station < 0)))
+        return contacts_of(Schedule.joined(parts), self.header, rate_bps)
+
     def _simulate(self, first: int) -> _Ranges:
-        sequences = np.arange(first, min(first + CHUNK_EPOCHS, self.header.epoch_count))
-        partner, opened = np.concatenate([self._ring.links(sequences), self._ground.links(sequences)], axis=2)
-        ends, tables = partner.shape[1], []
-        for returning, way in enumerate(self._ways):
-            chunk = self._measure(sequences, partner, opened, way.track, bool(returning))
-            chunk.range_m += way.errors.bias_m(chunk) + way.errors.noise_m(chunk)
-            self._spoil(chunk)
-            link = (opened * len(self._ways) + returning) * ends + np.arange(ends)
-            columns = chunk.times_ns[:, None], chunk.receiver, chunk.transmitter, chunk.range_m
-            tables.append(np.broadcast_arrays(chunk.made, *columns, way.errors.sigma_m, link))
-        made, *joined = (np.hstack(table) for table in zip(*tables, strict=True))
-        bounds = [0, *np.cumsum(made.sum(axis=1)).tolist()]
-        rows = {name: table[made] for name, table in zip(COLUMNS, joined, strict=True)}
-        if self._plan.links.two_way_ground:
-            rows["two_way"] = rows["transmitter"] >= len(self.header.initial)
-        return _Ranges(first, bounds, rows)
-
-    def _spoil(self, chunk: Chunk) -> None:
-        # Both ways of a link are out together, so they go by the epoch's time.
-        chunk = replace(chunk, times_ns=self._track.times_ns(chunk.sequences))
-        starts_ns, ends_ns = self._outage_spans_ns.T
-        for k in np.flatnonzero((starts_ns <= chunk.times_ns[-1]) & (ends_ns > chunk.times_ns[0])).tolist():
-            apply_outage(chunk, self.outages[k], self.header)
+        header, seed = self.header, self._plan.seed
+        limits_ns = self._track.times_ns(np.arange(first - 1, min(first + CHUNK_EPOCHS, header.epoch_count)))
+        chunk, states = self._flown(int(limits_ns[0]) + 1, int(limits_ns[-1]) + self._plan.links.skew_ns)
+        self._measure(chunk, states)
+        chunk.range_m += self._errors.bias_m(chunk) + self._errors.noise_m(chunk)
+        links, labels = chunk.links, chunk.links.labels(header)
+        two_way = (chunk.station >= 0) & self._plan.links.two_way_ground
         for fault, incident in self._faults:
-            if isinstance(fault, RangeFault):
-                apply_fault(chunk, fault, incident, self.header, self._plan.seed)
+            apply_fault(chunk, fault, incident, seed, two_way)
+        for fault, incident in self._faults:
+            if isinstance(fault, SwappedNames):
+                swap_names(chunk, incident)
 
-    def _measure(self, sequences: Ints, partner: Ints, opened: Ints, track: Track, returning: bool) -> Chunk:
-        """The ranges of some epochs with their clocks, but with no noise or bias."""
-        count, stations_m = len(self.header.initial), self._ground.stations_m
-        own = np.broadcast_to(np.arange(partner.shape[1]), partner.shape)
-        in_ring = own < count
-        receiver, transmitter = np.where(in_ring, own, partner), np.where(in_ring, partner, own)
+        # A skew may put the way back of a link into the epoch before, and so outside this chunk's bounds.
+        epoch = np.searchsorted(limits_ns, chunk.received_ns) - 1
+        order = np.lexsort((links.returning, links.time_ns, epoch))
+        order = order[chunk.made[order]]
+        values = chunk.received_ns, links.receiver, links.transmitter, chunk.range_m
+        columns = dict(zip(COLUMNS, (*values, self._errors.sigma_m(chunk), labels), strict=True))
+        if self._plan.links.two_way_ground:
+            columns["two_way"] = two_way
+        bounds = np.searchsorted(epoch[order], np.arange(len(limits_ns))).tolist()
+        return _Ranges(first, bounds, {name: column[order] for name, column in columns.items()})
 
-        states = np.zeros((*partner.shape, 6))
-        states[:, :count], states[:, count:, :3] = track.states(sequences), stations_m
-        rows = np.arange(len(sequences))[:, None]
-        receiving, sending = states[rows, receiver], states[rows, transmitter]
-        # A link was chosen by the ends of its slot. The Earth or a gap in the truth may cut it between them.
-        made = partner != IDLE
-        made[:, :count] &= self._ring.clear(receiving[:, :count, :3], sending[:, :count, :3])
-        made[:, count:] &= self._ground.visible(receiving[:, count:, :3])
-        if returning:
-            receiver, transmitter, receiving, sending = transmitter, receiver, sending, receiving
+    def _flown(self, first_ns: int, last_ns: int) -> tuple[Chunk, Floats]:
+        """The ranges that the geometry allows, still without values, and the states of their ends."""
+        header, links = self.header, self._links.schedule(first_ns, last_ns)
+        received_ns = links.time_ns - links.returning * self._plan.links.skew_ns
+        true_ns = received_ns.copy()
+        for fault, incident in self._faults:
+            if isinstance(fault, TimeTags):
+                true_ns -= tag_errors_ns(links, fault, incident, header)
 
-        range_m = np.zeros(made.shape)
-        light_time = self._plan.links.range_model == "light-time"
-        range_m[made] = true_ranges(
-            receiving[made, :3], sending[made], transmitter[made] >= count, light_time
-        )
-        chunk = Chunk(
-            sequences, track.times_ns(sequences), receiver, transmitter, opened, made, range_m, returning
-        )
+        times_ns, moment = np.unique(true_ns, return_inverse=True)
+        aloft, count = self._track.at(times_ns), len(header.initial)
+        states = np.zeros((len(links), 2, 6))
+        for side, end in enumerate((links.receiver, links.transmitter)):
+            down = end >= count
+            states[~down, side] = aloft[moment[~down], end[~down]]
+            states[down, side, :3] = self._stations.at(end[down] - count, links.time_ns[down])
+        kept = np.flatnonzero(self._links.possible(links, states[..., :3]))
+        blank = np.ones(len(kept), dtype=bool), np.zeros(len(kept))
+        chunk = Chunk(header, links.rows(kept), received_ns[kept], true_ns[kept], *blank)
+        starts_ns, ends_ns = self._outage_spans_ns.T
+        for k in np.flatnonzero((starts_ns <= last_ns) & (ends_ns > first_ns)).tolist():
+            apply_outage(chunk, self.outages[k])
+        return chunk, states[kept]
+
+    def _measure(self, chunk: Chunk, states: Floats) -> None:
+        """Give the ranges their values, with clocks and the atmosphere, but with no noise or bias."""
+        links, points = self._plan.links, at_terminals(chunk, states, self._terminal_offset_m)
+        from_station = chunk.links.transmitter >= len(self.header.initial)
+        light_time = links.range_model == "light-time"
+        chunk.range_m = true_ranges(points[:, 0, :3].copy(), points[:, 1].copy(), from_station, light_time)
         if self.header.settings.whole_messages:
             assert self.truth.clocks
-            add_clocks(chunk, self.truth.clocks, self.header.satellites, states)
-        add_ground_terms(chunk, states, self.header, self._plan.links.two_way_ground)
-        return chunk
+            add_clocks(chunk, self.truth.clocks, states)
+        add_ground_terms(chunk, points, links.two_way_ground)
+        if self._troposphere:
+            self._troposphere.add_delays(chunk, states)

@@ -26,11 +26,18 @@ class Track:
             states[chunks == chunk] = self._chunk(chunk)[rows[chunks == chunk]]
         return states
 
+    def at(self, times_ns: Ints) -> Floats:
+        """As `states`, at any times."""
+        sequences, rest_ns = np.divmod(times_ns - self._header.start_ns, self._header.interval_ns)
+        return self._interpolated(times_ns) if rest_ns.any() else self.states(sequences)
+
+    def _interpolated(self, times_ns: Ints) -> Floats:
+        return np.stack([self._truth.states(name, times_ns) for name in self._header.satellites], 1)
+
     def _chunk(self, chunk: int) -> Floats:
         states = self._chunks.pop(chunk, None)
         if states is None:
-            times_ns = self.times_ns(chunk * CHUNK_EPOCHS + np.arange(CHUNK_EPOCHS))
-            states = np.stack([self._truth.states(name, times_ns) for name in self._header.satellites], 1)
+            states = self._interpolated(self.times_ns(chunk * CHUNK_EPOCHS + np.arange(CHUNK_EPOCHS)))
         self._chunks[chunk] = states
         if len(self._chunks) > _CHUNKS_KEPT:
             del self._chunks[next(iter(self._chunks))]

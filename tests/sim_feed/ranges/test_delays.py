@@ -1,7 +1,5 @@
 """The delays of uncalibrated terminals and pairs, read back from the ranges."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -10,9 +8,7 @@ from navcore import gst
 from navcore.errors import RingnavError
 from ringnav.scenario.loading import load_scenario
 from sim_feed.plan.errors import Errors
-from sim_feed.ranges.chunk import Chunk
 from sim_feed.ranges.delays import RECEIVING, TRANSMITTING, Delays
-from sim_feed.ranges.range_errors import RangeErrors
 from tests.simulated import NO_ERRORS, log_of, simulate
 
 
@@ -53,15 +49,13 @@ def test_a_range_has_its_receivers_and_its_transmitters_delay(simulator, exact, 
 
 
 def test_the_way_back_passes_through_the_other_two_terminals_of_a_station_too(simulator):
-    header, errors = simulator.header, Errors.model_validate({"delay_m": 3, "bias_m": [0, 0]})
-    own, partner, zero = np.arange(28)[None], (np.arange(28)[None] + 1) % 24, np.zeros((1, 28), dtype=int)
-    up = Chunk(zero[:, 0], np.array([header.start_ns]), partner, own, zero, zero == 0, zero * 0.0)
-    back_m = RangeErrors(errors, header, 0, returning=True).bias_m(
-        replace(up, receiver=own, transmitter=partner)
-    )
-    true_m = delays_m(simulator, delay_m=3)[0]
-    np.testing.assert_allclose(back_m, true_m[RECEIVING, own] + true_m[TRANSMITTING, partner])
-    assert np.abs(back_m - RangeErrors(errors, header, 0).bias_m(up)).min() > 0.01
+    dual = NO_ERRORS | {"estimator.clocks": "estimated"}
+    clean, delayed = (simulate(dual | {"errors.delay_m": size}, hours=0.1).epoch(0) for size in (0, 3))
+    true_m, found_m = delays_m(simulator, delay_m=3)[0], delayed.range_m - clean.range_m
+    assert (clean.receiver >= 24).sum() == 4
+    expected_m = true_m[RECEIVING, clean.receiver] + true_m[TRANSMITTING, clean.transmitter]
+    np.testing.assert_allclose(found_m, expected_m, atol=1e-7)
+    assert np.abs(found_m[:28] - found_m[28:]).min() > 0.001
 
 
 def test_a_pair_keeps_one_gaussian_bias_in_both_directions(exact):

@@ -1,4 +1,4 @@
-"""Who ranges to whom: one closed ring of satellites, and one satellite for each station.
+"""The links that are drawn at random: one closed ring of satellites, and one satellite for each station.
 
 Time is cut into slots, and each slot is drawn afresh from the seed and the geometry, so any epoch
 can be scheduled without those before it. A *terminal* here is a satellite's ring receiver or a
@@ -8,13 +8,16 @@ station; its *partner* is the satellite at the other end, or `IDLE`.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 
 import erfa
 import numpy as np
 
-from navcore.constants import EARTH_RADIUS_M, Flags, Floats, Ints
+from navcore.constants import Flags, Floats, Ints
 from navcore.measurement.header import RunHeader
 from sim_feed.draws import Draws
+from sim_feed.links.schedule import Schedule
+from sim_feed.links.sight import Sight
 from sim_feed.plan.tables import Links
 from sim_feed.plan.timeline import Incident
 from sim_feed.truth.track import Track
@@ -23,12 +26,27 @@ IDLE = -1
 
 
 class Scheduler(ABC):
-    def __init__(self, track: Track, hold_ns: int, interval_ns: int) -> None:
-        self._track = track
-        self._hold_epochs = math.ceil(hold_ns / interval_ns)
+    def __init__(self, track: Track, header: RunHeader, hold_ns: int, on_ground: bool, dual: bool) -> None:
+        """Each link of a `dual` scheduler has a way back."""
+        self._track, self._header, self._on_ground, self._dual = track, header, on_ground, dual
+        self._hold_epochs = math.ceil(hold_ns / header.interval_ns)
         self._latest: tuple[int, Ints] | None = None  # a slot, and the slots in which its links opened
 
-    def links(self, sequences: Ints) -> tuple[Ints, Ints]:
+    def schedule(self, first_ns: int, last_ns: int) -> Schedule:
+        """The ranges from one time to another, which hold at least one epoch."""
+        start_ns, step_ns = self._header.start_ns, self._header.interval_ns
+        sequences = np.arange(-((start_ns - first_ns) // step_ns), (last_ns - start_ns) // step_ns + 1)
+        partners, opened = self._links(sequences)
+        cells = row, terminal = np.nonzero(partners != IDLE)
+        own = terminal + self._on_ground * len(self._header.initial)
+        receiver, transmitter = (partners[cells], own) if self._on_ground else (own, partners[cells])
+        time_ns, opened_ns = self._track.times_ns(sequences[row]), self._track.times_ns(opened[cells])
+        returning, contact = np.zeros(len(row), dtype=bool), (time_ns, time_ns + step_ns, own * np.nan)
+        there = Schedule(time_ns, receiver, transmitter, opened_ns, returning, own, *contact)
+        back = replace(there, receiver=transmitter, transmitter=receiver, returning=~returning)
+        return Schedule.joined([there, back] if self._dual else [there])
+
+    def _links(self, sequences: Ints) -> tuple[Ints, Ints]:
         """For consecutive epochs, each terminal's partner and the epoch at which that link opened.
 
         A link lasts as long as its pair does, so a pair that is drawn again carries on.
@@ -75,35 +93,16 @@ class RingScheduler(Scheduler):
     def __init__(
         self, track: Track, header: RunHeader, links: Links, splits: Sequence[Incident], seed: int
     ) -> None:
-        super().__init__(track, links.ring_hold_ns, header.interval_ns)
+        super().__init__(
+            track, header, links.ring_hold_ns, on_ground=False, dual=header.settings.whole_messages
+        )
         self._order = Draws(seed, "ring", (len(header.initial),))
-        self._radius_m = EARTH_RADIUS_M + links.clearance_m
-        self._splits = [(split, np.isin(header.satellites, split.subjects)) for split in splits]
-
-    def clear(self, a_m: Floats, b_m: Floats) -> Flags:
-        """Whether the straight path between two satellites clears the Earth. False without truth."""
-        aa, bb, ab = (np.einsum("...i,...i", u, v) for u, v in ((a_m, a_m), (b_m, b_m), (a_m, b_m)))
-        return self._clear(aa, bb, ab)
-
-    def _clear(self, aa: Floats, bb: Floats, ab: Floats) -> Flags:
-        nearest_between = (ab < aa) & (ab < bb)
-        line_clears = aa * bb - ab * ab > self._radius_m**2 * (aa + bb - 2 * ab)
-        return np.where(nearest_between, line_clears, np.minimum(aa, bb) > self._radius_m**2)
-
-    def _all_clear(self, positions_m: Floats) -> Flags:
-        products = positions_m @ positions_m.swapaxes(1, 2)
-        squares = np.diagonal(products, axis1=1, axis2=2)
-        return self._clear(squares[:, :, None], squares[:, None, :], products)
+        self._sight, self._splits = Sight.of(links), splits
 
     def _draw(self, slots: Ints, times_ns: Ints, first_m: Floats, last_m: Floats) -> Ints:
-        clear = self._all_clear(first_m) & self._all_clear(last_m)
+        clear = self._sight.visible(first_m) & self._sight.visible(last_m)
         orders = np.argsort(self._order.uniform(slots), axis=1)
-        groups = np.zeros_like(orders)
-        for split, apart in self._splits:
-            if split.end_ns <= times_ns[0] or split.start_ns > times_ns[-1]:
-                continue
-            during = split.covers(times_ns)
-            groups[during] = 2 * groups[during] + apart
+        groups = parts_of(self._splits, self._header, times_ns)
         groups[np.isnan(first_m).any(axis=2)] = IDLE
 
         partners = np.full_like(orders, IDLE)
@@ -115,6 +114,16 @@ class RingScheduler(Scheduler):
                     if transmitter != receiver and allowed[transmitter][receiver]:
                         row[receiver] = transmitter
         return partners
+
+
+def parts_of(splits: Sequence[Incident], header: RunHeader, times_ns: Ints) -> Ints:
+    """Shape (times, satellites), for increasing times. Those that no split parts have the same number."""
+    parts = np.zeros((len(times_ns), len(header.initial)), np.int64)
+    for split in splits:
+        if split.end_ns > times_ns[0] and split.start_ns <= times_ns[-1]:
+            during = split.covers(times_ns)
+            parts[during] = 2 * parts[during] + np.isin(header.satellites, split.subjects)
+    return parts
 
 
 def _close_ring(ring: list[int], clear: list[list[bool]]) -> list[int]:
@@ -133,17 +142,18 @@ class GroundScheduler(Scheduler):
     """Each station holds a random satellite that stays above its mask, and that no other station has."""
 
     def __init__(self, track: Track, header: RunHeader, links: Links, seed: int) -> None:
-        super().__init__(track, links.ground_hold_ns, header.interval_ns)
+        dual = header.settings.whole_messages and not links.two_way_ground
+        super().__init__(track, header, links.ground_hold_ns, on_ground=True, dual=dual)
         self._choice = Draws(seed, "ground", (len(header.stations), len(header.initial)))
         self._mask_sine = math.sin(math.radians(links.mask_deg))
-        self.stations_m = np.array([station.position_m for station in header.stations]).reshape(-1, 3)
-        longitude, latitude, _ = erfa.gc2gd(erfa.WGS84, self.stations_m)
+        self._stations_m = np.array([station.position_m for station in header.stations]).reshape(-1, 3)
+        longitude, latitude, _ = erfa.gc2gd(erfa.WGS84, self._stations_m)
         self._up = erfa.s2c(longitude, latitude)
 
-    def visible(self, satellites_m: Floats) -> Flags:
-        """Whether each station sees its satellite; the last two axes are (stations or 1, 3)."""
-        sight = satellites_m - self.stations_m
-        return (sight * self._up).sum(axis=-1) >= self._mask_sine * np.linalg.norm(sight, axis=-1)
+    def visible(self, satellites_m: Floats, station: Ints | slice = slice(None)) -> Flags:
+        """Whether each of those stations sees its satellite; the last two axes are (stations or 1, 3)."""
+        sight = satellites_m - self._stations_m[station]
+        return (sight * self._up[station]).sum(axis=-1) >= self._mask_sine * np.linalg.norm(sight, axis=-1)
 
     def _draw(self, slots: Ints, times_ns: Ints, first_m: Floats, last_m: Floats) -> Ints:
         visible = self.visible(first_m[:, :, None]) & self.visible(last_m[:, :, None])

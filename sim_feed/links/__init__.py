@@ -1,0 +1,1 @@
+"""Who ranges to whom, and when: the link plans."""
