@@ -1,6 +1,7 @@
 """The run header: all that an estimator is told before its first range."""
 
 import math
+import re
 from dataclasses import dataclass, field
 
 from navcore.earth.table import EarthTable
@@ -14,7 +15,6 @@ Offset = tuple[float, float, float]
 
 METHODS = ("ekf", "batch", "dynamic")
 _CHOICES = {
-    "method": METHODS,
     "backend": ("structured", "filterpy"),
     "range_model": ("light-time", "instantaneous"),
     "biases": ("link", "terminal", "uncalibrated"),
@@ -22,6 +22,11 @@ _CHOICES = {
     "troposphere": ("none", "estimated"),
 }
 _MOST_TERMINAL_OFFSET_M = 20.0
+
+
+def is_custom_method(name: object) -> bool:
+    """Whether it has the form module:Class, by which a header names a user's own method."""
+    return isinstance(name, str) and re.fullmatch(r"[\w.]{1,150}:[\w.]{1,80}", name) is not None
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +72,8 @@ class Settings:
         return self.clocks == "estimated"
 
     def __post_init__(self) -> None:
+        if self.method not in METHODS and not is_custom_method(self.method):
+            raise RingnavError(f"method {self.method!r} is not one of {', '.join(METHODS)}, nor MODULE:CLASS")
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise RingnavError(f"{name} {value!r} is not one of {', '.join(choices)}")

@@ -11,7 +11,7 @@ from navcore.measurement.header import RunHeader
 from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.scoring.figures import OrbitErrors, Sums
 from ringnav.scoring.integrity import Integrity
-from ringnav.scoring.message_rows import still_needed
+from ringnav.scoring.message_rows import is_tabulated, still_needed
 from ringnav.scoring.received_errors import STEP_NS, Antennas, Reference, antennas_of, time_grid
 from ringnav.scoring.spool import Rows, Spool
 
@@ -39,7 +39,9 @@ def pieces(
         while days and days[0] * gst.DAY <= end_ns - delay_ns:
             held = np.concatenate([still_needed(held, start_ns - delay_ns), messages.day(days.popleft())])
         times_ns = time_grid(start_ns, end_ns, step_ns)
-        if not len(times_ns) and (start_ns, end_ns) == span_ns:
+        if is_tabulated(held):
+            times_ns = np.unique(held["sent_ns"][(held["sent_ns"] >= start_ns) & (held["sent_ns"] <= end_ns)])
+        elif not len(times_ns) and (start_ns, end_ns) == span_ns:
             times_ns = np.array([last_ns])
         if len(times_ns):
             held = still_needed(held, start_ns - delay_ns)
@@ -85,7 +87,8 @@ class Headline(Sums):
         for column in np.flatnonzero(errors.clock_gap.any(axis=0)).tolist():
             times_ns = errors.times_ns[errors.clock_gap[:, column]].tolist()
             gap = self._gaps.setdefault(self.satellites[column], {"first": gst.isoformat(times_ns[0])})
-            seconds = gap.get("seconds", 0) + len(times_ns) * STEP_NS // gst.SECOND
+            step_ns = int(np.median(np.diff(errors.times_ns))) if len(errors.times_ns) > 1 else STEP_NS
+            seconds = gap.get("seconds", 0) + len(times_ns) * step_ns // gst.SECOND
             gap |= {"last": gst.isoformat(times_ns[-1]), "seconds": seconds}
 
     def entries(self, clocks: bool) -> dict[str, Any]:

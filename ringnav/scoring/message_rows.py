@@ -23,6 +23,9 @@ _FLAT = np.dtype([*_SCALARS, *((name, float) for name in (*PARAMETERS, *CLOCK_TE
 MAX_AGE_NS = 3 * gst.HOUR
 """How far from its toe a message is used. Galileo's own hold 10 cm for 3 h, and miss by metres at 4 h."""
 
+TABULATED = 1 << 32
+"""The `source` of a row that holds no message, but a position and a clock's reading at `sent_ns`."""
+
 _UNITS, _LOWEST, _HIGHEST = np.array([(f.unit, f.lowest, f.highest) for f in ORBIT_FIELDS.values()]).T
 _IS_ANGLE = np.isin(list(ORBIT_FIELDS), ("i0", "omega0", "omega", "m0"))
 _CLOCK_UNITS, _CLOCK_LIMITS = np.array(
@@ -86,6 +89,10 @@ def from_rows(rows: Rows) -> list[Ephemeris]:
 
 def satellites_of(rows: Rows) -> tuple[str, ...]:
     return tuple(name.decode() for name in np.unique(rows["satellite"]).tolist())
+
+
+def is_tabulated(rows: Rows) -> bool:
+    return len(rows) > 0 and bool(rows["source"][0] == TABULATED)
 
 
 def _is_inav(rows: Rows) -> Flags:

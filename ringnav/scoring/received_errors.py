@@ -19,7 +19,7 @@ from ringnav.scoring.figures import RADIAL_WEIGHT, OrbitErrors
 from ringnav.scoring.figures import Figures as Figures
 from ringnav.scoring.figures import sisre as sisre
 from ringnav.scoring.kernels import broadcast_states, on_orbit_axes, position_errors, user_sites
-from ringnav.scoring.message_rows import MAX_AGE_NS, in_use, on_bits, satellites_of, to_rows
+from ringnav.scoring.message_rows import MAX_AGE_NS, in_use, is_tabulated, on_bits, satellites_of, to_rows
 from ringnav.scoring.message_rows import sent_ns as sent_ns
 from ringnav.scoring.spool import Rows
 
@@ -90,6 +90,8 @@ class Reference:
 
         If that one is unhealthy, too far from its toe or does not fit the bits, it has none.
         """
+        if is_tabulated(rows):
+            return self._of_positions(rows)
         rows, usable = on_bits(rows)
         if heed_health:
             usable &= rows["health"] == 0
@@ -107,8 +109,18 @@ class Reference:
         points = np.dstack([self.states[..., :3], self.points[..., 3]]) if centres else self.points
         return self._of_messages(rows, np.tile(used, (len(self.times_ns), 1)), points)
 
+    def _of_positions(self, rows: Rows) -> OrbitErrors:
+        used = in_use(rows, rows["health"] == 0, self.satellites, self.times_ns, 0, 0)
+        given = np.column_stack([rows["parameters"][:, :3], LIGHT_SPEED * rows["clock"][:, 0]])
+        rows = rows.copy()
+        rows["clock"][:, 0] = np.isfinite(given[:, 3])  # whether it has a clock, which may well read zero
+        return self._of_rows(rows, used, np.vstack([given, np.full(4, np.nan)])[used] - self.points)
+
     def _of_messages(self, rows: Rows, used: Ints, points: Floats) -> OrbitErrors:
-        errors = self._errors(_broadcast(rows, used, self.times_ns) - points)
+        return self._of_rows(rows, used, _broadcast(rows, used, self.times_ns) - points)
+
+    def _of_rows(self, rows: Rows, used: Ints, misses_m: Floats) -> OrbitErrors:
+        errors = self._errors(misses_m)
         used = np.where(errors.message >= 0, used, -1)  # which picks the value that is appended
         errors.message[:] = np.append(rows["number"], -1)[used]
         errors.sisa_m[:] = np.append(rows["sisa_m"], np.nan)[used]

@@ -1,0 +1,1 @@
+"""A user's own method: a class with `update` and `predict`, made into an estimator."""
