@@ -10,11 +10,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from estimator.methods.epoch_cycle import Estimator
-from estimator.methods.selection import make_estimator, warm_up
+from estimator.methods.selection import warm_up
 from estimator.onboard.checkpoint import SUFFIX, Checkpoint, read_checkpoint, write_checkpoint
 from estimator.onboard.downlink import Downlink
 from estimator.onboard.platform_id import platform_id
+from estimator.onboard.rewinding import Replica, Rewinding, make_replica
 from navcore.errors import RingnavError
 from navcore.measurement.epoch import Epoch
 from navcore.message.status import Event, Output
@@ -38,7 +38,7 @@ class OnboardOptions:
     relay: Address
     security: Security
     state: Path | None = None  # the folder of its checkpoint, and perhaps of its peers'
-    probe: Callable[[int, Estimator], None] | None = None  # sees the estimator before each epoch
+    probe: Callable[[int, Replica], None] | None = None  # sees the estimator before each epoch
 
 
 def run_onboard(options: OnboardOptions) -> None:
@@ -61,6 +61,7 @@ class _Onboard:
         self._unconfirmed: Checkpoint | None = None
         self._next_checkpoint = Deadline(0)
         self._trusted_from = 0  # verdicts on earlier epochs were on a state that we have thrown away
+        self._gone_back = False  # to our present checkpoint, because we had diverged
 
         greeting = Deadline(_GREETING_S)
         while not (self._downlink.greeted or greeting.passed):
@@ -74,13 +75,15 @@ class _Onboard:
             follower.hear(ready)
             downlink.hear(ready)
             if downlink.diverged >= self._trusted_from:
+                self._distrust_checkpoint()
                 self._unconfirmed, self._estimator = None, self._recover()
             self._confirm_checkpoint()
             for epoch, body in follower.epochs():
                 self._step(epoch, body.get("silent") or ())
             if self._run.open_ended and follower.finished:
                 # The end was not known at the last epoch, so what belongs to it has a report of its own.
-                downlink.submit(self._report(follower.next, Output(), (), last=True))
+                events = self._estimator.last_events() if isinstance(self._estimator, Rewinding) else []
+                downlink.submit(self._report(follower.next, Output([], events), (), last=True))
         follower.leave()
 
     def _step(self, epoch: Epoch, silent: Sequence[str]) -> None:
@@ -107,17 +110,23 @@ class _Onboard:
             "dropped": dict(self._sockets.dropped),
         }
         if last or self._run.messages_due(sequence):
-            status = next((m.status for m in output.messages if not m.status.alert), None)
-            positions_m = list(map(float, status.constellation_m)) if status else []
-            report["replica"] = {
-                "digest": status.digest if status else self._estimator.digest(),
-                "platform": platform_id(),
-                "constellation_m": positions_m if math.isfinite(sum(positions_m)) else None,
-            }
+            report["replica"] = self._ballot(output)
         if last:
             biases = (bias for bias in self._estimator.biases() if math.isfinite(bias.value_m + bias.sigma_m))
             report["biases"] = [payloads.record_body(bias) for bias in biases]
         return report
+
+    def _ballot(self, output: Output) -> Body:
+        """Messages rest on what each satellite has heard, so over a data network a settled state is given."""
+        ballot: Body = {"platform": platform_id()}
+        if isinstance(self._estimator, Rewinding):
+            ballot["digest"], ballot["basis"], positions = self._estimator.ballot()
+        elif status := next((m.status for m in output.messages if not m.status.alert), None):
+            ballot["digest"], positions = status.digest, status.constellation_m
+        else:
+            ballot["digest"], positions = self._estimator.digest(), ()
+        positions_m = list(map(float, positions))
+        return ballot | {"constellation_m": positions_m if math.isfinite(sum(positions_m)) else None}
 
     def _confirm_checkpoint(self) -> None:
         if self._path and self._unconfirmed and self._downlink.recorded >= self._unconfirmed.next_sequence:
@@ -127,24 +136,32 @@ class _Onboard:
                 # Without a checkpoint a restart takes longer, which is no reason to stop the messages.
                 _log.warning("%s", error)
             self._unconfirmed, self._next_checkpoint = None, Deadline(_CHECKPOINT_EVERY_S)
+            self._gone_back = False
 
-    def _recover(self) -> Estimator:
+    def _distrust_checkpoint(self) -> None:
+        """One that was written while no peer could vouch for us, as in a partition, may hold the fault."""
+        if self._path and self._run.header.network and self._gone_back:
+            self._path.unlink(missing_ok=True)
+        self._gone_back = True
+
+    def _recover(self) -> Replica:
         """From our checkpoint, else from a peer's, else from the first epoch that the feed has."""
         self._trusted_from = max(self._downlink.submitted, self._downlink.recorded)
         peers = sorted(set(self._path.parent.glob(f"*{SUFFIX}")) - {self._path}) if self._path else []
+        peers = [] if self._run.header.network else peers  # they hold ranges that we have not heard
         for path in [self._path, *peers] if self._path and self._path.exists() else peers:
             if estimator := self._restored(path):
                 whose = "its own" if path == self._path else f"{path.stem}'s"
                 self._note("restored", f"goes on from {whose} checkpoint, at epoch {estimator.next_sequence}")
                 break
         else:
-            estimator = make_estimator(self._run.header, self._options.satellites)
+            estimator = make_replica(self._run.header, self._options.satellites)
             if self._trusted_from:
                 self._note("restored", "goes through the feed's epochs again from the first")
         self._follower.seek(estimator.next_sequence)
         return estimator
 
-    def _restored(self, path: Path) -> Estimator | None:
+    def _restored(self, path: Path) -> Replica | None:
         try:
             checkpoint = read_checkpoint(path)
         except OSError:
@@ -156,7 +173,7 @@ class _Onboard:
         ahead = path != self._path and checkpoint.next_sequence > self._trusted_from
         if checkpoint.run != self._run.id or ahead:
             return None
-        estimator = make_estimator(self._run.header, self._options.satellites)
+        estimator = make_replica(self._run.header, self._options.satellites)
         try:
             estimator.restore(checkpoint.state)
         except RingnavError as error:

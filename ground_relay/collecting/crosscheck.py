@@ -19,24 +19,30 @@ _Ballot = tuple[str, str]  # digest and platform
 
 @dataclass
 class Round:
-    """What the replicas say of one epoch."""
+    """What the replicas say of one epoch.
+
+    Over a data network each names the ranges behind its state, its basis, and only like is held to like.
+    """
 
     ballots: dict[str, _Ballot] = field(default_factory=dict)  # by node
     _positions_m: dict[str, Floats] = field(default_factory=dict)  # by digest
+    _bases: dict[str, str | None] = field(default_factory=dict)  # by node
 
     def add(self, node: str, replica: Body) -> bool:
         """Returns whether this is the first that we learn of where that state puts the satellites."""
         digest = replica["digest"]
         self.ballots[node] = digest, replica["platform"]
+        self._bases[node] = replica.get("basis")
         new = digest not in self._positions_m and replica["constellation_m"] is not None
         if new:
             self._positions_m[digest] = np.array(replica["constellation_m"], float)
         return new
 
     def verdict(self, node: str) -> str:
-        if len(self.ballots) == 1:
+        alike = [ballot for other, ballot in self.ballots.items() if self._bases[other] == self._bases[node]]
+        if len(alike) == 1:
             return UNCHECKED
-        own, votes, half = self.ballots[node], Counter(self.ballots.values()), len(self.ballots) / 2
+        own, votes, half = self.ballots[node], Counter(alike), len(alike) / 2
         if sum(count for (digest, _), count in votes.items() if digest == own[0]) > half:
             return IDENTICAL
         carried = [a for a in votes if sum(count for b, count in votes.items() if self._agree(a, b)) > half]

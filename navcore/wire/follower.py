@@ -13,6 +13,7 @@ from navcore.wire.envelope import Body, Dropped
 from navcore.wire.epochs import read_epoch
 from navcore.wire.keys import FEED
 from navcore.wire.payloads import Run
+from navcore.wire.pieces import Pieces
 from navcore.wire.transport import Line, Sockets, send
 
 BACKFILL_EPOCHS = 128
@@ -25,7 +26,8 @@ class Follower:
 
     def __init__(self, sockets: Sockets, feed: Address, satellites: Sequence[str]) -> None:
         self._sockets, self._feed = sockets, feed
-        self._hello = {"node": sockets.name, "satellites": list(satellites)}
+        self._hello = {"node": sockets.name, "satellites": list(satellites), "network": True}
+        self._pieces = Pieces()
         self._line = Line(sockets, zmq.DEALER, feed, FEED)
         self._stream: zmq.Socket | None = None
         self._held: dict[int, tuple[Epoch, Body]] = {}
@@ -111,13 +113,15 @@ class Follower:
             if self.run.open_ended and body.get("epoch_count") is not None:
                 self.epoch_count = body["epoch_count"]
             self._acknowledge()
-        else:
-            epoch = read_epoch(body, self.run)
+        elif self.run.header.network and not body.get("hearing"):
+            raise Dropped("malformed", "hearing")
+        elif whole := self._pieces.whole(body):
+            epoch = read_epoch(whole, self.run)
             self._published = max(self._published, epoch.sequence + 1)
             if epoch.sequence in self._held or epoch.sequence < self.next:
                 raise Dropped("duplicate" if epoch.sequence == self._published - 1 else "late")
             if epoch.sequence < self.next + _HELD_EPOCHS:
-                self._held[epoch.sequence] = epoch, body
+                self._held[epoch.sequence] = epoch, whole
 
     def _join(self, run: Run) -> None:
         if self.run is None:

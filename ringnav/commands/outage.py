@@ -17,6 +17,13 @@ def register(app: typer.Typer) -> None:
         stations: Annotated[
             list[str] | None, typer.Argument(metavar="[STATION]...", help="[default: all stations]")
         ] = None,
+        cut: Annotated[
+            list[str] | None,
+            typer.Option(
+                metavar="SATELLITE,...",
+                help="Cut these off from the others and the ground, or join them again.",
+            ),
+        ] = None,
         run: Annotated[
             str | None,
             typer.Option(
@@ -28,15 +35,22 @@ def register(app: typer.Typer) -> None:
         name: service_options.KeyName = "operator",
         insecure: service_options.Insecure = False,
     ) -> None:
-        """Take ground stations away from a run that is going, or give them back."""
+        """Take ground stations away from a run that is going or cut satellites off, or undo that."""
         from navcore import gst
         from navcore.errors import RingnavError
         from navcore.wire.outage_command import command_outage
-        from ringnav.live.network import find_feed, security_from
+        from ringnav.live.network import find_feed, satellite_names, security_from
 
         if action not in ("start", "stop"):
             raise RingnavError(f"an outage can start or stop, not {action!r}")
         names = [part for entry in stations or () for part in entry.split(",") if part.strip()]
-        time_ns, off = command_outage(find_feed(run), name, security_from(keys, insecure), action, names)
+        satellites = satellite_names(cut or ())
+        if cut and (names or not satellites):
+            raise RingnavError("--cut takes satellites, such as E05,E06, and no station beside them")
+        time_ns, off, cut_off = command_outage(
+            find_feed(run), name, security_from(keys, insecure), action, names, satellites=satellites
+        )
         state = f"switched off: {', '.join(off)}" if off else "no station is switched off"
+        if cut:
+            state = f"cut off: {'; '.join(map(', '.join, cut_off))}" if cut_off else "no satellite is cut off"
         typer.echo("".join(filter(str.isprintable, f"From {gst.isoformat(time_ns)} GST, {state}")))

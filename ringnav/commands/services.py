@@ -82,6 +82,7 @@ def register(app: typer.Typer) -> None:
         from navcore import gst
         from navcore.wire.address import Address
         from ringnav.live.network import listen_as_feed, satellite_names, urls
+        from sim_feed.network.routing import Router
         from sim_feed.plan.timeline import resolve
         from sim_feed.publishing.journal import Journal
         from sim_feed.publishing.publisher import FeedOptions, Source, run_feed
@@ -103,10 +104,10 @@ def register(app: typer.Typer) -> None:
                     state = Path(stack.enter_context(TemporaryDirectory(prefix="ringnav-")))
                 ranges.begin(state)
                 resolve(devices, ranges.header.satellites, "satellite")
-            run_feed(
-                source,
-                FeedOptions(listeners["feed"], listeners["epochs"], security, state, pace, wait_s, devices),
-            )
+            outages, ranged = getattr(source, "outages", ()), () if ranges else None
+            router = Router(source.header, outages, ranged) if source.header.network else None
+            sockets = listeners["feed"], listeners["epochs"]
+            run_feed(source, FeedOptions(*sockets, security, state, pace, wait_s, devices, router=router))
 
     @app.command(epilog=common.example("estimator E05 --feed 127.0.0.1:7700 --state estimator-state"))
     @with_groups

@@ -31,11 +31,13 @@ from ringnav.live.supervisor import Supervisor
 from ringnav.results import run_folder
 from ringnav.results.endpoints import write_endpoints
 from ringnav.results.recording import Recording
+from sim_feed.network.routing import Router, planned_outages
 from sim_feed.plan.faults import ProcessFault
 from sim_feed.plan.timeline import resolve
 from sim_feed.publishing.journal import Journal
 from sim_feed.publishing.live.source import LiveRanges
 from sim_feed.publishing.publisher import FeedOptions, Source, run_feed
+from sim_feed.publishing.recorded import Recorded
 from sim_feed.truth.store import save_truth
 
 CHECKPOINTS = "checkpoints"
@@ -99,6 +101,7 @@ def launch(programme: Programme, setup: Setup) -> Outcome:
         for name in (FEED, RELAY):
             network.security.key(name, secret=True)
     check_own("about", programme.about, "the scenario")
+    router = None if isinstance(source, LiveRanges) else _router(programme)
     with ExitStack() as stack:
         listeners = listen_as_feed(network.feed, network.security) | network.listen_as_relay()
         for listener in listeners.values():
@@ -111,7 +114,17 @@ def launch(programme: Programme, setup: Setup) -> Outcome:
             save_truth(folder / run_folder.TRUTH, programme.truth)
         stack.callback(_clear_up, folder)
         security = network.security.with_own([OPERATOR, *ours])
-        return _Processes(programme, setup, listeners, security, folder).supervise()
+        return _Processes(programme, setup, listeners, security, folder).supervise(router)
+
+
+def _router(programme: Programme) -> Router | None:
+    """Each feed that is forked begins with a copy of it, which has routed nothing."""
+    source = programme.source
+    if not source.header.network or (isinstance(source, Recorded) and source.is_routed):
+        return None
+    # A first guess may hold satellites that take no part, and a plan need not name those.
+    ranged = None if "scenario" in programme.about else ()
+    return Router(source.header, planned_outages(programme.about), ranged)
 
 
 def _warm_up(header: RunHeader) -> None:
@@ -139,9 +152,11 @@ class _Processes:
         self._injector = FaultInjector(programme.faults, interval_ns, self._at, security, self._state)
         self._supervisor = Supervisor()
 
-    def supervise(self) -> Outcome:
+    def supervise(self, router: Router | None) -> Outcome:
         supervisor, source = self._supervisor, self._programme.source
-        journal = Journal(switches=self._programme.switches)
+        journal = Journal(
+            switches=self._programme.switches, cuts=source.cuts if isinstance(source, Recorded) else []
+        )
         try:
             with supervisor:
                 # Before the relay makes its log: a log without endpoints is that of a run that is over.
@@ -154,9 +169,9 @@ class _Processes:
                     source.begin(self._state)
                     resolve(self._programme.external, source.header.satellites, "satellite")
                     _warm_up(source.header)
-                    self._start_the_others(journal.run)
+                    self._start_the_others(journal.run, _router(self._programme))
                 else:
-                    nodes = self._start_the_others(journal.run)
+                    nodes = self._start_the_others(journal.run, router)
                     self._introduce(f"Running {nodes} estimator process{'es' * (nodes != 1)}")
                 with RunProgress(source.header) as progress:
                     supervisor.watch(RELAY, progress.show, partial(self._on_restart, progress))
@@ -204,7 +219,7 @@ class _Processes:
         )
         self._supervisor.start(RELAY, partial(run_relay, relay), signal.SIGINT)
 
-    def _start_the_others(self, run_id: str) -> int:
+    def _start_the_others(self, run_id: str, router: Router | None) -> int:
         """Returns the count of estimator processes."""
         programme, at, security, supervisor = self._programme, self._at, self._security, self._supervisor
         header = programme.source.header
@@ -220,6 +235,7 @@ class _Processes:
             programme.lead_in,
             self._injector.in_feed,
             supervised=True,
+            router=router,
         )
         supervisor.start(FEED, partial(run_feed, programme.source, feed))
         if programme.truth is not None:

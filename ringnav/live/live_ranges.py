@@ -11,6 +11,7 @@ from navcore.errors import RingnavError
 from navcore.formats.detect import read_content
 from navcore.formats.navigation import parse_orbits
 from navcore.measurement.header import RunHeader
+from navcore.measurement.network import LINKS
 from navcore.measurement.rangelog import RangeLog, is_satellite
 from navcore.orbits.tabulated import TabulatedOrbits
 from navcore.wire.address import Address
@@ -19,6 +20,7 @@ from ringnav.offline.inputs import Beginning
 from ringnav.offline.ranging.checks import check_clocks, check_geometry
 from ringnav.offline.ranging.sources import load_stations
 from ringnav.scenario.choices import BUILT_IN, Choices, chosen_settings, equipped
+from ringnav.scenario.data_network import chosen_network
 from sim_feed.publishing.live.inlet import Inlet, TcpInlet
 
 
@@ -34,6 +36,8 @@ class UploadFiles:
         if not self.satellites:
             raise RingnavError(f"{initial} has no Galileo satellite")
         load_stations(self._stations)
+        if (network := chosen_network(choices)) and network.contacts != LINKS:
+            Path(network.contacts).stat()
         for option, word in BUILT_IN.items():
             if str(choices.get(option, word)).lower() != word:
                 Path(choices[option]).stat()

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import zmq
 
-from estimator.methods.epoch_cycle import Estimator
 from estimator.onboard.checkpoint import SUFFIX
+from estimator.onboard.rewinding import Replica
 from navcore.wire import envelope
 from navcore.wire.address import Address
 from navcore.wire.envelope import Body
@@ -54,7 +54,7 @@ class FaultInjector:
                 self._struck[number] = 1
                 yield fault
 
-    def in_estimator(self, satellites: Sequence[str], sequence: int, estimator: Estimator) -> None:
+    def in_estimator(self, satellites: Sequence[str], sequence: int, estimator: Replica) -> None:
         for fault in self._due(sequence, satellites):
             if isinstance(fault, Diverge):
                 estimator.perturb(fault.satellite, fault.size_m)

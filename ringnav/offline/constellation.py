@@ -1,7 +1,6 @@
 """The satellites of a run in one process: their estimators, and the data network between them."""
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Iterable
 
 from estimator.methods.epoch_cycle import Estimator
 from estimator.onboard.rewinding import Rewinding, make_replica
@@ -9,21 +8,19 @@ from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader
 from navcore.message.status import Output
 from ringnav.results.data_ages import DataAges
-from sim_feed.network.routing import Router
-
-if TYPE_CHECKING:
-    from sim_feed.plan.timeline import Incident
+from sim_feed.network.routing import Outage, Router
 
 
 class Constellation:
     """It gives the messages that `ringnav run` would give."""
 
     def __init__(
-        self, header: RunHeader, outages: Iterable["Incident"] = (), speaks_for: Sequence[str] | None = None
+        self, header: RunHeader, outages: Iterable[Outage] = (), ranged: Collection[str] | None = None
     ) -> None:
-        self.replica = make_replica(header, speaks_for)
+        """`outages` and `ranged` are as a `Router` takes them."""
+        self.replica = make_replica(header)
         self.ages = DataAges(header)
-        self._router = Router(header, outages) if header.network else None
+        self._router = Router(header, outages, ranged) if header.network else None
 
     def step(self, epoch: Epoch) -> tuple[Epoch, Output]:
         """Returns the epoch too, as a log is to have it."""

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
-from estimator.methods.epoch_cycle import Estimator
-from estimator.methods.selection import make_estimator, warm_up
+from estimator.methods.selection import warm_up
 from navcore.formats.files.text import FilePath, as_paths
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import Settings
@@ -18,6 +17,7 @@ from navcore.message.ephemeris import Ephemeris
 from navcore.message.status import Bias, Event, Message, Output
 from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.arguments import checked, given, usual
+from ringnav.offline.constellation import Constellation
 from ringnav.offline.inputs import Initial, load_log
 from ringnav.offline.range_source import RangeSource, range_source
 from ringnav.offline.ranging.geometry import by_first_guess
@@ -29,6 +29,7 @@ from ringnav.results import run_folder
 from ringnav.results.summary import OutageSpan, Tally, build_summary
 from ringnav.scenario.choices import Keywords, from_python
 from ringnav.scoring.navigation_score import Orbits, truth_for
+from sim_feed.network.routing import planned_outages
 
 if TYPE_CHECKING:
     from estimator.methods.batch import Arc
@@ -73,6 +74,11 @@ def estimate(
     terminal_offset: str | Sequence[float] = usual((0.0, 0.0, 0.0)),
     unmonitored: str | None = usual("30m"),
     ignore_upload_health: bool = usual(False),
+    contacts: FilePath | None = None,
+    hop: str = usual("1s"),
+    rate: float = usual(100_000.0),
+    loss: float = usual(0.0),
+    lifetime: str = usual("2d"),
     truth: Orbits | None = None,
     out: FilePath | None = None,
     force: bool = False,
@@ -97,6 +103,7 @@ def estimate(
         for number, path in enumerate(paths_of(value), 1)
     }
     warm_up(header.settings)
+    constellation = Constellation(header, planned_outages(about), source.ranged)
     folder = None if out is None else run_folder.prepare(out, force, inputs=files.values())
     about["inputs"] = run_folder.storable(files)
     if folder and orbits is not None:
@@ -107,14 +114,14 @@ def estimate(
     tally, result = Tally(), Output()
     # BLAS adds in another order on several threads, and is slower on matrices as small as ours.
     with threadpool_limits(1), OfflineRecord(folder, header, about) if folder else nullcontext() as record:
-        estimator = make_estimator(header)
-        for epoch, output in _steps(estimator, source):
+        for epoch, output in _steps(constellation, source):
             result.messages += output.messages
             result.events += output.events
             if record:
                 record.add(epoch, output)
         if record:
-            record.finish(estimator)
+            record.finish(constellation.replica)
+    estimator = constellation.estimator()
 
     for message in result.messages:
         tally.add_message(message)
@@ -131,17 +138,17 @@ def estimate(
         **about,
         truth_files=run_folder.storable(truth_files),
         ranges=source.count,
+        **constellation.ages.entries(),
     )
     if folder:
         complete(folder, summary, tally)
     return Estimate(result.messages, result.events, estimator.biases(), summary, folder)
 
 
-def _steps(estimator: Estimator, source: RangeSource) -> Iterator[tuple[Epoch, Output]]:
+def _steps(constellation: Constellation, source: RangeSource) -> Iterator[tuple[Epoch, Output]]:
     """A first guess may hold satellites that take no part, so each speaks only from its first range on."""
     ends, silent = source.header.ends, set(() if source.planned else source.header.satellites)
-    for epoch in source.epochs():
-        output = estimator.step(epoch)
+    for epoch, output in map(constellation.step, source.epochs()):
         if silent:
             silent.difference_update(
                 ends[end] for end in (*epoch.receiver.tolist(), *epoch.transmitter.tolist())

@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 from typing import Any, Self
 
-from estimator.methods.epoch_cycle import Estimator
 from estimator.onboard.platform_id import platform_id
+from estimator.onboard.rewinding import Replica
 from ground_relay.collecting.crosscheck import UNCHECKED
 from navcore import __version__
 from navcore.formats.messages.rinex import RinexWriter
@@ -45,7 +45,7 @@ class OfflineRecord:
             self._log.flush()
             self._rinex.write(*(message.ephemeris for message in output.messages))
 
-    def finish(self, estimator: Estimator) -> None:
+    def finish(self, estimator: Replica) -> None:
         """The last state's digest and processor let a replay tell whether it must agree to the bit."""
         last = self._run.header.epoch_count - 1
         verdict = {

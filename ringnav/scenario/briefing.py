@@ -46,7 +46,8 @@ class Briefing:
 
     def apply(self, header: RunHeader) -> RunHeader:
         if self.scenario:
-            header = replace(header, antenna_m=(), earth=None)
+            network = self.scenario.network.chosen(self.scenario.seed)
+            header = replace(header, antenna_m=(), earth=None, network=network)
         return equipped(replace(header, settings=self.settings(header.settings)), self._choices)
 
     def own_span(self, first_ns: int, last_ns: int) -> tuple[int, int] | None:

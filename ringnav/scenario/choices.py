@@ -10,6 +10,7 @@ from navcore.errors import RingnavError
 from navcore.formats.files.text import FilePath
 from navcore.measurement.header import Offset, RunHeader, Settings
 from ringnav.scenario.antennas import antenna_offsets
+from ringnav.scenario.data_network import NETWORK_CHOICES, chosen_network
 from ringnav.scenario.earth_tables import uploaded_table
 
 Choices = Mapping[str, Any]
@@ -24,6 +25,7 @@ _SCENARIO_KEYS = {  # the others stand under [estimator]
     "troposphere": "links.troposphere",
     "terminal_offset": "links.terminal_offset_m",
     "health_limit": "estimator.health_limit_m",
+    **{name: f"network.{name}" for name in NETWORK_CHOICES},
 }
 
 
@@ -44,6 +46,11 @@ class Keywords(TypedDict, total=False):
     terminal_offset: str | Sequence[float]
     unmonitored: str | None
     ignore_upload_health: bool
+    contacts: FilePath | None
+    hop: str
+    rate: float
+    loss: float
+    lifetime: str
 
 
 def from_python(keywords: Mapping[str, Any]) -> Choices:
@@ -86,7 +93,7 @@ def unmonitored_s(given: object) -> int | None:
 def chosen_settings(choices: Choices, before: Settings | None = None) -> Settings:
     """What is not chosen stays as it was `before`, or has its default."""
     settings = before or Settings()
-    changes = {name: value for name, value in choices.items() if name not in BUILT_IN}
+    changes = {name: value for name, value in choices.items() if name not in (*BUILT_IN, *NETWORK_CHOICES)}
     if "health_limit" in changes:
         changes["health_limit_m"] = float(changes.pop("health_limit"))
     if "window" in changes:
@@ -102,7 +109,8 @@ def chosen_settings(choices: Choices, before: Settings | None = None) -> Setting
 
 
 def equipped(header: RunHeader, choices: Choices) -> RunHeader:
-    """`header` with the antennas and the Earth's orientation that are chosen. Others stay as they are."""
+    """`header` with the antennas, the Earth's orientation and the network that are chosen. The rest stays."""
+    header = replace(header, network=chosen_network(choices, header.network))
     if antenna := choices.get("antenna"):
         header = replace(header, antenna_m=antenna_offsets(antenna, header.satellites, header.start_ns))
     if earth := choices.get("earth"):

@@ -20,7 +20,9 @@ def contacts_of(given: str | os.PathLike[str], folder: Path = Path()) -> str:
     return word if word in (LINKS, NONE) else str((folder / given).absolute())
 
 
-def chosen_network(choices: Mapping[str, Any], before: Network | None = None) -> Network | None:
+def chosen_network(
+    choices: Mapping[str, Any], before: Network | None = None, seed: int = 0
+) -> Network | None:
     """What is not chosen stays as it was `before`, or has its default."""
     given = {name: choices[name] for name in NETWORK_CHOICES if choices.get(name) is not None}
     contacts = contacts_of(given.pop("contacts")) if "contacts" in given else before and before.contacts
@@ -28,7 +30,9 @@ def chosen_network(choices: Mapping[str, Any], before: Network | None = None) ->
         return None
     if not contacts:
         if given:
-            raise RingnavError(f"--{next(iter(given))} is for a data network: add --contacts {LINKS}")
+            raise RingnavError(
+                f"{next(iter(given))} is for a data network: give contacts too, as {LINKS} or a plan"
+            )
         return None
     changes: dict[str, Any] = {"contacts": contacts}
     for name, value in given.items():
@@ -39,6 +43,4 @@ def chosen_network(choices: Mapping[str, Any], before: Network | None = None) ->
                 changes["rate_bps" if name == "rate" else name] = float(value)
             except (TypeError, ValueError):
                 raise RingnavError(f"the {name} must be a number, not {value!r}") from None
-    if "rate" in given and contacts != LINKS:
-        raise RingnavError(f"--rate is for --contacts {LINKS}: the plan {contacts} gives its own rates")
-    return replace(before or Network(), **changes)
+    return replace(before or Network(seed=seed), **changes)

@@ -9,6 +9,7 @@ from navcore.errors import RingnavError
 from navcore.formats.files.text import FilePath
 from navcore.formats.tracking.stations import read_stations
 from ringnav.scenario.choices import BUILT_IN, Choices, scenario_changes
+from ringnav.scenario.data_network import contacts_of
 from ringnav.scenario.model import LONGEST_NS, Scenario
 from ringnav.scenario.toml_files import given_tables, read_toml, validate, with_changes, write_toml
 from sim_feed.plan.sections import as_list
@@ -95,6 +96,9 @@ def _with_files(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
     for key, word in BUILT_IN.items():
         if isinstance(estimator, dict) and isinstance(name := estimator.get(key), str):
             changes[f"estimator.{key}"] = word if name.lower() == word else str((folder / name).absolute())
+    network = tables.get("network")
+    if isinstance(network, dict) and isinstance(network.get("contacts"), str):
+        changes["network.contacts"] = contacts_of(network["contacts"], folder)
     if isinstance(tables.get("stations"), str):
         changes["stations"] = read_stations(folder / tables["stations"])
     return with_changes(tables, changes)

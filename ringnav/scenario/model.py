@@ -11,6 +11,7 @@ from navcore.errors import RingnavError
 from navcore.formats.files.dates import parse_times
 from navcore.measurement.header import Settings
 from ringnav.scenario.choices import NEVER, unmonitored_s
+from ringnav.scenario.network_table import NetworkTable
 from ringnav.scenario.sites import PAPER_SITES, Sites
 from sim_feed.plan.constellation import Constellation
 from sim_feed.plan.faults import ClockFault, LostDirection, ProcessFault
@@ -76,6 +77,7 @@ class Scenario(Plan):
     initial: Path | None = added(None)  # the last upload; None is a fit to the truth
     stations: Sites = PAPER_SITES
     estimator: Estimation = Estimation.model_validate({})
+    network: NetworkTable = added(NetworkTable.model_validate({}))
 
     @property
     def process_faults(self) -> tuple[ProcessFault, ...]:

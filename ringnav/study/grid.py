@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field
 
 from navcore.errors import RingnavError
 from ringnav.scenario.choices import BUILT_IN
+from ringnav.scenario.data_network import NETWORK_CHOICES
 from ringnav.scenario.loading import load_scenario
 from ringnav.scenario.model import Scenario
 from ringnav.scenario.toml_files import read_toml, validate
@@ -24,7 +25,8 @@ MOST_RUNS = 100_000
 _SHORT_KEYS = {"orbits": "constellation.orbits"} | {
     key: f"estimator.{key}" for key in ("method", "clocks", "antenna", "earth")
 }
-_FILE_KEYS = ("orbits", "initial", *BUILT_IN)
+_SHORT_KEYS |= {key: f"network.{key}" for key in NETWORK_CHOICES}
+_FILE_KEYS = ("orbits", "initial", "contacts", *BUILT_IN)
 _NONE = "none"
 
 Metric = Literal[
@@ -34,6 +36,7 @@ Metric = Literal[
 ]  # fmt: skip
 ClockMetric = Literal["sisre_m", "clock_m", "time_offset_m", "position_m"]
 EarthMetric = Literal["outage_floor_m", "last_day_sisre_orb_m", "last_day_floor_m", "last_day_clock_m"]
+NetworkMetric = Literal["age_median_s", "age_max_s", "rate_bps"]
 
 
 def _seeds(value: object) -> object:
@@ -47,7 +50,7 @@ class _StudyFile(Section):
     scenario: str = "default"
     seeds: Annotated[tuple[int, ...], BeforeValidator(_seeds), Field(min_length=1)] = (0, 1, 2, 3, 4)
     skip_ns: Offset | None = Field(None, alias="skip")  # None is as in the headline figures
-    plot: Annotated[Literal[Metric, ClockMetric, EarthMetric], AnyCase] = "sisre_orb_m"
+    plot: Annotated[Literal[Metric, ClockMetric, EarthMetric, NetworkMetric], AnyCase] = "sisre_orb_m"
     fixed: dict[str, Any] = Field(default_factory=dict)
     grid: dict[str, Any]
 
@@ -73,6 +76,7 @@ class Study:
             get_args(Metric): True,
             get_args(ClockMetric): any(scenario.settings().whole_messages for scenario in scenarios),
             get_args(EarthMetric): any(scenario.earth for scenario in scenarios),
+            get_args(NetworkMetric): any(scenario.network.chosen() for scenario in scenarios),
         }
         return tuple(name for names, had in groups.items() if had or self.plot in names for name in names)
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from estimator.methods.selection import make_estimator
 from navcore import gst
 from navcore.measurement.header import RunHeader
 from navcore.message.ephemeris import Ephemeris
+from ringnav.offline.constellation import Constellation
 from ringnav.scenario.building import build_simulator
 from ringnav.scenario.earth_tables import floor_m
 from ringnav.scenario.model import Scenario
@@ -28,7 +28,8 @@ def score_scenario(scenario: Scenario, skip_ns: int | None = None) -> dict[str, 
     """The figures of runs.csv. Those of clocks and of the Earth's table come only where the run has them."""
     simulator = build_simulator(scenario)
     header, outage = simulator.header, simulator.outages[-1] if simulator.outages else None
-    messages, rejected = _estimate(simulator)
+    constellation = Constellation(header, simulator.outages)
+    messages, rejected = _estimate(simulator, constellation)
 
     span_ns = header.start_ns, header.start_ns + (header.epoch_count - 1) * header.interval_ns
     first_ns, last_ns = time_grid(*span_ns)[[0, -1]].tolist()
@@ -56,6 +57,8 @@ def score_scenario(scenario: Scenario, skip_ns: int | None = None) -> dict[str, 
         **integrity.headline(),
         "time_to_alert_s": max((each for each in alerts_s if each is not None), default=None),
     }
+    if network := constellation.ages.entries().get("network"):
+        figures |= {name: network[name] for name in ("age_median_s", "age_max_s", "rate_bps")}
     if header.earth:
         figures |= {
             "last_day_sisre_orb_m": last_day.figures().sisre_orb_m,
@@ -68,13 +71,13 @@ def score_scenario(scenario: Scenario, skip_ns: int | None = None) -> dict[str, 
     return figures
 
 
-def _estimate(simulator: Simulator) -> tuple[Spool, int]:
+def _estimate(simulator: Simulator, constellation: Constellation) -> tuple[Spool, int]:
     """All messages, and the number of ranges that were rejected."""
     messages, held, rejected = Spool(ROW), list[Ephemeris](), 0
     with threadpool_limits(1):
-        estimator, count = make_estimator(simulator.header), simulator.header.epoch_count
+        count = simulator.header.epoch_count
         for sequence in range(count):
-            output = estimator.step(simulator.epoch(sequence))
+            _, output = constellation.step(simulator.epoch(sequence))
             held += (message.ephemeris for message in output.messages)
             rejected += sum(event.kind == "rejected" for event in output.events)
             if len(held) >= _HELD_MESSAGES or sequence == count - 1:

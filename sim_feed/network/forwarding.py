@@ -31,6 +31,8 @@ class Forwarding:
         self._under_way = np.zeros((0, 5), np.int64)
         self._bits = np.zeros((2 * network.lifetime_epochs(interval_ns), satellites), np.int64)  # a ring
         self._random = np.random.default_rng([network.seed, 0x6C6F7373])
+        # So that the kernel is loaded once, before a launcher forks, and not while epochs are due.
+        _forward(np.zeros((5, 0), np.int64), np.zeros(0), self._bits, self._state, self._under_way, 0, 0.0, 0)
 
     def advance(self, sequence: int, time_ns: int, contacts: Contacts, bits: Ints) -> tuple[Ints, int]:
         """Run `contacts`, which lie within the interval before the epoch, and then add its batches.

@@ -1,9 +1,11 @@
 """Gives each epoch of a run its `Hearing`: what every satellite has heard by then."""
 
-from collections.abc import Iterable, Sequence
+import logging
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from types import SimpleNamespace
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,22 +16,42 @@ from navcore.measurement.batches import owners
 from navcore.measurement.contacts import Contacts
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader
-from navcore.measurement.network import BATCH_BITS, LINKS, RANGE_BITS, Hearing
+from navcore.measurement.network import BATCH_BITS, LINKS, RANGE_BITS, Hearing, Network
 from sim_feed.network.forwarding import Forwarding
 from sim_feed.network.open_contacts import LinkContacts, PlannedContacts
-
-if TYPE_CHECKING:  # `estimate` needs no pydantic
-    from sim_feed.plan.timeline import Incident
 
 APART_NS = 15 * gst.MINUTE
 """Two satellites are in one part while each has a batch of the other that is newer than this."""
 
 
+class Outage(Protocol):
+    """A scenario's, placed in time."""
+
+    @property
+    def kind(self) -> str: ...
+    @property
+    def subjects(self) -> Sequence[str]: ...
+    @property
+    def start_ns(self) -> int: ...
+    @property
+    def end_ns(self) -> int: ...
+
+
+def planned_outages(about: Mapping[str, Any]) -> list[Outage]:
+    """Those that a log's `about` lists."""
+    return [SimpleNamespace(**outage) for outage in about.get("outages", ())]
+
+
 class Router:
     """It must be given every epoch, in order. What it says of an epoch depends on no later one."""
 
-    def __init__(self, header: RunHeader, outages: Iterable["Incident"] = ()) -> None:
-        """`outages` cut a plan's contacts. The links need no telling, as they have no ranges then."""
+    def __init__(
+        self, header: RunHeader, outages: Iterable[Outage] = (), ranged: Collection[str] | None = None
+    ) -> None:
+        """`outages` cut a plan's contacts. The links need no telling, as they have no ranges then.
+
+        A plan must have a contact for each of the `ranged` satellites, which by default are all.
+        """
         assert header.network
         self._header, self._network, self._count = header, header.network, len(header.initial)
         self._forwarding = Forwarding(header.network, self._count, header.interval_ns)
@@ -37,8 +59,10 @@ class Router:
         if header.network.contacts == LINKS:
             self._contacts, outages = LinkContacts(header, header.network.rate_bps), ()
         else:
-            plan = read_contacts(Path(header.network.contacts), header.satellites, header.start_ns)
+            plan = read_contacts(Path(header.network.contacts), header.satellites, header.start_ns, ranged)
             self._contacts = PlannedContacts(header, plan)
+            if header.network.rate_bps != Network().rate_bps:
+                logging.getLogger(__name__).warning("the rate is that of `links`: a plan gives its own")
         self._outages = [outage for outage in outages if outage.kind in ("terminals", "split")]
         self._spans_ns = np.array([(o.start_ns, o.end_ns) for o in self._outages], np.int64).reshape(-1, 2).T
 

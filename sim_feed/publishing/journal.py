@@ -11,7 +11,7 @@ from navcore.formats.files.output import write_lines
 from navcore.wire.payloads import RunOver
 
 FILE_NAME = "feed.json"
-VERSION = 1
+VERSION = 2  # that of a journal with cuts; one without any is written as version 1
 
 
 @dataclass
@@ -22,10 +22,15 @@ class Journal:
     origin_unix_s: float | None = None  # when the first paced epoch was due
     switches: list[tuple[int, list[str]]] = field(default_factory=list)  # from this epoch on, these are off
     over: bool = False
+    cuts: list[tuple[int, list[list[str]]]] = field(default_factory=list)  # groups of satellites, likewise
 
     def stations_off(self, sequence: int) -> list[str]:
         passed = bisect_right(self.switches, sequence, key=lambda switch: switch[0])
         return self.switches[passed - 1][1] if passed else []
+
+    def cut_off(self, sequence: int) -> list[list[str]]:
+        passed = bisect_right(self.cuts, sequence, key=lambda cut: cut[0])
+        return self.cuts[passed - 1][1] if passed else []
 
     def check(self, folder: Path, source: str | None = None) -> None:
         """Refuse to go on with a run that has ended, or from another `source`."""
@@ -35,7 +40,10 @@ class Journal:
             raise fault(f"the run in {folder / FILE_NAME} {what}: remove that file to begin a new one")
 
     def save(self, folder: Path) -> None:
-        write_lines(folder / FILE_NAME, [json.dumps({"version": VERSION, **asdict(self)}), "\n"])
+        entries = {"version": VERSION if self.cuts else 1, **asdict(self)}
+        if not self.cuts:
+            del entries["cuts"]
+        write_lines(folder / FILE_NAME, [json.dumps(entries), "\n"])
 
     @classmethod
     def load(cls, folder: Path) -> "Journal":
@@ -45,7 +53,7 @@ class Journal:
             return cls()
         try:
             entries = json.loads(path.read_bytes())
-            if (version := entries.pop("version")) != VERSION:
+            if (version := entries.pop("version")) not in (1, VERSION):
                 raise RingnavError(f"{path} has format version {version!r}: install a newer ringnav")
             return cls(
                 str(entries["run"]),
@@ -54,6 +62,7 @@ class Journal:
                 entries["origin_unix_s"] and float(entries["origin_unix_s"]),
                 [(int(sequence), list(map(str, names))) for sequence, names in entries["switches"]],
                 bool(entries["over"]),
+                [(int(k), [list(map(str, g)) for g in groups]) for k, groups in entries.get("cuts", ())],
             )
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             raise RingnavError(f"{path} is damaged: remove it to begin a new run") from None

@@ -1,15 +1,15 @@
 """The feed process: publishes a source's epochs at a pace, answers backfills, and takes outage commands."""
 
 import hashlib
+import logging
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
-import numpy as np
 import zmq
 
 from navcore import gst
@@ -23,8 +23,12 @@ from navcore.wire.epochs import epoch_body
 from navcore.wire.follower import BACKFILL_EPOCHS
 from navcore.wire.keys import FEED, OPERATOR, RELAY, Security
 from navcore.wire.payloads import Run
+from navcore.wire.pieces import split_epoch
 from navcore.wire.transport import Deadline, Request, Sockets, send, send_frames, soonest, subscriptions, wait
+from sim_feed.network.routing import Router
 from sim_feed.plan.timeline import resolve
+from sim_feed.publishing.commands import obey, what_is_left
+from sim_feed.publishing.deliveries import Deliveries
 from sim_feed.publishing.journal import Journal
 from sim_feed.publishing.live.source import LiveRanges
 from sim_feed.publishing.roster import PATIENCE_S, Roster
@@ -56,6 +60,7 @@ class FeedOptions:
     lead_in: int = 0
     probe: Callable[[Body, zmq.Socket], None] | None = None  # sees each epoch before it leaves
     supervised: bool = False  # our own followers are sure to come back, so none is left behind
+    router: Router | None = None  # of a data network, unless the source's epochs say who has heard them
 
 
 def run_feed(source: Source, options: FeedOptions) -> None:
@@ -66,7 +71,10 @@ def run_feed(source: Source, options: FeedOptions) -> None:
             source.open(options.state)
             stack.callback(source.close)
         sockets = stack.enter_context(Sockets(FEED, options.security))
-        _Publisher(source, options, sockets).serve()
+        publisher = _Publisher(source, options, sockets)
+        if publisher.deliveries:
+            stack.callback(publisher.deliveries.close)
+        publisher.serve()
 
 
 class _Publisher:
@@ -90,6 +98,9 @@ class _Publisher:
         self._control = sockets.serve(zmq.ROUTER, options.control)
         self._stream = sockets.serve(zmq.XPUB, options.epochs, xpub_verbose=1)
         self._doors = [self._control.get_monitor_socket(), self._stream.get_monitor_socket()]
+        # Over a data network no range is published: each follower is sent its own, on its control line.
+        self.deliveries = Deliveries(source.header, self._routed) if source.header.network else None
+        self._lines: dict[str, tuple[bytes, list[int]]] = {}  # each node's peer, and its satellites
         self._reminder = Deadline(_REMIND_S)
         self._origin_s: float | None = None  # on the monotonic clock
         if self._journal.origin_unix_s is not None:
@@ -188,6 +199,9 @@ class _Publisher:
         self._journal.published = end
         self._save()
         for sequence in range(first, end):
+            if self.deliveries:
+                self._deliver(sequence)
+                continue
             body = self._epoch_body(sequence)
             if self._options.probe:
                 self._options.probe(body, self._stream)
@@ -204,14 +218,35 @@ class _Publisher:
         send(self._stream, "head", {"run": self._run.id, "next": self._journal.published, **self._news()})
         self._reminder = Deadline(_REMIND_S)
 
-    def _epoch_body(self, sequence: int) -> Body:
-        epoch, off = self._source.epoch(sequence), self._journal.stations_off(sequence)
-        if off:
-            ends = [self._run.header.ends.index(name) for name in off]
-            epoch = epoch.rows(~(np.isin(epoch.receiver, ends) | np.isin(epoch.transmitter, ends)))
-        return epoch_body(self._run.id, epoch, off, None) | (
-            self._live.remarks(sequence) if self._live else {}
-        )
+    def _deliver(self, sequence: int) -> None:
+        if self._options.probe:  # it sends bad messages to all, so it is given no range
+            empty = replace(self._source.epoch(sequence).rows(slice(0)), hearing=None)
+            self._options.probe(epoch_body(self._run.id, empty, [], None), self._stream)
+        for peer, satellites in self._lines.values():
+            self._send_epoch(sequence, peer, satellites, time.time_ns())
+
+    def _send_epoch(self, sequence: int, peer: bytes, satellites: Sequence[int], unix_ns: int | None) -> None:
+        body = self._epoch_body(sequence, satellites) | {"sent_unix_ns": unix_ns}
+        for piece in split_epoch(body) if satellites else [body]:
+            send(self._control, "epoch", piece, peer)
+
+    def _routed(self, sequence: int) -> Epoch:
+        epoch = what_is_left(self._source.epoch(sequence), self._run.header, self._journal)
+        router = self._options.router
+        return router.route(epoch, self._journal.cut_off(sequence)) if router else epoch
+
+    def _epoch_body(self, sequence: int, satellites: Sequence[int] = ()) -> Body:
+        """With the ranges that `satellites` have just heard, or else with all of the epoch's."""
+        if not self.deliveries:
+            epoch = self._routed(sequence)
+        elif satellites:
+            epoch = self.deliveries.for_listeners(sequence, satellites)
+        else:
+            epoch = self.deliveries.whole(sequence)
+        body = epoch_body(self._run.id, epoch, self._journal.stations_off(sequence), None)
+        if cut_off := self._journal.cut_off(sequence):
+            body["cut_off"] = cut_off
+        return body | (self._live.remarks(sequence) if self._live else {})
 
     def _answer(self, request: Request) -> None:
         body = request.body
@@ -220,32 +255,44 @@ class _Publisher:
         if request.kind == "ack":
             self._roster.acknowledge(body["node"], body["next"])
         elif request.kind == "hello":
-            self._roster.greet(
-                body["node"], resolve(body["satellites"], self._run.header.satellites, "satellite")
-            )
-            send(self._control, "header", payloads.run_body(self._run), request.peer)
+            self._greet(request)
         elif request.kind == "backfill":
+            greeted = [satellites for peer, satellites in self._lines.values() if peer == request.peer]
             end = min(body["first"] + min(body["count"], BACKFILL_EPOCHS), self._journal.published)
-            for sequence in range(body["first"], end):
-                send(self._control, "epoch", self._epoch_body(sequence), request.peer)
+            for sequence in range(body["first"], end) if greeted or not self.deliveries else ():
+                self._send_epoch(sequence, request.peer, greeted[0] if greeted else (), None)
         else:
             send(self._control, "switched", self._switch(body, request.key_name), request.peer)
 
+    def _greet(self, request: Request) -> None:
+        node, header = request.body["node"], self._run.header
+        satellites = resolve(request.body["satellites"], header.satellites, "satellite")
+        if self.deliveries:
+            if not request.body.get("network"):
+                text = (
+                    f"{node} cannot take part: this run's ranges come late, by store and forward, and its"
+                    " hello does not say `network`. Update it, or run without --contacts"
+                )
+                logging.getLogger(__name__).warning("%s", text)
+                raise RingnavError(text)
+            if not satellites and node != RELAY:
+                raise RingnavError(f"{node} names no satellite, so no range of the data network reaches it")
+            self._lines[node] = request.peer, list(map(header.satellites.index, satellites))
+        self._roster.greet(node, satellites)
+        send(self._control, "header", payloads.run_body(self._run), request.peer)
+
     def _switch(self, command: Body, key_name: str | None) -> Body:
-        header, sequence = self._run.header, self._journal.published
+        sequence = self._journal.published
         if key_name is not None and key_name != RELAY and not key_name.startswith(OPERATOR):
             raise RingnavError(f"the key {key_name} may not command an outage: use an operator's")
         if command["run"] not in (None, self._run.id) or (self._input_over and sequence >= self._available):
             raise RingnavError("that run is over")
-        stations = [station.name for station in header.stations]
-        if not stations:
-            raise RingnavError("the run has no stations")
-        named, off = (
-            set(resolve(command["stations"], stations, "station") or stations),
-            set(self._journal.stations_off(sequence)),
-        )
-        off = off | named if command["action"] == "start" else off - named
-        earlier = [switch for switch in self._journal.switches if switch[0] < sequence]
-        self._journal.switches = [*earlier, (sequence, [name for name in stations if name in off])]
+        if command.get("satellites") and self.deliveries and not self._options.router:
+            raise RingnavError("a replay's data network is as it was recorded, and cannot be cut")
+        obey(command, self._run.header, self._journal)
         self._save()
-        return {"time_ns": self._run.time_ns(sequence), "stations_off": self._journal.stations_off(sequence)}
+        state = {
+            "stations_off": self._journal.stations_off(sequence),
+            "cut_off": self._journal.cut_off(sequence),
+        }
+        return {"time_ns": self._run.time_ns(sequence), **state}

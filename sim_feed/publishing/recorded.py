@@ -32,17 +32,25 @@ class Recorded:
             )
         self._file.flush()
         self.header = replace(header, epoch_count=len(self._offsets) - 1)
+        self.cuts: list[tuple[int, list[list[str]]]] = []  # as a feed's journal has them
+        self._network = header.network if self.header.epoch_count and self.epoch(0).hearing else None
+
+    @property
+    def is_routed(self) -> bool:
+        """Whether the epochs say who has heard them, over the network that the header now has."""
+        return self._network is not None and self._network == self.header.network
 
     def epoch(self, sequence: int) -> Epoch:
         start, end = self._offsets[sequence], self._offsets[sequence + 1]
         body = msgpack.unpackb(os.pread(self._file.fileno(), end - start, start))
-        return read_epoch(body, Run("", self.header))
+        return read_epoch(body if self.header.network else body | {"hearing": None}, Run("", self.header))
 
 
 def read_log(path: Path) -> tuple[Recorded, list[tuple[int, list[str]]]]:
     """A log's whole epochs, and the epochs at which stations were switched off or on by command."""
     reader = LogReader(path)
     run, switches = reader.run(), [(0, list[str]())]
+    cuts = [(0, list[list[str]]())]
 
     def epochs() -> Iterator[Epoch]:
         for sequence, (_, body) in enumerate(reader.select(["epoch"])):
@@ -54,8 +62,11 @@ def read_log(path: Path) -> tuple[Recorded, list[tuple[int, list[str]]]]:
                 raise RingnavError(f"{path}: epoch {sequence} is unusable ({drop})") from None
             if body["stations_off"] != switches[-1][1]:
                 switches.append((sequence, body["stations_off"]))
+            if (cut_off := body.get("cut_off") or []) != cuts[-1][1]:
+                cuts.append((sequence, cut_off))
 
     recorded = Recorded(run.header, epochs())
+    recorded.cuts = cuts[1:]
     if not recorded.header.epoch_count:
         raise RingnavError(f"{path} holds no whole epoch")
     return recorded, switches

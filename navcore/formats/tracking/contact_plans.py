@@ -9,7 +9,7 @@ import math
 import re
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from itertools import chain
 
 import numpy as np
@@ -112,8 +112,13 @@ def _number(word: str, what: str, most: float) -> float:
     return value
 
 
-def read_contacts(path: FilePath, satellites: Sequence[str], start_ns: int) -> Contacts:
-    """A plan among `satellites`, each of which must have a contact in it. The content tells the form."""
+def read_contacts(
+    path: FilePath, satellites: Sequence[str], start_ns: int, needed: Container[str] | None = None
+) -> Contacts:
+    """A plan among `satellites`. Each of them, or of those `needed`, must have a contact in it.
+
+    The content tells the form.
+    """
     text, plan = read_text(path), _Plan(satellites, start_ns)
     (_read_hdtn if re.match(r"\s*[{\[]", text) else _read_ion)(text, path, plan)
     if not len(contacts := plan.contacts()):
@@ -121,7 +126,8 @@ def read_contacts(path: FilePath, satellites: Sequence[str], start_ns: int) -> C
             f"{path} holds no contact: write lines of 'a contact {_FORMS['contact']}', or HDTN's JSON"
         )
     linked = set(np.union1d(contacts.transmitter, contacts.receiver).tolist())
-    if alone := [name for k, name in enumerate(satellites) if k not in linked]:
+    needed = satellites if needed is None else needed
+    if alone := [name for k, name in enumerate(satellites) if k not in linked and name in needed]:
         raise RingnavError(
             f"{path} has no contact at all for {', '.join(alone)}: give each satellite one, or leave those"
             " out of the run"

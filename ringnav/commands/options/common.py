@@ -92,6 +92,28 @@ class Estimation:
             "--ignore-upload-health", help="For studies: serve satellites that the upload marks unhealthy."
         ),
     ] = None
+    contacts: Annotated[
+        str | None,
+        typer.Option(
+            metavar="links|PLAN|none",
+            help="Ranges travel by store and forward, over the links or a contact plan. [default: none]",
+        ),
+    ] = None
+    hop: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="The delay of one hop of --contacts. [default: 1s]")
+    ] = None
+    rate: Annotated[
+        float | None,
+        typer.Option(metavar="BITS", help="The bits a second of --contacts links. [default: 100000]"),
+    ] = None
+    loss: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Of the batches on a hop; they are sent again. [default: 0]"),
+    ] = None
+    lifetime: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help="Older ranges are no longer forwarded. [default: 2d]"),
+    ] = None
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
