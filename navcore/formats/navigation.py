@@ -1,6 +1,8 @@
 """Navigation messages in any of their formats: read by content, written by extension."""
 
+import logging
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -10,9 +12,9 @@ from navcore.formats.files.output import extension, write_chunks, write_lines
 from navcore.formats.files.text import FilePath, head_bytes, quote
 from navcore.formats.messages import rinex
 from navcore.formats.messages.page_dump import page_dump_lines, parse_page_dump
-from navcore.formats.messages.rinex_records import RINEX_START, galileo_records
+from navcore.formats.messages.rinex_records import RINEX_START
 from navcore.formats.messages.rtcm import encode_frame, parse_rtcm
-from navcore.formats.messages.service_data import in_force, page_issues, rinex_issues
+from navcore.formats.messages.service_data import ServiceHistory, page_issues, rinex_issues
 from navcore.formats.products.sp3 import parse_sp3
 from navcore.message.ephemeris import Ephemeris
 from navcore.message.service import ServiceData
@@ -79,34 +81,44 @@ def parse_orbits(content: Content) -> list[Ephemeris] | TabulatedOrbits:
 def read_service_data(path: FilePath, time_ns: int | None = None) -> ServiceData | None:
     """The ionosphere's model and the time offsets of a RINEX file or a page dump. Others have none.
 
-    Where a file has several, those in force at `time_ns` are taken, or else the first.
+    They are those in force and valid at `time_ns`, or else at the file's first message.
     """
-    return parse_service_data(read_content(path), time_ns)
+    content = read_content(path)
+    if time_ns is None and content.kind in (Kind.RINEX, Kind.PAGES):
+        time_ns = read_ephemerides(path)[0].toe_ns
+    return service_history(content).at(time_ns or 0)
 
 
-def parse_service_data(content: Content, time_ns: int | None = None) -> ServiceData | None:
-    text, path = content.text, content.path
-    if content.kind is Kind.PAGES:
-        return in_force(page_issues(text, path), time_ns or 0)
-    if content.kind is not Kind.RINEX:
-        return None
-    # A header's week numbers may be short of bits, and a record's date is not.
-    dates_ns = (record.fields(path)[1] for record in galileo_records(text, path))
-    near_ns = next(dates_ns, time_ns)
-    return None if near_ns is None else in_force(rinex_issues(text, path, near_ns), time_ns or 0)
+def service_history(content: Content) -> ServiceHistory:
+    read = {Kind.PAGES: page_issues, Kind.RINEX: rinex_issues}.get(content.kind)
+    return ServiceHistory(read(content.text, content.path) if read else (), content.path)
+
+
+def parse_service_data(content: Content, time_ns: int) -> ServiceData | None:
+    return service_history(content).at(time_ns)
 
 
 def write_ephemerides(
-    path: FilePath, ephemerides: Sequence[Ephemeris], service: ServiceData | None = None
+    path: FilePath, ephemerides: Sequence[Ephemeris], service: ServiceData | ServiceHistory | None = None
 ) -> None:
+    """A SISA of zero, which stands for one that is not known, gets the format's own mark for none."""
+
+    def service_at(time_ns: int) -> ServiceData | None:
+        return service.at(time_ns) if isinstance(service, ServiceHistory) else service
+
+    if unknown := sum(ephemeris.sisa_m == 0 for ephemeris in ephemerides):
+        text = "%s: %d records whose SISA was blank or zero are written with no accuracy prediction"
+        logging.getLogger(__name__).warning(text, path, unknown)
+        ephemerides = [replace(e, sisa_m=None) if e.sisa_m == 0 else e for e in ephemerides]
     match extension(path):
         case ".rnx":
-            header = rinex.header_text(ephemerides[0].toe_ns if ephemerides else 0, service)
+            first_ns = ephemerides[0].toe_ns if ephemerides else 0
+            header = rinex.header_text(first_ns, service_at(first_ns))
             write_lines(path, chain([header], map(rinex.format_record, ephemerides)))
         case ".rtcm3":
             write_chunks(path, map(encode_frame, ephemerides))
         case ".fnav":
-            write_lines(path, page_dump_lines(ephemerides, service))
+            write_lines(path, page_dump_lines(ephemerides, service_at))
         case _:
             raise RingnavError(f"{path}: the name must end in one of {', '.join(MESSAGE_EXTENSIONS)}")
 

@@ -35,10 +35,12 @@ def first_page_ns(ephemeris: Ephemeris) -> int:
 
 
 def encode_pages(ephemeris: Ephemeris, service: ServiceData | None = None) -> tuple[bytes, ...]:
-    """Pages 1 to 4 of one subframe. Without `service`, the ionosphere and the time offsets are zero."""
+    """Pages 1 to 4 of one subframe.
+
+    Without `service`, they have the leap seconds, no ionosphere, and a GPS offset that is marked invalid.
+    """
     counts = packing.to_counts(as_fnav(ephemeris))
-    if service:
-        counts |= service_bits.to_counts(service, ephemeris.toe_ns)
+    counts.update(service_bits.to_counts(service or ServiceData(), first_page_ns(ephemeris)))
     pages = []
     for kind, fields in _PAGES.items():
         start_ns = first_page_ns(ephemeris) + (kind - 1) * PAGE_NS

@@ -1,12 +1,14 @@
 """Service data as the integers of F/NAV's pages 1 and 4."""
 
+import functools
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from navcore import gst
 from navcore.errors import RingnavError
 from navcore.message.scales import SERVICE_FIELDS
-from navcore.message.service import ServiceData
+from navcore.message.service import ServiceData, leap_seconds_at
 
 IONOSPHERE = "ai0 ai1 ai2 region_flags"
 UTC = "utc_a0_s utc_a1 leap_s utc_hour:8 utc_week:8 leap_week:8 leap_day:3 next_leap_s"
@@ -19,13 +21,15 @@ _NO_GPS = {"gps_hour": 255, "gps_a0_s": -1, "gps_a1": -1, "gps_week": 63}  # all
 _HOURS_A_WEEK = gst.WEEK // gst.HOUR
 
 
-def to_counts(service: ServiceData, time_ns: int) -> dict[str, int]:
-    """Leap seconds that the upload does not give are those known for `time_ns`, as zero would be wrong."""
-    leap_s = gst.leap_seconds(time_ns) if service.leap_s is None else service.leap_s
+@functools.lru_cache(maxsize=8)  # every satellite sends the same
+def to_counts(service: ServiceData, time_ns: int) -> Mapping[str, int]:
+    """What is valid at `time_ns`. Leap seconds that the upload does not give come from our own table."""
+    service = service.valid_at(time_ns)
+    leap_s = leap_seconds_at(time_ns) if service.leap_s is None else service.leap_s
     next_leap_s, leap_day_ns = service.next_leap_s, service.next_leap_ns
     if next_leap_s is None or leap_day_ns is None:
         # With none announced, the satellites go on sending the last one.
-        next_leap_s, leap_day_ns = leap_s, gst.last_leap_day(time_ns)
+        next_leap_s, leap_day_ns = leap_s, gst.last_leap_day(time_ns - leap_s * gst.SECOND)
     service = replace(service, leap_s=leap_s, next_leap_s=next_leap_s)
     counts = {name: count_of(name, getattr(service, name)) for name in SERVICE_FIELDS}
     counts["leap_week"], day = divmod(leap_day_ns // gst.DAY, 7)
@@ -50,7 +54,10 @@ def near_week(week: int, modulus: int, near_ns: int) -> int:
 
 
 def from_counts(counts: dict[str, int], near_ns: int) -> dict[str, dict[str, Any]]:
-    """What a page 1 or 4 holds, as the fields of `ServiceData` by group. Zeros alone hold nothing."""
+    """What a page 1 or 4 holds, as the fields of `ServiceData` by group.
+
+    Zeros alone hold nothing. A group with no field says that its offset is not valid.
+    """
 
     def values(*names: str) -> dict[str, Any]:
         return {name: counts[name] * SERVICE_FIELDS[name].unit for name in names}
@@ -64,6 +71,8 @@ def from_counts(counts: dict[str, int], near_ns: int) -> dict[str, dict[str, Any
         if any(its.values()) and (hour := its[f"{group}_hour"]) < _HOURS_A_WEEK:
             reference_ns = near_week(its[f"{group}_week"], modulus, near_ns) * gst.WEEK + hour * gst.HOUR
             groups[group] = values(f"{group}_a0_s", f"{group}_a1") | {f"{group}_reference_ns": reference_ns}
+        elif any(its.values()):
+            groups[group] = {}
     if counts["leap_s"]:
         week = near_week(counts["leap_week"], 256, near_ns)
         groups["leap"] = leap_fields(counts["leap_s"], counts["next_leap_s"], week, counts["leap_day"])

@@ -16,8 +16,8 @@ from navcore.formats.files.output import extension
 from navcore.formats.navigation import (
     MESSAGE_EXTENSIONS,
     parse_orbits,
-    parse_service_data,
     select_records,
+    service_history,
     write_ephemerides,
 )
 from navcore.formats.products.samples import MAX_POSITIONS
@@ -81,7 +81,7 @@ def convert(
         orbits = fit_messages(orbits if clocks else replace(orbits, clocks=None))
     if not orbits:
         raise RingnavError(f"{source} has no Galileo orbit of ten epochs in a row to fit a message to")
-    write_ephemerides(target, orbits, None if kind == ".rtcm3" else parse_service_data(content))
+    write_ephemerides(target, orbits, None if kind == ".rtcm3" else service_history(content))
     return f"{len(orbits)} Galileo {'ephemeris' if len(orbits) == 1 else 'ephemerides'}"
 
 

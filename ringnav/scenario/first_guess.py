@@ -28,15 +28,22 @@ def nearest_records(
 
     The health word is always the nearest record's, so a satellite that the ground has just taken out
     of service stays out.
-    With `clocks`, F/NAV is preferred too, and each record has the clock of E1/E5a and both group delays.
+    Of two with one toe, that which was first sent later holds. With `clocks`, F/NAV is preferred too,
+    and each record has the clock of E1/E5a and both group delays.
     """
+    first_sent_ns: dict[Ephemeris, int] = {}
+    for e in (ephemerides := list(ephemerides)):
+        values, sent_ns = replace(e, transmit_ns=None), e.transmit_ns or 0
+        first_sent_ns[values] = min(first_sent_ns.get(values, sent_ns), sent_ns)
 
     def rank(ephemeris: Ephemeris) -> tuple[object, ...]:
         penalty_ns = 0 if ephemeris.healthy else 4 * gst.HOUR
         if clocks:
             penalty_ns += is_inav(ephemeris) * gst.HOUR + (not ephemeris.has_clock) * 4 * gst.HOUR
         # The later terms make the choice independent of the file's order.
-        return abs(ephemeris.toe_ns - start_ns) + penalty_ns, ephemeris.toe_ns, ephemeris.source, ephemeris.m0
+        e = ephemeris
+        issue = -first_sent_ns[replace(e, transmit_ns=None)], e.m0, e.af0, e.sqrt_a, e.iodnav
+        return abs(e.toe_ns - start_ns) + penalty_ns, e.toe_ns, e.source, *issue
 
     ranked = sorted(ephemerides, key=rank, reverse=True)
     records = {ephemeris.satellite: ephemeris for ephemeris in ranked}

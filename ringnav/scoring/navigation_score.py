@@ -48,6 +48,7 @@ class _Messages:
 
     def __init__(self, ephemerides: Iterable[Ephemeris], records: str, source: str, needs_sisa: bool) -> None:
         self.spool, names, notes, sent = Spool(ROW), set[str](), Counter[str](), list[int]()
+        self.ever_healthy: set[str] = set()
         for batch in _batches(ephemerides, records, source):
             rows = to_rows(batch, self.spool.count)
             notes["untimed"] += sum(ephemeris.transmit_ns is None for ephemeris in batch)
@@ -58,6 +59,7 @@ class _Messages:
                 notes["no prediction"] += int(unpredicted.sum())
             self.spool.add(rows)
             names.update(satellites_of(rows))
+            self.ever_healthy.update(satellites_of(rows[rows["health"] == 0]))
             sent += int(rows["sent_ns"].min()), int(rows["sent_ns"].max())
             progress.tell("Reading the messages", (len(self.spool.days) - 1) * gst.DAY, None)
         self.satellites, self.first_ns, self.last_ns = tuple(sorted(names)), min(sent), max(sent)
@@ -122,7 +124,8 @@ def score(
         from ringnav.scenario.antennas import antenna_offsets
 
         scored = [satellite for satellite in messages.satellites if satellite in orbits.satellites]
-        antenna_m = dict(zip(scored, antenna_offsets(antenna, scored, first_ns), strict=True))
+        phase_centres_m = antenna_offsets(antenna, scored, first_ns, messages.ever_healthy)
+        antenna_m = dict(zip(scored, phase_centres_m, strict=True))
 
     def errors(
         from_ns: int, to_ns: int, raised_m: Floats | None = None, step_ns: int = STEP_NS

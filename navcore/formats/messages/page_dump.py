@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from navcore import gst
@@ -62,14 +62,17 @@ def dumped_pages(text: str, path: FilePath) -> Iterator[tuple[int, int, int, byt
             )
 
 
-def page_dump_lines(ephemerides: Iterable[Ephemeris], service: ServiceData | None = None) -> Iterator[str]:
+def page_dump_lines(
+    ephemerides: Iterable[Ephemeris], service_at: Callable[[int], ServiceData | None]
+) -> Iterator[str]:
     """A satellite sends one message in a subframe, so one that finds it taken waits for the next."""
     pages = []
     free_ns: dict[str, int] = {}
     for ephemeris in sorted(ephemerides, key=fnav.first_page_ns):
         start_ns = max(fnav.first_page_ns(ephemeris), free_ns.get(ephemeris.satellite, 0))
         free_ns[ephemeris.satellite] = start_ns + fnav.SUBFRAME_NS
-        for kind, page in enumerate(fnav.encode_pages(replace(ephemeris, transmit_ns=start_ns), service), 1):
+        sent = replace(ephemeris, transmit_ns=start_ns)
+        for kind, page in enumerate(fnav.encode_pages(sent, service_at(start_ns)), 1):
             pages.append((start_ns + kind * fnav.PAGE_NS, ephemeris.satellite, page))
     for end_ns, satellite, page in sorted(pages):
         week, seconds = gst.week_and_seconds(end_ns)

@@ -24,7 +24,7 @@ from navcore.message.service import ServiceData
 
 _FIRST_LINE = header_line(f"{'3.04':>9}{'':11}{'N: GNSS NAV DATA':20}E: GALILEO", "RINEX VERSION / TYPE")
 _RECORD = "%s" + "\n    ".join(f"%{WIDTH}.12E" * len(names) for names in LAYOUT) + "\n"
-_NO_TRANSMISSION_S = 0.9999e9
+_UNKNOWN = 0.9999e9  # RINEX's mark, which some writers give more nines
 _NO_SISA_M = -1.0
 _LARGEST_SISA_M = 6
 _BATCH = 2048
@@ -63,6 +63,10 @@ def _ephemerides(records: Iterator[Record], path: FilePath) -> Iterator[Ephemeri
             ):
                 continue
             remarks = {}
+            if max(values.values(), default=0.0) >= _UNKNOWN:
+                values = {k: v for k, v in values.items() if not _UNKNOWN <= v <= 1e9 or k == "sisa_m"}
+            if "af0" not in values:  # a rate with no offset would pass for a clock
+                values |= {"af1": 0.0, "af2": 0.0}
             if blank := _ZERO_IF_BLANK.difference(values):
                 remarks["such are read with zeros"] = f"{min(blank)} is blank, and is read as zero"
             if len(record.lines) < len(LAYOUT):
@@ -89,7 +93,7 @@ def _ephemeris(
     # Writers disagree on the week near its end, and some give GST's. The clock's date settles it.
     values.pop("week", None)
     toe_s = values.pop("toe", toc_ns % gst.WEEK / gst.SECOND)  # Galileo's toe is its toc
-    transmit_s = values.pop("transmit", _NO_TRANSMISSION_S)
+    transmit_s = values.pop("transmit", _UNKNOWN)
     if _NEEDED.difference(values) or not is_orbit(values["sqrt_a"], values["e"]):
         return None
     # Some count toe from the start of the week in which it was sent, so it may lie a little outside it.
@@ -138,9 +142,7 @@ def _date_text(time_ns: int) -> str:
 def format_record(e: Ephemeris) -> str:
     week, toe_s = gst.week_and_seconds(e.toe_ns)
     # The transmission time counts from the start of toe's week, so it may lie outside that week.
-    transmit_s = (
-        _NO_TRANSMISSION_S if e.transmit_ns is None else (e.transmit_ns - week * gst.WEEK) / gst.SECOND
-    )
+    transmit_s = _UNKNOWN if e.transmit_ns is None else (e.transmit_ns - week * gst.WEEK) / gst.SECOND
     record = _RECORD % (
         f"{e.satellite} {_date_text(e.toe_ns if e.toc_ns is None else e.toc_ns)}",
         *(e.af0, e.af1, e.af2),

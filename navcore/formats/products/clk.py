@@ -1,7 +1,9 @@
 """RINEX CLK files: satellites' clocks from versions 2 to 3.04 in, version 3.00 out."""
 
+import logging
 import math
 import re
+from array import array
 from collections.abc import Iterator
 
 from navcore import gst
@@ -10,7 +12,7 @@ from navcore.formats.files.dates import parse_epoch
 from navcore.formats.files.output import write_lines
 from navcore.formats.files.rinex_header import END, header_line, program_line
 from navcore.formats.files.text import FilePath, lines, quote
-from navcore.formats.products.samples import Product, Samples, time_scale
+from navcore.formats.products.samples import Product, Samples, is_nines, time_scale
 from navcore.orbits.clocks import TabulatedClocks
 
 CLK_START = re.compile(r"\s*\d(?:\.\d{1,2})?\s+C.{0,64}RINEX VERSION / TYPE", re.IGNORECASE)
@@ -31,7 +33,7 @@ def clk_products(text: str, path: FilePath) -> list[Product]:
     sections = [Samples(1)]
     in_header, scale, number, line = True, "GPS", 0, ""
     epoch: list[str] = []
-    time_ns = 0
+    time_ns, missing = 0, array("q")
     for number, line in enumerate(lines(text, path), 1):
         try:
             if in_header:
@@ -44,8 +46,10 @@ def clk_products(text: str, path: FilePath) -> list[Product]:
                     raise ValueError("the record is cut short")
                 if fields[:6] != epoch:
                     epoch, time_ns = fields[:6], _epoch(fields[:6], scale)
-                if len(fields) > 7 and abs(offset_s := _offset_s(fields[7])) < _LARGEST_S:
+                if len(fields) > 7 and 0 < abs(offset_s := _offset_s(fields[7])) < _LARGEST_S:
                     sections[-1].add(name[1][0] + name[1][1:].rjust(2), time_ns, number, [offset_s])
+                else:
+                    missing.append(number)
             elif CLK_START.match(line):  # files that were joined
                 sections.append(Samples(1))
                 in_header, scale, epoch = True, "GPS", []
@@ -59,6 +63,9 @@ def clk_products(text: str, path: FilePath) -> list[Product]:
         raise RingnavError(f"{path} holds no satellite's clock")
     if line.strip() and not text.endswith("\n") and not _WHOLE_NUMBER.search(line.rstrip()):
         raise RingnavError(f"{path} line {number}: the file is cut short")
+    if missing:
+        text = "%s line %d: the clock is zero, nines or blank, and is read as missing; %d such are left out"
+        logging.getLogger(__name__).warning(text, path, missing[0], len(missing))
     return [section.product(path, section.values, "clocks", _SAME_S, {}) for section in sections if section]
 
 
@@ -70,9 +77,10 @@ def _epoch(fields: list[str], scale: str) -> int:
 
 
 def _offset_s(text: str) -> float:
+    """NaN for nines."""
     if not (number := _OFFSET.match(text)):
         raise ValueError(f"the clock {quote(text)} is not a number")
-    return float(number[0].upper().replace("D", "E"))
+    return math.nan if is_nines(number[0]) else float(number[0].upper().replace("D", "E"))
 
 
 def write_clk(path: FilePath, clocks: TabulatedClocks) -> None:

@@ -15,7 +15,10 @@ from navcore.formats.files.text import FilePath, lines, quote, read_text
 _LIMIT_BYTES = 32 << 20  # the whole history has 4 MiB
 _ORIGIN_MJD, _LAST_MJD = 44_244, 88_069  # 1980-01-06 and 2100-01-01
 _ARCSECOND = math.radians(1 / 3600)
-_FASTEST = np.array([0.02, 0.02, 0.01])  # ″, ″ and s in a day: some three times the most on record
+_COLUMNS = "the pole's x", "the pole's y", "UT1 − UTC"
+# In ″, ″ and s. Since 1980 the most in a day was 5.4 mas and 3.6 ms, and those changed by 1.5 mas and 0.5 ms.
+_FASTEST = np.array([0.02, 0.02, 0.007])
+_SHARPEST = np.array([0.005, 0.005, 0.0015])
 
 # Numbers may touch, so each is known by its count of decimals. A value is followed by its σ.
 _DATE = re.compile(r"\s*(?:\d\s*){3,6}\s(\d{5})\.00(?!\d)\s*")
@@ -41,10 +44,13 @@ def read_finals(path: FilePath) -> EarthTable:
         )
     rows: Floats = np.array([days[mjd][1:] for mjd in mjds])
     # The file's own jumps count, as a prediction cannot know of a leap second that was announced later.
-    rows[1:, 2] -= np.cumsum(np.round(np.diff(rows[:, 2])))
-    if len(jumps := np.flatnonzero((np.abs(np.diff(rows, axis=0)) > _FASTEST).any(axis=1))):
+    dates = np.datetime64("1858-11-17") + np.array(mjds[1:])
+    rows[1:, 2] -= np.cumsum(np.round(np.diff(rows[:, 2])) * (dates == dates.astype("datetime64[M]")))
+    if impossible := _impossible_row(rows):
+        row, column = impossible
         raise RingnavError(
-            f"{path} line {places[mjds[jumps[0] + 1]]}: the Earth cannot move so far from the day before"
+            f"{path} line {places[mjds[row]]}: the Earth cannot move so far from the days around it:"
+            f" {_COLUMNS[column]} of MJD {mjds[row]} is wrong, or two issues were joined there"
         )
     midnight_ns = (mjds[0] - _ORIGIN_MJD) * gst.DAY
     rows[:, 2] -= gst.leap_seconds(midnight_ns)
@@ -52,6 +58,21 @@ def read_finals(path: FilePath) -> EarthTable:
     first_ns = gst.from_utc(midnight_ns)
     measured = max((k for k, mjd in enumerate(mjds) if days[mjd][0]), default=-1)
     return EarthTable.of(first_ns, first_ns + measured * gst.DAY, rows)
+
+
+def _impossible_row(rows: Floats) -> tuple[int, int] | None:
+    """The row and the column of the first value that changes, or changes its rate, as the Earth cannot."""
+    if len(rows) > 3 and len(bends := np.argwhere(np.abs(np.diff(rows, 2, axis=0)) > _SHARPEST)):
+        bend, column = bends[0].tolist()
+        # A wrong row bends the curve on three days, and a step on two. The likeliest of those is named.
+        first = max(bend - 2, 0)
+        near = rows[first : bend + 5, column]
+        shapes = np.diff(np.vstack([np.eye(len(near)), np.triu(np.ones((len(near),) * 2))]), 2)
+        fits = (shapes @ np.diff(near, 2)) ** 2 / np.maximum((shapes**2).sum(axis=1), 1)
+        return first + int(np.argmax(fits)) % len(near), column
+    if len(jumps := np.argwhere(np.abs(np.diff(rows, axis=0)) > _FASTEST)):
+        return int(jumps[0, 0]) + 1, int(jumps[0, 1])
+    return None
 
 
 def _read_days(path: FilePath) -> tuple[dict[int, _Row], dict[int, int]]:

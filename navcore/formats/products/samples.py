@@ -1,11 +1,13 @@
 """What SP3 and RINEX CLK share: values by satellite and time, and how several files of them are joined."""
 
 import logging
+import os
 import re
 from array import array
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations, groupby
 
 import numpy as np
 
@@ -20,8 +22,15 @@ from navcore.orbits.tabulated import TabulatedOrbits
 
 MAX_POSITIONS = 20_000_000  # epochs times satellites: 45 days of 150 satellites at 30 s
 _SATELLITE = re.compile(r"[A-Z ][ 0-9A-Z]\d", re.ASCII)
+_NINES = re.compile(r"\s*[-+]?(0?\.|9+\.)9{6,}0*([ED][-+]?\d+)?\s*", re.IGNORECASE)
 _RATE_STEPS = 10
+_MOST_RIVALS = 8
 _log = logging.getLogger(__name__)
+
+
+def is_nines(number: str) -> bool:
+    """Whether a number is written with nines alone, as writers mark a value that is missing."""
+    return _NINES.fullmatch(number) is not None
 
 
 def time_scale(text: str, path: FilePath) -> str:
@@ -117,11 +126,32 @@ def _check_size(epochs: int, satellites: int, source: FilePath) -> None:
         )
 
 
+def _rank(product: Product) -> tuple[int, int]:
+    return int(product.times_ns[0]), -int(np.diff(product.times_ns[:2]).sum())
+
+
+def _note_rivals(products: Sequence[Product]) -> None:
+    for loser, winner in combinations(products[-_MOST_RIVALS:], 2):
+        _, rows, its_rows = np.intersect1d(loser.times_ns, winner.times_ns, return_indices=True)
+        _, columns, its_columns = np.intersect1d(loser.satellites, winner.satellites, return_indices=True)
+        apart = np.abs(loser.values[np.ix_(rows, columns)] - winner.values[np.ix_(its_rows, its_columns)])
+        if (apart > 0).any():
+            _log.warning(
+                "%s and %s give different %s from the same start, at the same sampling: those of %s are used."
+                " Give only one of them",
+                *(loser.path, winner.path, "positions" if apart.shape[2] == 3 else "clocks", winner.path),
+            )
+            return
+
+
 def _join(products: Sequence[Product]) -> tuple[Product, Ints]:
     """One table, and which product each value is from. A later start holds, and then a finer sampling."""
     if len(products) == 1:
         return products[0], np.zeros(products[0].values.shape[:2], np.int64)
-    products = sorted(products, key=lambda p: (p.times_ns[0], -np.diff(p.times_ns[:2]).sum()))
+    # Two solutions of one span say nothing of which is better, so at least the order must not matter.
+    products = sorted(products, key=lambda p: (*_rank(p), np.isfinite(p.values).sum(), os.fspath(p.path)))
+    for _, rivals in groupby(products, _rank):
+        _note_rivals(list(rivals))
     satellites = tuple(sorted({satellite for product in products for satellite in product.satellites}))
     times_ns = np.unique(np.concatenate([product.times_ns for product in products]))
     _check_size(len(times_ns), len(satellites), f"{products[0].path} and the other files")

@@ -17,6 +17,7 @@ from navcore.formats.files.text import FilePath, as_paths, lines, quote, read_te
 from navcore.formats.products.samples import (
     Product,
     Samples,
+    is_nines,
     join_clocks,
     join_orbits,
     satellite_name,
@@ -178,9 +179,9 @@ def _numbers(line: str) -> list[float]:
 
 
 def _clock(text: str) -> float:
-    """Stars, which Fortran writes for an overflow, and anything else that is no number, mean none."""
+    """Nines, the stars that Fortran writes for an overflow, and anything that is no number mean none."""
     try:
-        return float(text) if "." in text else math.nan
+        return float(text) if "." in text and not (text.count("9") > 9 and is_nines(text)) else math.nan
     except ValueError:
         return math.nan
 

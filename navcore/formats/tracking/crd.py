@@ -4,7 +4,7 @@ import logging
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
@@ -21,6 +21,7 @@ _JOINT = re.compile(r"^\s*H[89]\s*(?=H1\s)", re.IGNORECASE)  # of files whose la
 _FIELDS = {"H1": 3, "H2": 5, "H3": 2, "H4": 21, "C0": 4, "11": 5, "20": 5}  # as many as are needed
 _SHARE_BEFORE_RETURN = {"0": 0.0, "1": 0.5, "2": 1.0}  # of the round trip, for each kind of time tag
 _NORMAL_POINTS, _TWO_WAY, _POOR = 1, 2, 2
+_POOR_QUALITY = "the flag for poor quality"
 _USUAL_HUMIDITY = 50.0  # dry air and wet air differ by a few millimetres
 _ORIGIN = date(1980, 1, 6)
 _log = logging.getLogger(__name__)
@@ -55,7 +56,7 @@ class Pass:
     release: int
     atmosphere_applied: bool
     reflector_applied: bool
-    wavelengths_nm: dict[str, float] = field(default_factory=dict)  # by configuration
+    wavelengths_nm: dict[str, float] = field(default_factory=dict)  # by configuration; zero if unknown
     weather: list[Weather] = field(default_factory=list)
     points: list[NormalPoint] = field(default_factory=list)
 
@@ -73,36 +74,34 @@ class Pass:
 
 
 def parse_crd(text: str, path: FilePath) -> list[Pass]:
-    """The passes that hold usable points. A note counts the others."""
+    """The passes that hold usable points. A note counts the others.
+
+    A later release that is flagged as poor comes with no point, as it withdraws the release before it.
+    """
     passes, left_out = [], Counter[str]()
     first_lines: dict[str, int] = {}
     for current, reason in _passes(text, path):
-        if not reason and not current.atmosphere_applied and not current.weather:
-            reason = "no weather record"
+        number = current.line_number
+        if not reason and not current.atmosphere_applied:
+            if point := next(
+                (p for p in current.points if not current.wavelengths_nm[p.configuration]), None
+            ):
+                reason, number = "no C0 record that gives a wavelength of 300 to 2500 nm", point.line_number
+            elif not current.weather:
+                reason = "no weather record"
         if reason:
             left_out[reason] += 1
-            first_lines.setdefault(reason, current.line_number)
-        elif current.points:
+            first_lines.setdefault(reason, number)
+        if (current.points and not reason) or (reason == _POOR_QUALITY and current.release):
             passes.append(current)
     reasons = "; ".join(f"{count} with {why} (line {first_lines[why]})" for why, count in left_out.items())
-    if not passes:
+    if not any(each.points for each in passes):
         raise RingnavError(
             f"{path} holds no usable normal point" + (f". Its passes: {reasons}" if reasons else "")
         )
     if reasons:
         _log.warning("%s: passes are left out: %s", path, reasons)
     return passes
-
-
-def distinct_passes(passes: Iterable[Pass]) -> list[Pass]:
-    """In order of time, each once. Of a pass that was sent again, the later release holds."""
-    latest: dict[tuple[int, str, str], list[Pass]] = {}
-    for each in sorted(passes, key=lambda each: -each.release):
-        kept = latest.setdefault((each.start_ns, each.occupation, each.target), [])
-        # Two colours may come as two passes with one start.
-        if not any(set(each.wavelengths_nm.values()) & set(other.wavelengths_nm.values()) for other in kept):
-            kept.append(each)
-    return [each for key in sorted(latest) for each in sorted(latest[key], key=lambda p: p.points[0][:4])]
 
 
 def _passes(text: str, path: FilePath) -> Iterator[tuple[Pass, str]]:
@@ -191,7 +190,7 @@ def _opened(fields: list[str], headers: dict[str, list[str]], path: str, number:
     reasons = {
         "other data than normal points": _number(fields[1]) != _NORMAL_POINTS,
         "ranges that are not two-way": legs != _TWO_WAY,
-        "the flag for poor quality": quality == [_POOR],
+        _POOR_QUALITY: quality == [_POOR],
     }
     names = end_name(station), occupation, end_name(headers["H3"][1]).lower()
     flags = int(release) if 0 < release < 1000 else 0, atmosphere == 1, reflector == 1
@@ -231,10 +230,5 @@ def _closed(current: Pass, wavelengths_nm: dict[str, float]) -> Pass:
         # Some stations spell their only configuration in two ways.
         sole_nm = next(iter(wavelengths_nm.values())) if len(wavelengths_nm) == 1 else math.nan
         wavelength_nm = wavelengths_nm.get(point.configuration, sole_nm)
-        if not (300 <= wavelength_nm <= 2500 or current.atmosphere_applied):
-            raise RingnavError(
-                f"{current.path} line {point.line_number}: no C0 record gives"
-                f" the configuration {quote(point.configuration)} a wavelength of 300 to 2500 nm"
-            )
-        current.wavelengths_nm[point.configuration] = wavelength_nm if wavelength_nm > 0 else 0.0
+        current.wavelengths_nm[point.configuration] = wavelength_nm if 300 <= wavelength_nm <= 2500 else 0.0
     return current

@@ -30,11 +30,13 @@ _HEADINGS = {
     **length_headings("sigma_m", "sigma"),
     **dict.fromkeys(("link", "link_id"), "link"),
     "kind": "kind",
+    **dict.fromkeys(("unit", "units"), "unit"),
+    **dict.fromkeys(("time_system", "time_scale", "timescale"), "time_system"),
 }
 _IS_TWO_WAY = {"oneway": False, "1way": False, "twoway": True, "2way": True, "roundtrip": True}
 _CLOCK_ALONE = re.compile(r"\d\d?:")
 _WHOLE_NUMBER = re.compile(r"(\d{1,15})([.,]0*)?", re.ASCII)
-_NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
+_NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-", "-1", "-1.0")
 
 
 class _Labels:
@@ -76,6 +78,7 @@ def parse_range_csv(
     for block in table.blocks():
         range_m, sigma_m = table.numbers(block, "range_m", "sigma_m")
         _check_digits(table, block, range_m)
+        _check_stated_units(table, block, time_column)
         cells = block.cells
         parts.append(
             (
@@ -147,6 +150,23 @@ def _time_cells(block: Block, time_column: str) -> Sequence[str]:
     if time_column == "time" and "date" in block.cells and _CLOCK_ALONE.match(cells[0].strip()):
         return [f"{date} {clock}" for date, clock in zip(block.cells["date"], cells, strict=True)]
     return cells
+
+
+def _check_stated_units(table: Table, block: Block, time_column: str) -> None:
+    """Units and time scales are read from the headings, so a column that states others is not ignored."""
+    assumed = {
+        "unit": (("km", "cm", "mm"), table.heading("range_m"), "range"),
+        "time_system": (("utc", "tai"), table.heading(time_column), "time"),
+    }
+    for column, (others, heading, word) in assumed.items():
+        cells = block.cells.get(column, ())
+        for cell in dict.fromkeys(cells):
+            if (stated := cell.strip().casefold()) in others and not heading.endswith(f"_{stated}"):
+                raise table.error(
+                    block.line_numbers[cells.index(cell)],
+                    f"the column {table.heading(column)} says {quote(cell)}, but the heading {heading} does"
+                    f" not: name that column {word}_{stated}, or remove {table.heading(column)}",
+                )
 
 
 def _check_digits(table: Table, block: Block, range_m: Floats) -> None:

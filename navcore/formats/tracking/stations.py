@@ -70,6 +70,8 @@ def parse_stations(text: str, path: FilePath) -> tuple[Station, ...]:
             try:
                 if not cartesian and not (abs(a) <= 90 and -180 <= b <= 360):
                     raise ValueError(f"latitude {a:g}° and longitude {b:g}° are not a place on the Earth")
+                if not cartesian and (c <= -999 or c >= 9999):
+                    raise ValueError(f"the height {c:g} m looks like a mark for a missing one")
                 station = Station(name, (a, b, c)) if cartesian else station_at(name, a, b, c)
                 station = checked_station(replace(station, sigma_m=sigma_m))
             except ValueError as error:

@@ -36,6 +36,10 @@ _FOLLOWS = {
 }
 _OTHER_SCALE = re.compile(r":\d\d([.,]\d*)?\s*([-+]\d|[A-Z]{2})", re.IGNORECASE)
 _LONGEST_RANGE_M = 1e8
+_UNITS_M = {
+    **{"KM": 1000.0, "M": 1.0, "CM": 0.01, "MM": 0.001},
+    **{"S": LIGHT_SPEED, "MS": LIGHT_SPEED / 1e3, "US": LIGHT_SPEED / 1e6, "NS": LIGHT_SPEED / 1e9},
+}
 _POOL_ROWS = 4096
 _log = logging.getLogger(__name__)
 
@@ -59,11 +63,26 @@ class _Segment:
     def place(self, keyword: str) -> str:
         return f"{self.path} line {self.metadata.get(keyword, (self.line_number,))[0]}"
 
-    def number(self, keyword: str, default: float = 0.0) -> float:
+    def give(self, keyword: str, line_number: int, value: str) -> None:
+        earlier_line, earlier = self.metadata.setdefault(keyword, (line_number, value))
+        if earlier.upper().split() != value.upper().split():
+            raise RingnavError(
+                f"{self.path} line {line_number}: {quote(keyword)} has another value in line {earlier_line}:"
+                " begin a new segment for it"
+            )
+
+    def number(self, keyword: str, unit: str, default: float = 0.0) -> float:
+        """In `unit`, which the value has too unless another follows it in brackets."""
         if keyword not in self.metadata:
             return default
-        value = self.text(keyword).partition("[")[0]  # a unit may follow in brackets
-        return float(parse_numbers([value], lambda _: f"{self.place(keyword)}: {keyword}")[0])
+        value, _, given = self.text(keyword).partition("[")
+        if (given := given.removesuffix("]").strip() or unit) not in _UNITS_M:
+            raise RingnavError(
+                f"{self.place(keyword)}: the unit of {keyword} is {quote(given)},"
+                f" not one of {', '.join(_UNITS_M).lower()}"
+            )
+        number = float(parse_numbers([value], lambda _: f"{self.place(keyword)}: {keyword}")[0])
+        return number * (_UNITS_M[given] / _UNITS_M[unit])
 
 
 class _Scale(NamedTuple):
@@ -92,7 +111,7 @@ def parse_tdm(text: str, path: FilePath) -> RangeLog:
             labels.append(segment.text("LINK", f"segment {segment.line_number:012d}"))
             assumed += "SIGMA_M" not in segment.metadata
             usual_m = SATELLITE_SIGMA_M if all(map(is_satellite, pair)) else GROUND_SIGMA_M
-            sigmas_m.append(segment.number("SIGMA_M", usual_m))
+            sigmas_m.append(segment.number("SIGMA_M", "M", usual_m))
             pool.line_numbers += segment.line_numbers
             pool.times += segment.times
             pool.values += segment.values
@@ -147,12 +166,12 @@ def _segments(text: str, path: FilePath, others: Counter[str]) -> Iterator[_Segm
                 yield segment
         elif keyword.startswith("COMMENT") or not line:
             if section != "DATA_STOP" and (ours := _OUR_COMMENT.match(line)):
-                segment.metadata[ours[1].upper()] = number, ours[2].strip()
+                segment.give(ours[1].upper(), number, ours[2].strip())
         elif not equals:
             if segment.line_number:  # above the first segment, a title does no harm
                 raise RingnavError(f"{path} line {number}: {quote(line)} is not KEYWORD = value")
         elif section == "META_START":
-            segment.metadata[keyword] = number, value.strip()
+            segment.give(keyword, number, value.strip())
         elif section == "DATA_START":
             others[keyword] += 1
         elif keyword == "CCSDS_TDM_VERS" and value.strip()[:2] not in ("1.", "2."):
@@ -183,18 +202,24 @@ def _scale(segment: _Segment) -> _Scale:
     elif (legs := segment.legs) != 1 and not (legs == 2 and _returns(segment)):
         kind = {0: "no path", 2: "a three-way range"}.get(legs, f"a relayed range of {legs} legs")
         reasons["PATH"] = f"PATH {quote(route)} is {kind}, not one-way as 1,2 or two-way as 1,2,1"
-    modulus = segment.number("RANGE_MODULUS")
-    if units in ("KM", "S") and 0 < modulus * _unit_m(units) < _LONGEST_RANGE_M:
+    modulus = segment.number("RANGE_MODULUS", units) if units in ("KM", "S") else 0.0
+    if modulus and 0 < modulus * _UNITS_M[units] < _LONGEST_RANGE_M:
         reasons["RANGE_MODULUS"] = f"RANGE_MODULUS {modulus:g} leaves the range ambiguous"
     if (scale := segment.text("TIME_SYSTEM")) not in TIME_SCALES:
         reasons["TIME_SYSTEM"] = f"TIME_SYSTEM is {quote(scale)}, not GPS, UTC, TAI or TT"
     if (tag := segment.text("TIMETAG_REF", "RECEIVE")) not in ("RECEIVE", "TRANSMIT"):
         reasons["TIMETAG_REF"] = f"TIMETAG_REF is {quote(tag)}, not RECEIVE or TRANSMIT"
     if not reasons:
-        for keyword in segment.metadata:
-            if keyword.startswith(("TRANSMIT_DELAY_", "RECEIVE_DELAY_")) and segment.number(keyword):
+        ends = route.split(",")
+        for keyword in (
+            *(f"TRANSMIT_DELAY_{k}" for k in ends[:-1]),
+            *(f"RECEIVE_DELAY_{k}" for k in ends[1:]),
+        ):
+            if segment.number(keyword, "S"):
                 reasons[keyword] = f"{quote(keyword)} is not zero: take the delay out of the ranges first"
-        if segment.number("CORRECTION_RANGE") and segment.text("CORRECTIONS_APPLIED") not in ("YES", "NO"):
+        if segment.text("CORRECTIONS_APPLIED") not in ("YES", "NO") and segment.number(
+            "CORRECTION_RANGE", units
+        ):
             reasons["CORRECTION_RANGE"] = "CORRECTION_RANGE needs CORRECTIONS_APPLIED = YES or NO"
     if reasons:
         raise RingnavError(f"{segment.place(next(iter(reasons)))}: {'; '.join(reasons.values())}")
@@ -203,17 +228,13 @@ def _scale(segment: _Segment) -> _Scale:
         scale,
         units,
         segment.legs * (tag == "TRANSMIT"),
-        segment.number("CORRECTION_RANGE") if pending else 0.0,
+        segment.number("CORRECTION_RANGE", units) if pending else 0.0,
     )
 
 
 def _returns(segment: _Segment) -> bool:
     first, *_, last = (segment.text(f"PARTICIPANT_{k.strip()}", k) for k in segment.text("PATH").split(","))
     return first == last
-
-
-def _unit_m(units: str) -> float:
-    return LIGHT_SPEED if units == "S" else 1000.0
 
 
 def _ends(segment: _Segment) -> list[str]:
@@ -251,7 +272,7 @@ def _observations(pool: _Segment, scale: _Scale) -> tuple[Ints, Ints, Floats]:
     if not in_km:
         range_m *= LIGHT_SPEED
     time_ns += np.round(scale.legs_after_tag * range_m / LIGHT_SPEED * gst.SECOND).astype(np.int64)
-    return np.array(pool.line_numbers, np.int64), time_ns, range_m + scale.correction * _unit_m(scale.units)
+    return np.array(pool.line_numbers, np.int64), time_ns, range_m + scale.correction * _UNITS_M[scale.units]
 
 
 def tdm_lines(log: RangeLog) -> Iterator[str]:

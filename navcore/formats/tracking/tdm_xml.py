@@ -60,6 +60,7 @@ class _Teller:
         name, value, self._text = self._open.pop(), " ".join(self._text.split()), ""
         if "TDM" not in self._open:
             return
+        unit, self._unit = f" [{self._unit}]" if self._unit else "", ""
         if name in _SECTIONS:
             self._tell(f"{_SECTIONS[name]}_STOP")
         elif name == "COMMENT":
@@ -68,12 +69,13 @@ class _Teller:
             self.statements += ((line, f"{key} = {self._epoch} {text}") for line, key, text in self._measured)
             self._epoch, self._measured = "", []
         elif self._open[-1] == "OBSERVATION" and name == "EPOCH":
+            if self._epoch not in ("", value):
+                raise self.error("the observation has two different EPOCHs")
             self._epoch = value
         elif self._open[-1] == "OBSERVATION":
-            unit = f" [{self._unit}]" if self._unit else ""
             self._measured.append((self.parser.CurrentLineNumber, name, value + unit))
         elif value:
-            self._tell(f"{name} = {value}")
+            self._tell(f"{name} = {value}{unit}")
 
 
 def xml_statements(text: str, path: FilePath) -> Iterator[tuple[int, str]]:

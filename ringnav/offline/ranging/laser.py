@@ -63,7 +63,6 @@ def laser_ranges(
             placed[each.target].append((each, station))
         else:
             found.no_station[each.pad] += len(each.points)
-    catalogue.note_markers()
 
     usable: list[tuple[Pass, Station, str]] = []
     fitted = []

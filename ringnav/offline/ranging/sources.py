@@ -14,7 +14,8 @@ from navcore.formats.files.dates import parse_times
 from navcore.formats.files.text import FilePath
 from navcore.formats.ranges import parse_ranges
 from navcore.formats.tracking.catalogue import Catalogue, read_catalogue
-from navcore.formats.tracking.crd import Pass, distinct_passes, parse_crd
+from navcore.formats.tracking.crd import Pass, parse_crd
+from navcore.formats.tracking.passes import distinct_passes
 from navcore.formats.tracking.range_csv import link_values, two_way_flags
 from navcore.formats.tracking.stations import checked_station
 from navcore.measurement.header import Station

@@ -107,6 +107,22 @@ def test_clk_wins_over_the_column_and_is_never_mixed_with_it(truth_with, caplog)
     assert np.isnan(clocks.at("E02", [NOON])) and "has no clock of E02" in caplog.text
 
 
+@pytest.mark.parametrize("mark", ["0.000000000000E+00", "-0.0", "0.999999999999E-01", "9.999999999999E-04"])
+def test_a_mark_for_a_missing_clock_is_no_value(mark, caplog):
+    (product,) = clk_products(
+        clk(ROW, ROW.replace("12  0", "12  5").replace("-0.884707516318E-03", mark)), "x"
+    )
+    assert product.times_ns.tolist() == [NOON] and "line 5: the clock is zero, nines or blank" in caplog.text
+
+
+def test_of_two_solutions_for_one_span_the_order_does_not_choose(truth_with, tmp_path, caplog):
+    truth_with(CLOCKS, CLOCKS)
+    assert not caplog.text
+    first = truth_with(CLOCKS, part(slice(None), 3e-9)).clocks.offsets_s
+    assert (read_truth([tmp_path / name for name in ("orbits", "1", "0")]).clocks.offsets_s == first).all()
+    assert caplog.text.count("give different clocks from the same start") == 2
+
+
 def test_a_gap_is_not_bridged(truth_with):
     offsets_s = CLOCKS.offsets_s.copy()
     offsets_s[100, 0] = np.nan

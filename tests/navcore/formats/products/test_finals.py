@@ -74,6 +74,21 @@ def test_a_bad_file_is_refused_at_its_line(read, text, complaint):
         read(text)
 
 
+@pytest.mark.parametrize("row", [0, 1, 2, 9, 18, 19])
+@pytest.mark.parametrize(("column", "error"), [(2, 0.01), (2, -0.01), (2, 0.002), (2, 1.0), (0, 0.01)])
+def test_one_row_that_the_earth_cannot_reach_is_named(read, row, column, error):
+    rows = np.array([(0.1 + 0.002 * k, 0.3, 0.2 - 0.001 * k + 0.001 * math.sin(k / 2.2)) for k in range(20)])
+    read(finals_text(60316, rows, measured=5))
+    rows[row, column] += error
+    with pytest.raises(RingnavError, match=f"line {row + 1}: the Earth cannot move .* of MJD {60316 + row} "):
+        read(finals_text(60316, rows, measured=5))
+
+
+def test_a_step_is_named_where_it_begins(read):
+    with pytest.raises(RingnavError, match=r"line 11: .* UT1 − UTC of MJD 60326 is wrong, or two issues"):
+        read(finals_text(60316, [(0.1, 0.3, 0.004 * (k >= 10)) for k in range(20)], measured=5))
+
+
 @given(st.integers(0, len(TEXT)))
 def test_a_cut_file_gives_only_whole_rows_or_a_refusal(read, length):
     try:

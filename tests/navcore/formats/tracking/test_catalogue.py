@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 
@@ -65,7 +67,6 @@ def test_two_instruments_on_one_marker_are_told_apart_by_their_occupation(read):
 def test_a_laser_with_no_eccentricity_is_noted(read, caplog):
     catalogue = read(without("SITE/ECCENTRICITY"))
     assert catalogue.station("7839", IN_2024, "78393402").position_m == pytest.approx((-0.08, 6378137, 0.04))
-    catalogue.note_markers()
     assert "no eccentricity is given for 7839" in caplog.text
 
 
@@ -94,3 +95,139 @@ def test_lists_and_sinex_are_joined_and_a_name_may_hold_a_comma(read):
 def test_a_bad_sinex_is_refused_with_its_place(read, text, cause):
     with pytest.raises(RingnavError, match=cause):
         read(text).station("7839", IN_2024)
+
+
+def issue(created, *solutions, site="TROM", comment="", terms=()):
+    """Each solution is its span or None, how far out it stands in metres, and whether it has a velocity."""
+    spans, rows = [], []
+    for number, (span, out_m, moving) in enumerate(solutions, 1):
+        spans += [f" {site}  A {number} P {span[0]}:00000 {span[1]}:00000 20:001:00000"] if span else []
+        values = {"STAX": 6378137 + out_m, "STAY": 0, "STAZ": 0}
+        values |= {"VELX": 0, "VELY": 0, "VELZ": 1e-9} if moving else {}
+        for term, value in values.items():
+            unit = "m/y" if term[0] == "V" else "m"
+            rows.append(f" 1 {term} {site} A {number} 20:001:00000 {unit} 2 {value:.14E} 0")
+    rows += [f" 1 {term} {site} A ---- 20:001:00000 m 2 {value:.6E} 0" for term, value in terms]
+    blocks = [
+        "+SOLUTION/EPOCHS",
+        *spans,
+        "-SOLUTION/EPOCHS",
+        "+SOLUTION/ESTIMATE",
+        *rows,
+        "-SOLUTION/ESTIMATE",
+    ]
+    return "\n".join(
+        [f"%=SNX 2.02 TST {created}:00000 TST 00:000:00000", f"* {comment}", *blocks, "%ENDSNX\n"]
+    )
+
+
+def out_m(catalogue, site="TROM"):
+    return round(catalogue.station(site, IN_2024).position_m[0] - 6378137, 6)
+
+
+def test_the_later_issue_holds_whatever_the_spans_and_the_order(read, caplog):
+    old, new = (
+        issue("20:100", (("94:243", "30:001"), 0.25, True)),
+        issue("22:200", (("94:240", "00:000"), 0, True)),
+    )
+    assert [out_m(read(*texts)) for texts in ([old, new], [new, old], [new + old])] == [0, 0, 0]
+    assert (
+        caplog.text.count("0.250 m away") == caplog.text.count("the later issue, of 2022-07-19, is used") == 3
+    )
+
+
+@pytest.mark.parametrize("dates", [("22:200", "22:200"), ("00:000", "22:200")])
+def test_issues_with_no_order_are_refused_only_for_a_station_that_is_needed(read, dates):
+    catalogue = read(issue(dates[0], (None, 0.25, False)), issue(dates[1], (None, 0, False)), SINEX)
+    assert [station.name for station in catalogue.stations(IN_2024)] == ["7839"]
+    with pytest.raises(RingnavError, match=r"in .*1\.txt and another, 0.250 m away, in .*0\.txt"):
+        catalogue.station("TROM", IN_2024)
+
+
+def test_the_later_issue_of_the_eccentricities_holds(read, caplog):
+    later = without("SOLUTION/ESTIMATE").replace("25:001", "25:100").replace("UNE   3.0", "UNE   2.0")
+    later = later.replace("22:001:00000 00", "21:300:00000 00")
+    for texts in ([SINEX, later], [later, SINEX]):
+        assert read(*texts).station("7839", IN_2024, "78393402").position_m[1] == pytest.approx(6378139)
+    assert "one eccentricity" in caplog.text
+
+
+@pytest.mark.parametrize("first_m", [-0.2, 0.2])
+def test_of_solutions_with_no_epochs_the_last_holds_with_a_note(read, caplog, first_m):
+    assert out_m(read(issue("24:001", (None, first_m, True), (None, 0, True)))) == 0
+    assert "no epochs say which holds: that of solution A2 is used" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("span", "moving", "note"),
+    [
+        (("23:354", "23:361"), False, "ends 5 days before 2024-01-01"),
+        (("24:003", "24:010"), False, "begins 2 days after 2024-01-01"),
+        (("95:001", "21:001"), True, "ends 1095 days before"),
+    ],
+)
+def test_a_solution_is_carried_past_its_span_with_a_note(read, caplog, span, moving, note):
+    catalogue = read(issue("24:020", (span, 1, moving)), issue("24:021", (("20:001", "20:008"), 2, False)))
+    assert len(catalogue.stations(IN_2024)) == 1 and not caplog.text
+    assert out_m(catalogue) == 1 and note in caplog.text
+
+
+def test_a_solution_that_is_carried_on_keeps_its_eccentricity(read):
+    ended = SINEX.replace("00:000:00000", "23:360:00000")
+    assert read(ended).station("7839", IN_2024).position_m == pytest.approx(TELESCOPE_M, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "solutions",
+    [
+        [(("20:001", "20:008"), 0, False)],
+        [(("20:001", "23:360"), 0, True), (("24:005", "00:000"), 1, True)],
+    ],
+    ids=["years old with no velocity", "across a jump"],
+)
+def test_a_solution_is_not_carried_where_the_marker_may_be_elsewhere(read, solutions):
+    assert read(issue("24:020", *solutions)).station("TROM", IN_2024) is None
+
+
+def test_a_position_of_zeros_is_missing(read):
+    assert "TROM" not in read(SINEX, SINEX + issue("24:001", (None, -6378137, False)))
+
+
+@pytest.mark.parametrize(
+    ("site", "comment", "moving", "noted"),
+    [
+        ("7403", "", True, True),
+        ("7839", "ITRF2020", True, False),
+        ("AREQ", "ITRF2020", True, True),
+        ("AREQ", "a week in IGS20", False, False),
+        ("AREQ", "ITRF2008", True, False),
+    ],
+)
+def test_post_seismic_deformation_that_is_not_applied_is_noted(read, caplog, site, comment, moving, noted):
+    assert out_m(read(issue("24:001", (None, 0, moving), site=site, comment=comment)), site) == 0
+    assert (f"{site} may have post-seismic deformation" in caplog.text) == noted
+
+
+def test_post_seismic_terms_are_applied_once(read, caplog):
+    terms = [
+        ("ALOG_E", -0.1),
+        ("TLOG_E", 8),
+        ("ALOG_E", 0.02),
+        ("TLOG_E", 1),
+        ("AEXP_U", 0.05),
+        ("TEXP_U", 2),
+    ]
+    frame, model = issue("24:001", (None, 0, True), site="7403"), issue("21:231", site="7403", terms=terms)
+    catalogue = read(model, frame, model)
+    expected_m = 6378137 + 0.05 * (1 - math.exp(-2)), -0.1 * math.log(1.5) + 0.02 * math.log(5), 0
+    assert catalogue.station("7403", IN_2024).position_m == pytest.approx(expected_m, abs=1e-6)
+    assert "are applied" in caplog.text and "may have" not in caplog.text
+    assert catalogue.station("7403", gst.from_calendar(2019, 1, 1)).position_m[:2] == (6378137, 0)
+    with pytest.raises(RingnavError, match="AEXP_U of 7403 has no TEXP_U"):
+        read(frame, issue("21:231", site="7403", terms=terms[:-1]))
+
+
+def test_of_the_real_frame_arequipa_is_noted_and_graz_is_not(data, caplog):
+    catalogue = read_catalogue([data / "laser/SLRF2020_POS+VEL_2025.05.13.snx.gz"])
+    assert catalogue.station("7839", IN_2024) and not caplog.text
+    assert catalogue.station("7403", IN_2024) and "7403 may have post-seismic" in caplog.text

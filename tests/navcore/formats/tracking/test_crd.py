@@ -4,7 +4,8 @@ from navcore import gst
 from navcore.constants import LIGHT_SPEED
 from navcore.errors import RingnavError
 from navcore.formats.files.text import read_text
-from navcore.formats.tracking.crd import distinct_passes, parse_crd
+from navcore.formats.tracking.crd import parse_crd
+from navcore.formats.tracking.passes import distinct_passes
 from tests.ranging_files import CRD
 
 BEFORE_MIDNIGHT, AFTER_MIDNIGHT = (
@@ -88,13 +89,67 @@ def test_a_pass_that_cannot_be_used_is_counted(old, new, reason, caplog):
         ("0.14 std", "140000000000 std", "line 7: .* is not the seconds of a round trip"),
         ("11 86300.0", "11 na", "line 7: .* is not seconds of the day"),
         ("0.14 std 2", "0.14 std 4", "line 7: the epoch event '4'"),
-        ("532.000", "0.532", "line 7: no C0 record gives the configuration 'STD' a wavelength"),
+        ("532.000", "0.532", r"no C0 record that gives a wavelength of 300 to 2500 nm \(line 7\)"),
         ("11 100.0", "H8\n11 100.0", "line 9: a normal point stands outside"),
     ],
 )
 def test_a_bad_record_is_named(old, new, cause):
     with pytest.raises(RingnavError, match=cause):
         parse_crd(changed(old, new), "x")
+
+
+FIRST_POINT, SECOND_POINT = (f"{line}\n" for line in CRD.splitlines() if line.startswith("11"))
+RELEASE_1 = "0 0 0 0 0 1 0 2 0", "0 1 0 0 0 1 0 2 0"
+
+
+def flights_s(*texts):
+    """Of each pass. The result must be the same for the files in either order, and for them joined."""
+    results = [
+        [
+            [round(2 * point.range_m / LIGHT_SPEED, 9) for point in each.points]
+            for each in distinct_passes(
+                p for k, text in enumerate(files) for p in parse_crd(text, f"{k}.np2")
+            )
+        ]
+        for files in (texts, texts[::-1], ["".join(texts)])
+    ]
+    assert results[0] == results[1] == results[2]
+    return results[0]
+
+
+def test_a_later_release_replaces_a_pass_whatever_its_start_and_end(caplog):
+    mended = changed(*RELEASE_1, "2024 2 3 23 58 0", "2024 2 4 0 1 40", FIRST_POINT, "", "0.15 ", "0.151 ")
+    next_day = changed("2024 2 4", "2024 2 5", "2024 2 3", "2024 2 4")
+    assert flights_s(CRD, mended, next_day) == [[0.151], [0.14, 0.15]]
+    assert "0.np2 line 4: a later release at 1.np2 line 4 replaces the pass" in caplog.text
+
+
+def test_a_later_release_that_is_flagged_as_poor_withdraws_the_pass():
+    other_station = changed("7839", "7840")
+    assert len(flights_s(CRD, changed(*RELEASE_1, "0 2 0\n", "0 2 2\n") + other_station)) == 1
+
+
+@pytest.mark.parametrize("second", [changed(FIRST_POINT, ""), CRD], ids=["the rest", "the whole"])
+def test_blocks_of_one_pass_are_joined(second, caplog):
+    assert flights_s(changed(SECOND_POINT, ""), second) == [[0.14, 0.15]] and not caplog.text
+
+
+def test_another_colour_is_a_pass_of_its_own():
+    assert flights_s(CRD, changed(*RELEASE_1, "532.0", "1064.0", "0.14 ", "0.141 ")) == [
+        [0.14, 0.15],
+        [0.141, 0.15],
+    ]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [("0.15 ", "0.151 "), ("11 100.0", "11 100.5"), ("970.5", "980.5"), ("0 0 0 0 1 0 2", "0 1 0 0 1 0 2")],
+)
+def test_unlike_copies_of_one_release_are_both_left_out(change, caplog):
+    assert len(flights_s(CRD, changed(*change), changed("7839", "7840"))) == 1
+    assert "the pass has other values, and the same release number" in caplog.text
+    with pytest.raises(RingnavError, match=r"no normal point can be used: .* the same release number"):
+        flights_s(CRD, changed(*change))
 
 
 def test_the_real_sample_of_version_1(data):

@@ -8,7 +8,8 @@ from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.files.text import decode
 from navcore.formats.tracking.catalogue import Catalogue
-from navcore.formats.tracking.crd import distinct_passes, parse_crd
+from navcore.formats.tracking.crd import parse_crd
+from navcore.formats.tracking.passes import distinct_passes
 from navcore.formats.tracking.sinex import parse_sinex
 from navcore.formats.tracking.tdm import parse_tdm
 from tests.navcore.formats.test_damage import PIECES
@@ -22,9 +23,9 @@ def points(text, path):
 
 
 def sites(text, path):
-    solutions, eccentricities = parse_sinex(text, path)
-    Catalogue(path, (), solutions, eccentricities).stations(gst.from_calendar(2024, 1, 1))
-    return [*solutions, *eccentricities]
+    sinex = parse_sinex(text, path)
+    Catalogue(path, (), sinex).station("7839", gst.from_calendar(2024, 1, 1))
+    return [*sinex.solutions, *sinex.eccentricities]
 
 
 def ranges(text, path):

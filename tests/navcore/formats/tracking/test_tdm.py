@@ -58,8 +58,16 @@ def tdm(value="29979.2458", time="2024-02-03T12:00:00", **changes):
         tdm(PARTICIPANT_1="E05", PARTICIPANT_2="NEMEA", PATH="2, 1"),
         tdm("29977.2458", CORRECTION_RANGE="2.0", CORRECTIONS_APPLIED="NO"),
         tdm(CORRECTION_RANGE="2.0", CORRECTIONS_APPLIED="YES", RANGE_MODULUS="0", RECEIVE_DELAY_2="0.0"),
+        tdm("29979.2443", CORRECTION_RANGE="1.5 [m]", CORRECTIONS_APPLIED="NO"),
+        tdm("0.099999", RANGE_UNITS="s", CORRECTION_RANGE="1000[ns]", CORRECTIONS_APPLIED="NO"),
+        XML_TDM.replace("29979.2458", "29979.2443").replace(
+            "<PATH>",
+            '<CORRECTION_RANGE units="m">1.5</CORRECTION_RANGE>'
+            "<CORRECTIONS_APPLIED>NO</CORRECTIONS_APPLIED><PATH>",
+        ),
+        tdm(RANGE_MODULUS="1 [s]", TRANSMIT_DELAY_2="1e-6", RECEIVE_DELAY_3="1e-6"),
     ],
-    ids=range(23),
+    ids=range(27),
 )
 def test_forms_of_one_range(text):
     log = parse_tdm(text, "x")
@@ -90,6 +98,10 @@ def test_a_path_of_three_is_a_two_way_range_from_its_first_participant(text, tmp
     )
 
 
+def test_the_unit_of_a_sigma_is_applied():
+    assert parse_tdm(XML_TDM.replace("0.02", "20 [mm]"), "x").sigma_m.tolist() == [0.02]
+
+
 def test_an_entity_that_names_a_file_is_never_read(tmp_path):
     (tmp_path / "value").write_text("29979.2458")
     entity = f'<!DOCTYPE tdm [<!ENTITY r SYSTEM "{(tmp_path / "value").as_uri()}">]>\n<tdm'
@@ -118,6 +130,13 @@ def test_each_segment_is_a_link_and_an_assumed_sigma_is_reported(caplog):
         (tdm(TRANSMIT_DELAY_1="1e-6"), "line 7: 'TRANSMIT_DELAY_1' is not zero"),
         (tdm("29979245.8"), "line 9: RANGE '29979245.8' is too long for km"),
         (tdm("29979245.8 [m]"), "line 9: the unit is not"),
+        (tdm(RANGE_MODULUS="300000 [m]"), "line 7: RANGE_MODULUS 300 leaves the range ambiguous"),
+        (tdm(CORRECTION_RANGE="2 [RU]", CORRECTIONS_APPLIED="NO"), "the unit of CORRECTION_RANGE is 'RU'"),
+        (
+            tdm().replace("META_STOP", "TIME_SYSTEM = UTC\nMETA_STOP"),
+            "'TIME_SYSTEM' has another value in line 3",
+        ),
+        (XML_TDM.replace("</data>", "<COMMENT>sigma_m = 1</COMMENT></data>"), "'SIGMA_M' has another value"),
         (tdm().replace("META_STOP\n", ""), "line 7: DATA_START does not follow META_STOP"),
         (tdm().replace("RANGE =", "ANGLE_1 ="), "holds no RANGE, only 'ANGLE_1'"),
         (tdm(PATH="1,2,3", PARTICIPANT_3="Other"), "line 6: PATH '1,2,3' is a three-way range"),
@@ -133,7 +152,7 @@ def test_each_segment_is_a_link_and_an_assumed_sigma_is_reported(caplog):
         (XML_TDM.replace("<body>", f'<body a="{"x" * 10**6}">'), "line 4: a tag or a comment is longer"),
         (XML_TDM.replace("tdm", "oem"), "is XML, but holds no Tracking Data Message"),
     ],
-    ids=range(21),
+    ids=range(25),
 )
 def test_what_is_no_plain_range_is_refused(text, cause):
     with pytest.raises(RingnavError, match=cause):
