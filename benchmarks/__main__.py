@@ -26,6 +26,7 @@ BENCHMARKS = (
     "accuracy",
     "ageing",
     "clocks",
+    "integrity",
     "calibration",
     "real_ranges",
     "autonomy",

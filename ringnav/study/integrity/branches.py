@@ -4,6 +4,7 @@ An epoch before a fault is the same with the fault and without, so a branch give
 whole run with that fault.
 """
 
+import copy
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from estimator.methods.selection import make_estimator
+from estimator.onboard.rewinding import make_replica
 from navcore import gst
 from navcore.message.ephemeris import Ephemeris
 from navcore.message.status import Event
@@ -27,6 +28,7 @@ from ringnav.scoring.received_errors import antennas_of
 from ringnav.scoring.spool import Spool
 from ringnav.study.integrity.cases import NO_FAULT, Case, Timing
 from ringnav.study.integrity.kinds import OUTAGE, SETTLED, Table
+from sim_feed.network.routing import Router
 from sim_feed.plan.faults import Fault
 from sim_feed.plan.tables import Outage
 from sim_feed.ranges.simulator import Simulator
@@ -41,6 +43,7 @@ class Stretch:
 
     next_sequence: int = 0
     state: bytes | None = None  # the estimator's at the end, if that is wanted
+    router: Router | None = None  # of the data network, at the end
     on_air: dict[str, Ephemeris] = field(default_factory=dict)  # at the end
     messages: Spool = field(default_factory=lambda: Spool(ROW))  # with those on the air at its start
     findings: list[Event] = field(default_factory=list)
@@ -155,12 +158,16 @@ class _Service:
 
 def _estimate(simulator: Simulator, before: Stretch, end: int, keep_state: bool = False) -> Stretch:
     """Go on from `before`, up to the epoch before `end`."""
-    estimator, stretch = make_estimator(simulator.header), Stretch(end, on_air=dict(before.on_air))
+    header, router = simulator.header, copy.deepcopy(before.router)
+    if header.network and not router:
+        router = Router(header, simulator.outages)
+    estimator, stretch = make_replica(header), Stretch(end, router=router, on_air=dict(before.on_air))
     if before.state:
         estimator.restore(before.state)
     held = list(before.on_air.values())
     for sequence in range(before.next_sequence, end):
-        output = estimator.step(simulator.epoch(sequence))
+        epoch = simulator.epoch(sequence)
+        output = estimator.step(router.route(epoch) if router else epoch)
         stretch.findings += (event for event in output.events if event.kind == FINDING)
         for message in output.messages:
             held.append(message.ephemeris)

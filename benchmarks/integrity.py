@@ -1,0 +1,175 @@
+"""No healthy message may be wrong: `study integrity` over real orbits and clocks, against its targets.
+
+    RINGNAV_DAYS=2022280,2024035    only the SP3 files whose names hold one of these
+    RINGNAV_SEEDS=1000-1012         the seeds of `faults`; the other parts begin at the same first one
+    RINGNAV_KEEP=DIR                keep each part's results there, so that it can resume
+
+Days and seeds take turns, and each seed starts at another hour of its day. For a proof, choose days and
+seeds on which nothing was tuned. The ranges are simulated, with the paper's errors.
+"""
+
+import math
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks import inputs
+from benchmarks.verdicts import Skipped, show
+from navcore import gst
+from navcore.formats.truth import read_truth
+from ringnav.scenario.building import build_simulator
+from ringnav.scenario.loading import load_scenario
+from ringnav.scenario.model import Scenario
+from ringnav.scoring.received_errors import antennas_of, receiver_errors, time_grid
+from ringnav.study.integrity.campaign import study_integrity
+from ringnav.study.integrity.cases import NO_FAULT
+from ringnav.study.integrity.kinds import KINDS
+from ringnav.study.integrity.tables import pooled, study_text
+
+_ROOT = Path(__file__).resolve().parents[1]
+_RELEASE = "d55d72e"
+_MILLION = 10**6
+_DAY_HOURS = 23.5  # a day's file ends before midnight
+_SUDDEN = "time-tag-step", "terminal-step", "clock-jump", "frequency-step", "manoeuvre", "orbit-jump"
+
+_TIMED_RUN = """
+import pickle, sys, time
+from estimator.methods.selection import make_estimator, warm_up
+from ringnav.scenario.building import build_simulator
+from ringnav.scenario.loading import load_scenario
+
+simulator = build_simulator(load_scenario("navigate", orbits=[sys.argv[1]], hours=12, seed=int(sys.argv[2])))
+epochs = [simulator.epoch(k) for k in range(simulator.header.epoch_count)]
+warm_up(simulator.header.settings)
+estimator, began_s = make_estimator(simulator.header), time.process_time()
+messages = [message for epoch in epochs for message in estimator.step(epoch).messages]
+pickle.dump((time.process_time() - began_s, [message.ephemeris for message in messages]), sys.stdout.buffer)
+"""
+
+
+def _days() -> list[Path]:
+    wanted = os.environ.get("RINGNAV_DAYS", "").split(",")
+    if not (days := [day for day in inputs.real_orbits() if any(part in day.name for part in wanted)]):
+        raise Skipped(f"no SP3 file has {' or '.join(wanted)} in its name")
+    return days
+
+
+def _seeds() -> range:
+    first, _, last = os.environ.get("RINGNAV_SEEDS", "1000-1012").partition("-")
+    return range(int(first), int(last or first) + 1)
+
+
+def _scenarios(seeds: Sequence[int], hours: float = 8, **changes: Any) -> list[Scenario]:
+    days, scenarios = _days(), []
+    starts_ns = [int(read_truth([day]).times_ns[0]) for day in days]
+    for seed in seeds:
+        start_ns = starts_ns[seed % len(days)] + 5 * seed % (int(_DAY_HOURS - hours) + 1) * gst.HOUR
+        given = {"start": gst.isoformat(start_ns), **changes}
+        orbits = [days[seed % len(days)]]
+        scenarios.append(load_scenario("navigate", orbits=orbits, hours=hours, seed=seed, changes=given))
+    return scenarios
+
+
+def _study(
+    name: str, scenarios: Sequence[Scenario], **options: Any
+) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(os.environ.get("RINGNAV_KEEP", scratch), name)
+        result, runs = study_integrity(scenarios, out, notify=print, **options)
+    print(study_text(result))
+    return result, runs
+
+
+def faults() -> None:
+    result, runs = _study("faults", _scenarios(_seeds()), kinds=list(KINDS))
+    total = result["faulty"]
+    show("runs with a fault", total["runs"], least=1000)
+    show("misleading messages", total["misleading"], most=0)
+    show("longest time to alert", total["time_to_alert_s"] / 30, "epochs", most=2, goal=1)
+    for victim, most_cm in (("station", 6), ("satellite", 3)):
+        kinds = [kind.name for kind in KINDS.values() if kind.victim == victim and kind.observable]
+        own = [run for run in runs if run["kind"] in kinds]
+        of_kinds = [pooled([run for run in own if run["kind"] == kind]) for kind in kinds]
+        share = min(each["others_availability"] for each in of_kinds)
+        error_m = max(each["others_sisre_m"] or math.inf for each in of_kinds)
+        show(
+            f"the others, an hour after a {victim}'s fault: healthy, worst kind",
+            100 * share,
+            "%",
+            least=95,
+            goal=99,
+        )
+        show("  in the worst run", 100 * pooled(own)["others_least_availability"], "%")
+        show("  SiSRE, worst kind", 100 * error_m, "cm", most=most_cm, goal=3)
+
+
+def short_epochs() -> None:
+    result, _ = _study("short-epochs", _scenarios(_seeds()[:2], 2, interval="3s"), kinds=_SUDDEN)
+    show("misleading messages with epochs of 3 s", result["faulty"]["misleading"], most=0)
+    show("longest time to alert", result["faulty"]["time_to_alert_s"], "s", most=6, goal=3)
+
+
+def fault_free() -> None:
+    """A day of 22 satellites has some 6,000 messages."""
+    seeds = range(_seeds()[0], _seeds()[0] + _MILLION // 6000)
+    total = _study("fault-free", _scenarios(seeds, _DAY_HOURS), kinds=[NO_FAULT])[0]["fault_free"]
+    show("healthy messages", total["healthy_messages"], least=_MILLION)
+    share = total["beyond_bound"] / total["healthy_messages"]
+    show("of a million, beyond 4.17 SISA", share * _MILLION, most=30, goal=0)
+    show("availability from hour 4", 100 * total["others_availability"], "%", least=99.5, goal=99.9)
+
+
+def against_release() -> None:
+    """Both releases' messages are held against one truth, by today's scoring."""
+    archive = subprocess.run(["git", "archive", _RELEASE], cwd=_ROOT, capture_output=True)
+    if archive.returncode:
+        raise Skipped(f"git has no commit {_RELEASE} here")
+    rows = []
+    with tempfile.TemporaryDirectory() as release:
+        subprocess.run(["tar", "-x", "-C", release], input=archive.stdout, check=True)
+        for seed, day in enumerate(_days(), _seeds()[0]):
+            rows.append([_timed(tree, day.absolute(), seed) for tree in (_ROOT, Path(release))])
+    sisre, sisa, seconds = np.divide(*np.mean(rows, axis=0))
+    show(f"SiSRE over {_RELEASE}'s, {len(rows)} days", sisre, most=1.1, goal=1.0)
+    show(f"median SISA over {_RELEASE}'s", sisa, most=1.5, goal=1.0)
+    show(f"CPU time of an epoch over {_RELEASE}'s", seconds, most=1.6, goal=1.2)
+
+
+def _timed(tree: Path, day: Path, seed: int) -> list[Any]:
+    """SiSRE, median SISA and CPU time by the code in `tree`."""
+    command = [sys.executable, "-c", _TIMED_RUN, str(day), str(seed)]
+    environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
+    done = subprocess.run(command, cwd=tree, env=environment, stdout=subprocess.PIPE, check=True)
+    seconds, ephemerides = pickle.loads(done.stdout)
+    simulator = build_simulator(load_scenario("navigate", orbits=[day], hours=12, seed=seed))
+    header = simulator.header
+    times_ns = time_grid(header.start_ns + 4 * gst.HOUR, ephemerides[-1].transmit_ns)
+    errors = receiver_errors(
+        ephemerides, simulator.truth, times_ns, header.satellites, antenna_m=antennas_of(header)
+    )
+    return [errors.figures().sisre_m, errors.figures().median_sisa_m, seconds]
+
+
+def two_at_once() -> None:
+    total = _study("two-at-once", _scenarios(_seeds()), kinds=list(KINDS), at_once=2)[0]["faulty"]
+    show(
+        f"misleading messages in {total['runs']} runs with two faults (the goal is none)", total["misleading"]
+    )
+
+
+def other_methods() -> None:
+    for method in ("ekf", "batch"):
+        scenarios = _scenarios(_seeds()[:2], **{"estimator.method": method})
+        total = _study(method, scenarios, kinds=list(KINDS))[0]["faulty"]
+        show(f"{method}: misleading messages in {total['runs']} runs", total["misleading"], most=0)
+
+
+PARTS = (faults, short_epochs, fault_free, against_release)
+ON_REQUEST = (two_at_once, other_methods)
