@@ -89,11 +89,12 @@ class Recording:
         """The planned ones, and those that were commanded."""
         header = self.run.header
         spans = [
-            OutageSpan(o["label"], o["start_ns"], o["end_ns"]) for o in self.state.about.get("outages", ())
+            OutageSpan(o["label"], o["start_ns"], o["end_ns"], tuple(o["subjects"]) * (o["kind"] == "ground"))
+            for o in self.state.about.get("outages", ())
         ]
         for outage in self.state.live_outages:
             end_ns = outage.end_ns or self.run.time_ns(header.epoch_count)
-            spans.append(OutageSpan(f"{outage.label} (live)", outage.start_ns, end_ns))
+            spans.append(OutageSpan(outage.label, outage.start_ns, end_ns, outage.stations, live=True))
         return spans
 
     def summary(

@@ -70,10 +70,13 @@ def build_summary(
         **details,
         **Figures().entries(clocks),
     }
-    listed = Outages(outages, end_ns)
+    listed = Outages(outages, len(header.stations), end_ns)
     if truth is not None:
         real_earth = has_real_earth(details.get("scenario"))
-        summary |= tally.score(header, truth, satellites, last_ns, real_earth, listed.spans).entries()
+        scored = tally.score(header, truth, satellites, last_ns, real_earth, listed.spans)
+        reasons = tally.reasons_since(scored.headline.first_ns)
+        summary |= scored.entries()
+        summary["scored_unhealthy_reasons"] = dict(reasons.most_common(_MAX_REASONS))
     summary["outages"] = listed.entries(tally.scored if truth is not None else None)
     known = [bias for bias in biases if math.isfinite(bias.value_m + bias.sigma_m)]
     summary["biases"] = [asdict(bias) for bias in known if not bias.owner.startswith(_SCATTER)]

@@ -26,6 +26,7 @@ READING = np.dtype(
         ("satellite", "S8"),
         ("sent_ns", np.int64),
         ("arriving", bool),  # from its first ranges, or its first after a silence, until it is healthy
+        ("reason", np.int32),  # why it is unhealthy, as a place among the reasons, or -1
         ("weight", float),  # the ranges behind its residuals, or 0 if those say nothing
         *((name, float) for name in (*_MEASURES, "sigma_clock_m", "sigma_time_m")),
     ]
@@ -44,6 +45,7 @@ class Tally:
     def __init__(self, ephemerides: Iterable[Ephemeris] = ()) -> None:
         self.count = 0  # of messages
         self.reasons = Counter[str]()
+        self._reason_places: dict[str, int] = {}
         self.events = Counter[str]()
         self.rejected = Counter[str]()
         self.notable: list[Event] = []  # the first events, apart from rejected ranges
@@ -82,9 +84,11 @@ class Tally:
             self._tracked.discard(satellite)
         elif healthy:
             self._tracked.add(satellite)
+        place = -1
         if not healthy:
             known = len(self.reasons) < _MOST_REASONS or body["reason"] in self.reasons
-            self.reasons[body["reason"] if known else "other reasons"] += 1
+            self.reasons[reason := body["reason"] if known else "other reasons"] += 1
+            place = self._reason_places.setdefault(reason, len(self._reason_places))
         if ours and since_ground_s is None:
             self.losses[None] = sent_ns
         elif ours and since_ground_s * gst.SECOND >= LONG_LOSS_NS:
@@ -96,6 +100,7 @@ class Tally:
                 satellite,
                 sent_ns,
                 arriving,
+                place,
                 healthy * used,
                 *_measures(body),
                 body.get("sigma_clock_m"),
@@ -147,11 +152,20 @@ class Tally:
         )
         return self.scored
 
+    def reasons_since(self, first_ns: int) -> Counter[str]:
+        """Why the messages from this time on were unhealthy. Those of the start-up are in `reasons` too."""
+        self._flush()
+        counts = np.zeros(len(self._reason_places), np.int64)
+        for rows in self._readings:
+            places = rows["reason"][(rows["sent_ns"] >= first_ns) & (rows["reason"] >= 0)]
+            counts += np.bincount(places, minlength=len(counts))
+        return +Counter(dict(zip(self._reason_places, counts.tolist(), strict=True)))
+
     def readings(self) -> Iterator[Rows]:
         """A day at a time.
 
         Residuals have weight only in a healthy message, and only if no satellite's first ranges swamp them.
-        Those miss by as much as its first guess, and they count at both ends of the link.
+        Their innovations are as large as its initial error, and they count at both ends of the link.
         """
         self._flush()
         steps = sorted(self._sigmas)

@@ -168,7 +168,9 @@ def summary_text(summary: _Entry) -> str:
         f"{summary['messages']} messages, {summary['unhealthy_messages']} unhealthy;"
         f" {summary['rejected_ranges']} ranges rejected",
     ]
-    if summary["unhealthy_reasons"]:
+    if reasons := summary.get("scored_unhealthy_reasons"):
+        lines.append(f"In the scored span, most often unhealthy for: {next(iter(reasons))}")
+    elif summary["unhealthy_reasons"]:
         lines.append(f"Most often unhealthy for: {next(iter(summary['unhealthy_reasons']))}")
     if "misfit" in summary:
         lines.append(misfit_text(summary["misfit"]))

@@ -54,7 +54,10 @@ class Trial:
             tally.add_message(message)
         for event in self.events:
             tally.add_event(event)
-        outages = [OutageSpan(outage.text, outage.start_ns, outage.end_ns) for outage in simulator.outages]
+        outages = [
+            OutageSpan(o.text, o.start_ns, o.end_ns, o.subjects * (o.kind == "ground"))
+            for o in simulator.outages
+        ]
         return build_summary(
             "trial", simulator.header, tally, truth=simulator.truth, outages=outages, biases=self.biases
         )

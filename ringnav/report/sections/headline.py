@@ -71,7 +71,7 @@ def verdict(results: Results) -> Html:
     summary = results.summary
     findings = tag(
         "ul",
-        *(tag("li", tag("b", _MARKS[tone], css=tone), text) for tone, text in _findings(summary)),
+        *(tag("li", tag("b", _MARKS[tone], css=tone), text) for tone, text in _findings(results)),
         css="findings",
     )
     if "scored_from" not in summary:
@@ -147,21 +147,62 @@ def _without_truth(summary: Entry) -> list[Html]:
     ]
 
 
-def _findings(summary: Entry) -> Iterator[tuple[str, str]]:
+def _health_finding(results: Results) -> Iterator[tuple[str, str]]:
+    """Availability is that of the scored span, so only the messages of that span can explain it."""
+    summary = results.summary
+    if (availability := summary["availability"]) is None:
+        messages, unhealthy = summary["messages"], summary["unhealthy_messages"]
+        if unhealthy >= _MOST_UNHEALTHY * messages:
+            reason = next(iter(summary["unhealthy_reasons"]), None)
+            text = f"{unhealthy} of {messages} messages were unhealthy. The commonest reason: {reason}."
+            yield "warn" if unhealthy < messages else "bad", text if reason else "Messages were missing."
+    elif availability < _AVAILABLE:
+        first_ns = gst.instant(summary["scored_from"])
+        reasons = results.tally.reasons_since(first_ns)
+        messages = sum(int((rows["sent_ns"] >= first_ns).sum()) for rows in results.tally.messages)
+        if reasons:
+            text = f"{reasons.total()} of {messages} messages in the scored span were unhealthy."
+            yield "bad", f"{text} The commonest reason: {reasons.most_common(1)[0][0]}."
+        else:
+            yield (
+                "bad",
+                "For some of the scored span, satellites had no healthy message that was still valid.",
+            )
+
+
+def _outage_findings(results: Results) -> Iterator[tuple[str, str]]:
+    summary = results.summary
+    coasting_m = summary.get("without_ground", {}).get("no_ranges", {}).get("sisre_orb_m")
+    longest, _ = longest_outages(summary, _MOST_OUTAGES)
+    # Stations that are switched one after another leave spans too brief to have a message of their own.
+    longest = [outage for outage in longest if _length_ns(outage) >= results.interval_ns] or longest
+    for outage in longest:
+        if (during := outage.get("during")) and during["availability"] is not None:
+            before_m = outage["before"]["sisre_orb_m"]
+            text = f"{length_text(during['sisre_orb_m'])} SiSRE_orb"
+            text += f" ({length_text(before_m)} in the hour before)" if before_m else ""
+            text += f", available {percent_text(during['availability'])} of the time"
+            text = text if during["availability"] else "no usable message"
+            # Over weeks the error must grow, and what counts is how it compares with having no ranges.
+            allowed_m = max(3 * (before_m or 1), 0.1 * (coasting_m or 0))
+            held = during["availability"] >= _AVAILABLE and during["sisre_orb_m"] <= allowed_m
+            length = span_text(_length_ns(outage))
+            yield "good" if held else "warn", f"Outage of {outage['label']} for {length}: {text}."
+    if others := len(summary["outages"]) - len(longest):
+        yield "warn", f'Shorter outages, {others} in all, are listed under "Outages and faults".'
+
+
+def _length_ns(outage: Entry) -> int:
+    return gst.instant(outage["end"]) - gst.instant(outage["start"])
+
+
+def _findings(results: Results) -> Iterator[tuple[str, str]]:
+    summary = results.summary
     if not summary["complete"]:
         yield "warn", f"The run was stopped early, after {summary['epochs']} epochs."
     if misfit := summary.get("misfit"):
         yield "bad", f"{misfit_text(misfit)}."
-    messages, unhealthy, availability = (
-        summary[k] for k in ("messages", "unhealthy_messages", "availability")
-    )
-    if unhealthy >= _MOST_UNHEALTHY * messages if availability is None else availability < _AVAILABLE:
-        reason = next(iter(summary["unhealthy_reasons"]), None)
-        text = f"{unhealthy} of {messages} messages were unhealthy. The commonest reason: {reason}."
-        yield (
-            "warn" if availability is None and unhealthy < messages else "bad",
-            text if reason else "Messages were missing.",
-        )
+    yield from _health_finding(results)
     if (within := summary["within_3_sisa"]) is not None:
         tone, word = ("good", "held") if within >= _WITHIN_SISA else ("bad", "promised too much")
         yield tone, f"SISA {word}: {percent_text(within)} of messages kept the worst user within 3 SISA."
@@ -181,25 +222,7 @@ def _findings(summary: Entry) -> Iterator[tuple[str, str]]:
         )
     if (head_start := head_start_text(summary)) and is_within_head_start(summary):
         yield "warn", head_start
-    coasting_m = summary.get("without_ground", {}).get("no_ranges", {}).get("sisre_orb_m")
-    longest, others = longest_outages(summary, _MOST_OUTAGES)
-    for outage in longest:
-        if (during := outage.get("during")) and during["availability"] is not None:
-            length = span_text(gst.instant(outage["end"]) - gst.instant(outage["start"]))
-            before_m = outage["before"]["sisre_orb_m"]
-            text = f"{length_text(during['sisre_orb_m'])} SiSRE_orb"
-            text += f" ({length_text(before_m)} in the hour before)" if before_m else ""
-            text += f", available {percent_text(during['availability'])} of the time"
-            text = text if during["availability"] else "no usable message"
-            # Over weeks the error must grow, and what counts is how it compares with having no ranges.
-            allowed_m = max(3 * (before_m or 1), 0.1 * (coasting_m or 0))
-            held = during["availability"] >= _AVAILABLE and during["sisre_orb_m"] <= allowed_m
-            yield "good" if held else "warn", f"Outage of {outage['label']} for {length}: {text}."
-    if others:
-        yield (
-            "warn",
-            f'Of {len(summary["outages"])} outages these are the longest. See "Outages and faults".',
-        )
+    yield from _outage_findings(results)
     if service := summary.get("service"):
         first, *more = service_text(service).splitlines()
         yield "bad" if service["lost_epochs"] else "warn" if service["diverged"] else "good", f"{first}."

@@ -10,7 +10,7 @@ from navcore.measurement.header import RunHeader, Settings, Station
 from navcore.message.status import Bias, Event, Message, Status
 from ringnav.results import run_folder
 from ringnav.results.endpoints import write_endpoints
-from ringnav.results.outage_figures import MOST_SCORED
+from ringnav.results.outage_figures import MOST_SCORED, Outages
 from ringnav.results.summary import OutageSpan, Tally, build_summary
 from ringnav.results.terminal_text import summary_text
 from tests.broadcasts import NOON, broadcast, orbits_of
@@ -43,6 +43,28 @@ def test_the_table_sets_the_run_beside_the_ageing_upload_in_plain_text(summary):
     (ageing,) = (line.split() for line in text.splitlines() if line.startswith("last upload"))
     assert (float(ageing[5]), ageing[6], ageing[-2]) == (pytest.approx(29.6, abs=0.03), "m", "100.0")
     assert "Outage of ?[2J[red]NEMEA" in text and "during" in text
+
+
+def test_overlapping_outages_become_the_spans_by_which_stations_were_away():
+    def span(names, first, last, live=False):
+        return OutageSpan("", NOON + first * gst.MINUTE, NOON + last * gst.MINUTE, tuple(names), live)
+
+    staggered = [span(name, k, 60 + k, live=True) for k, name in enumerate("ABC")]
+    planned = [span("ABC", 100, 130), span("A", 110, 120, live=True), span("B", 125, 140)]
+    links = OutageSpan("the ring terminals of E05", NOON + 30 * gst.MINUTE, NOON + 40 * gst.MINUTE)
+    outages = Outages([*planned, links, *staggered], 3, NOON + 3 * gst.HOUR)
+    assert [(o["label"], o["start"][11:16], o["end"][11:16]) for o in outages.entries(None)] == [
+        ("A (live)", "12:00", "12:01"),
+        ("A, B (live)", "12:01", "12:02"),
+        ("all stations (live)", "12:02", "13:00"),
+        ("the ring terminals of E05", "12:30", "12:40"),
+        ("B, C (live)", "13:00", "13:01"),
+        ("C (live)", "13:01", "13:02"),
+        ("all stations", "13:40", "14:10"),
+        ("B", "14:10", "14:20"),
+    ]
+    # The time after the blackout does not end because its stations return one by one.
+    assert (NOON + gst.HOUR, NOON + 100 * gst.MINUTE - 1) in outages.spans
 
 
 def test_of_thousands_of_outages_all_are_listed_and_the_longest_are_scored():
