@@ -22,6 +22,7 @@ from ground_relay.collecting.intake import Intake
 from ground_relay.collecting.record import Record
 from ground_relay.collecting.state import RelayState
 from ground_relay.serving.caster import Caster
+from ground_relay.serving.page_routes import ResultsPlace
 from ground_relay.serving.stream import Stream
 from ground_relay.serving.web import build_app
 from navcore.errors import RingnavError
@@ -94,8 +95,9 @@ class _Relay:
                 options.listeners["rtcm"], options.listeners["ntrip"], options.ntrip_password
             )
             stack.push_async_callback(self._caster.close)
+            results = ResultsPlace(str(options.log.parent), report=options.supervised)
             runner = web.AppRunner(
-                build_app(self._state, self._switch), access_log=None, shutdown_timeout=0.5
+                build_app(self._state, self._switch, results), access_log=None, shutdown_timeout=0.5
             )
             await runner.setup()
             stack.push_async_callback(runner.cleanup)

@@ -51,3 +51,39 @@ def fits_its_window(page):
 
 def took_markup(page):
     return page.evaluate("Boolean(window.hacked || document.querySelector('img, a[href*=invalid], svg a'))")
+
+
+WIDTHS_PX = (390, 1200, 1280)
+
+
+def overlaps(page, first, second=None):
+    """The texts of the elements of `first` that overlap one of `second`, or another of `first`."""
+    return page.evaluate(
+        """([first, second]) => [...document.querySelectorAll(first)].filter((one) => {
+            const a = one.getBoundingClientRect();
+            return [...document.querySelectorAll(second ?? first)].some((other) => {
+                const b = other.getBoundingClientRect();
+                return one !== other && Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1
+                    && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 1;
+            });
+        }).map((one) => one.textContent)""",
+        [first, second],
+    )
+
+
+def resize(page, width_px):
+    """Returns when every chart has followed the window."""
+    page.set_viewport_size({"width": width_px, "height": 900})
+    page.wait_for_function(
+        """() => [...document.querySelectorAll(".chart .main-svg:first-child")].every(
+            (svg) => Math.abs(svg.getAttribute("width") - svg.closest(".chart").clientWidth) < 2)"""
+    )
+
+
+def hover_text(chart, across=0.5, down=0.5):
+    """What the pointer brings up at that share of the plotting area."""
+    area = chart.locator(".nsewdrag")
+    box = area.bounding_box()
+    area.hover(position={"x": across * box["width"], "y": down * box["height"]}, force=True)
+    expect(chart.locator(".hoverlayer text").first).to_be_attached()
+    return " | ".join(chart.locator(".hoverlayer text").all_text_contents())

@@ -73,6 +73,7 @@ class RelayState:
     stations_off: list[str] = field(default_factory=list)  # by command
     live_outages: list[LiveOutage] = field(default_factory=list)
     latest: dict[str, Ephemeris] = field(default_factory=dict)
+    been_healthy: set[str] = field(default_factory=set)  # the satellites that have sent a healthy message
     status: dict[str, Status] = field(default_factory=dict)
     nodes: dict[str, Node] = field(default_factory=dict)
     events: deque[Event] = field(default_factory=lambda: deque(maxlen=_EVENTS_KEPT))
@@ -124,7 +125,10 @@ class RelayState:
             self.epoch = read_epoch(body, self.run) if epoch is None else epoch
             self._switch(body["stations_off"])
         elif topic == "ephemeris":
-            self.latest[body["ephemeris"]["satellite"]] = payloads.read_ephemeris(body["ephemeris"])
+            message = payloads.read_ephemeris(body["ephemeris"])
+            self.latest[body["ephemeris"]["satellite"]] = message
+            if message.healthy:
+                self.been_healthy.add(message.satellite)
         elif topic == "status":
             self.status[body["satellite"]] = payloads.read_status(body["status"])
         elif topic == "event":

@@ -3,14 +3,14 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from aiohttp import web
 
 from ground_relay.collecting.state import RelayState
 from ground_relay.serving.access import Access
 from ground_relay.serving.page import FILES, plotly_script
-from ground_relay.serving.page_outages import PlannedOutages
+from ground_relay.serving.page_outages import Plan
 from ground_relay.serving.view import view
 from navcore.errors import RingnavError
 from navcore.wire.outage_command import Switched
@@ -23,11 +23,20 @@ _LAST_WORD_WAIT_S = 20.0
 _USAGE = 'send {"action": "start" or "stop", "stations": [names, or none for all]}'
 
 
+class ResultsPlace(NamedTuple):
+    """Where the page sends its reader once the run is over."""
+
+    folder: str  # as the user named it
+    report: bool  # whether a launcher will write report.html there
+
+
 class LivePage:
-    def __init__(self, state: RelayState, switch: Switch, access: Access) -> None:
-        self._state, self._switch, self._access = state, switch, access
+    def __init__(
+        self, state: RelayState, switch: Switch, access: Access, results: ResultsPlace | None
+    ) -> None:
+        self._state, self._switch, self._access, self._results = state, switch, access, results
         self._switched: Switched | None = None
-        self._about, self._planned = state.about, PlannedOutages(state.about.get("outages", ()))
+        self._about, self._planned = state.about, Plan(state.about)
         self._closing = asyncio.Event()
 
     def routes(self) -> list[web.RouteDef]:
@@ -48,7 +57,7 @@ class LivePage:
 
     def _shown(self, request: web.Request) -> dict[str, Any]:
         if (about := self._state.about) is not self._about:
-            self._about, self._planned = about, PlannedOutages(about.get("outages", ()))
+            self._about, self._planned = about, Plan(about)
         return view(self._state, self._planned, self._switched) | {"switches": self._access.switches(request)}
 
     async def _view(self, request: web.Request) -> web.Response:
@@ -61,7 +70,8 @@ class LivePage:
                 await self._closing.wait()
         if not (self._closing.is_set() and self._state.entries["end"]):
             return web.json_response({"over": None})
-        return web.json_response(self._shown(request) | {"over": "ended" if self._state.ended else "stopped"})
+        over, results = "ended" if self._state.ended else "stopped", self._results and self._results._asdict()
+        return web.json_response(self._shown(request) | {"over": over, "results": results})
 
     async def close(self, _: web.Application) -> None:
         self._closing.set()

@@ -4,14 +4,13 @@ import math
 import statistics
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ground_relay.collecting.crosscheck import WITHHOLDING
 from ground_relay.collecting.state import RelayState, Score
-from ground_relay.serving.page_outages import PlannedOutages, bands
+from ground_relay.serving.page_outages import Plan, bands
 from navcore import gst
 from navcore.constants import EARTH_RADIUS_M, EARTH_RATE, MU
 from navcore.measurement.header import RunHeader
@@ -24,6 +23,8 @@ if TYPE_CHECKING:  # a report lists events too, and needs no ZeroMQ
 _MOST_SCORES = 600
 _DRAWN = ("sisre_m", "sisre_orb_m", "upload_m")
 _MOST_EVENTS, _MOST_REJECTIONS = 60, 5
+_MOST_FAULTS, _MOST_PRESENT_FAULTS = 100, 8
+_START_UP_NS = gst.HOUR  # a satellite that has not been healthy by then is no longer said to be starting
 _SWAMPED = 10  # times the usual σ of an innovation
 
 
@@ -35,7 +36,7 @@ def message_ages_s(state: RelayState) -> dict[str, float]:
     }
 
 
-def view(state: RelayState, planned: PlannedOutages, switched: "Switched | None" = None) -> dict[str, Any]:
+def view(state: RelayState, planned: Plan, switched: "Switched | None" = None) -> dict[str, Any]:
     """`switched` is the feed's last answer to a switch, which holds from an epoch that may be yet to come."""
     if state.run is None:
         return {"run": None}
@@ -65,6 +66,7 @@ def view(state: RelayState, planned: PlannedOutages, switched: "Switched | None"
         ),
         "scores": _scores(list(state.scores), header.start_ns),
         "outages": _outages(state, header, planned),
+        "faults": _faults(state, header, planned),
         "events": _events(state, planned),
     }
 
@@ -84,8 +86,9 @@ def _satellites(state: RelayState, header: RunHeader) -> list[dict[str, Any]]:
         if status.used and status.normalised_rms > 0
     }
     usual_m = statistics.median_low(expected_m.values()) if expected_m else math.inf
-    # A satellite's first ranges miss by as much as its first guess, and they count at both ends of the link.
+    # A satellite's first innovations are as large as its initial error, and count at both ends of the link.
     arriving = any(status.used and status.reason for status in state.status.values())
+    starting_up = state.time_ns - header.start_ns < _START_UP_NS
     for upload in header.initial:
         name = upload.satellite
         message, status = state.latest.get(name), state.status.get(name)
@@ -95,6 +98,7 @@ def _satellites(state: RelayState, header: RunHeader) -> list[dict[str, Any]]:
                 "name": name,
                 "alive": name in alive,
                 "withheld": name in withheld,
+                "starting": starting_up and name not in state.been_healthy,
                 "healthy": message and message.healthy,
                 "reason": status and status.reason,
                 "sisa_m": message and _known(message.sisa_m),
@@ -128,7 +132,7 @@ def sketch(ephemeris: Ephemeris, time_ns: int) -> dict[str, float] | None:
 
 
 def _stations(
-    state: RelayState, header: RunHeader, planned: PlannedOutages, soon_off: list[str] | None
+    state: RelayState, header: RunHeader, planned: Plan, soon_off: list[str] | None
 ) -> list[dict[str, Any]]:
     planned_out = planned.stations_out(state.time_ns)
     return [
@@ -161,14 +165,23 @@ def _scores(scores: Sequence[Score], start_ns: int) -> dict[str, Any]:
     }
 
 
-def _outages(state: RelayState, header: RunHeader, planned: PlannedOutages) -> list[tuple[float, float]]:
+def _outages(state: RelayState, header: RunHeader, planned: Plan) -> list[tuple[float, float]]:
     """What to shade, in seconds from the start."""
     live_ns = np.array([(o.start_ns, o.end_ns or state.time_ns) for o in state.live_outages], np.int64)
-    spans_ns = np.concatenate([planned.spans_ns(state.time_ns), live_ns.reshape(-1, 2)])
+    spans_ns = np.concatenate([planned.outages.spans_ns(state.time_ns), live_ns.reshape(-1, 2)])
     return bands((spans_ns - header.start_ns) / gst.SECOND)
 
 
-def _events(state: RelayState, planned: PlannedOutages) -> list[dict[str, Any]]:
+def _faults(state: RelayState, header: RunHeader, planned: Plan) -> dict[str, Any]:
+    """Those that have begun, each with its start in seconds, and the labels of those that still act."""
+    begun, present = planned.faults.begun(state.time_ns, _MOST_FAULTS), planned.faults.present(state.time_ns)
+    return {
+        "begun": [((fault["start_ns"] - header.start_ns) / gst.SECOND, fault["label"]) for fault in begun],
+        "present": [fault["label"] for fault in present[-_MOST_PRESENT_FAULTS:]],
+    }
+
+
+def _events(state: RelayState, planned: Plan) -> list[dict[str, Any]]:
     """Newest first. Rejected ranges can come by the hundred, and must not crowd out the rest."""
     rejections = [event for event in state.events if event.kind == "rejected"][-_MOST_REJECTIONS:]
     others = [event for event in state.events if event.kind != "rejected"]
@@ -177,14 +190,28 @@ def _events(state: RelayState, planned: PlannedOutages) -> list[dict[str, Any]]:
     ]
 
 
+def _grouped(events: Iterable[Event]) -> list[list[Event]]:
+    """Events of one kind and second form a group, unless that would reorder the events of one subject."""
+    groups: list[list[Event]] = []
+    of_kind: dict[tuple[int, str], int] = {}
+    of_subject: dict[str, int] = {}
+    # The run's time can stand still while a process is lost and comes back, so the order of arrival counts.
+    for event in sorted(events, key=lambda event: event.time_ns // gst.SECOND):
+        key = event.time_ns // gst.SECOND, event.kind
+        if of_kind.get(key, -1) < of_subject.get(event.subject, 0):
+            of_kind[key] = len(groups)
+            groups.append([])
+        groups[of_kind[key]].append(event)
+        if event.subject:
+            of_subject[event.subject] = of_kind[key]
+    return groups
+
+
 def event_rows(events: Iterable[Event]) -> list[dict[str, Any]]:
     """Oldest first, with one row for those of one kind and second, and the text of the first of them."""
-
-    def moment(event: Event) -> tuple[int, str]:
-        return event.time_ns - event.time_ns % gst.SECOND, event.kind
-
     rows = []
-    for (time_ns, kind), group in groupby(sorted(events, key=moment), moment):
+    for group in _grouped(events):
+        time_ns, kind = group[0].time_ns // gst.SECOND * gst.SECOND, group[0].kind
         alike = sorted(group, key=lambda event: event.subject)
         subjects = list(dict.fromkeys(event.subject for event in alike if event.subject))
         who = ", ".join(subjects) if len(subjects) <= 4 else f"{subjects[0]} and {len(subjects) - 1} more"

@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 
 from ground_relay.collecting.state import RelayState
 from ground_relay.serving.access import TOKEN_VARIABLE, Access
-from ground_relay.serving.page_routes import LivePage, Switch
+from ground_relay.serving.page_routes import LivePage, ResultsPlace, Switch
 from ground_relay.serving.view import message_ages_s
 from navcore import gst
 
@@ -28,7 +28,7 @@ _HEADERS = {
 }
 
 
-def build_app(state: RelayState, switch: Switch) -> web.Application:
+def build_app(state: RelayState, switch: Switch, results: ResultsPlace | None = None) -> web.Application:
     # From the environment alone, since every user of a host can read a command line.
     access = Access(os.environ.get(TOKEN_VARIABLE, "").strip())
 
@@ -41,7 +41,7 @@ def build_app(state: RelayState, switch: Switch) -> web.Application:
     app[STATE] = state
     app.on_response_prepare.append(_add_headers)
     app.add_routes([web.get("/health", _health), web.get("/metrics", _metrics)])
-    page = LivePage(state, switch, access)
+    page = LivePage(state, switch, access, results)
     app.add_routes(page.routes())
     app.on_shutdown.append(page.close)
     return app

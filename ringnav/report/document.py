@@ -56,7 +56,7 @@ def table(heads: Sequence[str], rows: Iterable[Sequence[object]], css: str = "")
 
 
 def chart(title: str, data: list[dict[str, Any]], height: int = 330, **layout: Any) -> Html:
-    """`data` and `layout` are plotly's, as ground_relay/page/charts.js takes them."""
+    """`data` and `layout` are plotly's, as ground_relay/serving/page/charts.js takes them."""
     figure = json.dumps({"data": data, "layout": layout}, separators=(",", ":"), allow_nan=False)
     # Without "<", no name can end the script element.
     source = tag("script", Html(figure.replace("<", "\\u003c")), type="application/json")

@@ -9,7 +9,7 @@ from typing import Any
 from navcore import gst
 from navcore.constants import Floats
 from navcore.errors import RingnavError
-from ringnav.report.series import shading, time_unit
+from ringnav.report.series import shading, time_axis, time_unit
 from ringnav.report.stated import Stated
 from ringnav.results import run_folder
 from ringnav.results.baselines import has_real_earth
@@ -69,6 +69,12 @@ class Results:
             (instant(o["start"]) - start_ns, instant(o["end"]) - start_ns) for o in self.summary["outages"]
         ]
 
+    @cached_property
+    def faults(self) -> list[dict[str, Any]]:
+        """The injected faults that happened. A run that was stopped early may not have reached them all."""
+        end_ns = self.start_ns + self.span_ns
+        return [fault for fault in self.summary.get("faults", ()) if fault["start_ns"] <= end_ns]
+
     def outage_spans(self, unit_ns: int) -> list[tuple[float, float]]:
         return [(first_ns / unit_ns, last_ns / unit_ns) for first_ns, last_ns in self.outages_ns]
 
@@ -78,9 +84,8 @@ class Results:
 
     def over_time(self) -> dict[str, Any]:
         """The layout of a chart over the run's time."""
-        axis = {"title": f"{time_unit(self.span_ns)[1]} from the start", "hoverformat": ".2f"}
         return {
-            "xaxis": axis | {"range": [0, max(self.span_ns, gst.MINUTE) / self.unit_ns]},
+            "xaxis": time_axis(self.span_ns) | {"range": [0, max(self.span_ns, gst.MINUTE) / self.unit_ns]},
             "shapes": list(self._shading),
             "showlegend": True,
         }

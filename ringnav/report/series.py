@@ -12,6 +12,7 @@ from ringnav.results.error_curves import AXES
 
 Trace = dict[str, Any]
 COMPONENTS = AXES
+_SYMBOLS = {"days": "d", "hours": "h", "minutes": "min"}
 
 
 def colour(index: int) -> str:
@@ -25,6 +26,7 @@ def numbers(values: Iterable[float | None], digits: int = 4) -> list[float | Non
 
 
 def line(name: str, x: Any, y: Any, color: str, unit: str = " m", **style: Any) -> Trace:
+    """Metres are shown in the unit that suits each value, and any other `unit` as it is."""
     values = numbers(y)
     known = [False, *(value is not None for value in values), False]
     # A value between two gaps would not show in a line.
@@ -34,7 +36,7 @@ def line(name: str, x: Any, y: Any, color: str, unit: str = " m", **style: Any) 
         "x": numbers(x, 7),
         "y": values,
         "line": {"color": color, "width": 1.8, **style},
-        "hovertemplate": "%{y:.3~r}" + unit,
+        "hovertemplate": "%{y:length}" if unit == " m" else "%{y:.3~r}" + unit,
         **({"mode": "lines+markers", "marker": {"size": lone}} if any(lone) else {"mode": "lines"}),
     }
 
@@ -43,10 +45,27 @@ def length_axis(title: str) -> dict[str, Any]:
     return {"title": title, "type": "log"}
 
 
+def tick_text(value_m: float) -> str:
+    """A round length, in the unit that suits it."""
+    units = (("km", 1000), ("m", 1), ("cm", 0.01), ("mm", 0.001))
+    unit, size_m = next((entry for entry in units if value_m >= 0.999 * entry[1]), units[-1])
+    return f"{value_m / size_m:g} {unit}"
+
+
 def time_unit(span_ns: int) -> tuple[int, str]:
     if span_ns > 4 * gst.DAY:
         return gst.DAY, "days"
     return (gst.HOUR, "hours") if span_ns > 2 * gst.HOUR else (gst.MINUTE, "minutes")
+
+
+def time_hover(span_ns: int) -> str:
+    """The part of a hovertemplate that gives the time."""
+    return "%{x:.2f} " + _SYMBOLS[time_unit(span_ns)[1]]
+
+
+def time_axis(span_ns: int) -> dict[str, Any]:
+    title = f"{time_unit(span_ns)[1]} from the start"
+    return {"title": title, "hoverformat": ".2f", "unifiedhovertitle": {"text": time_hover(span_ns)}}
 
 
 def shading(spans: Sequence[tuple[float, float]]) -> list[Mapping[str, Any]]:

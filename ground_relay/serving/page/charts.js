@@ -25,47 +25,82 @@ const charts = (() => {
     return value.startsWith("--") ? theme.getPropertyValue(value).trim() : value;
   }
 
-  // By the decades that an axis spans, its ticks within each.
-  const TICK_STEPS = [
-    [2.5, [1]], [1.3, [1, 2, 5]], [0.7, [1, 2, 3, 5]], [0.35, [1, 1.5, 2, 3, 4, 5, 6, 8]],
-    [0, [1, 1.1, 1.2, 1.4, 1.6, 1.8, 2, 2.2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9]],
-  ];
-
-  // A logarithmic axis is one of metres.
-  function lengthTicks(traces, along) {
-    const values = traces.flatMap((trace) => trace[along] ?? []).filter((value) => value > 0);
-    const decades = Math.log10(Math.max(...values) / Math.min(...values));
-    const [, steps] = TICK_STEPS.find(([least]) => decades > least) ?? TICK_STEPS.at(-1);
-    const tickvals = [];
-    for (let power = -7; power <= 9; power++) tickvals.push(...steps.map((step) => Number(`${step}e${power}`)));
-    return { tickvals, ticktext: tickvals.map((value) => length(value, (v) => Number(v.toPrecision(3)))) };
-  }
-
-  function length(metres, digits = (value) => value.toFixed(value < 10 ? 2 : value < 100 ? 1 : 0)) {
+  function length(metres, digits = (value) => value.toFixed(Math.abs(value) < 10 ? 2 : Math.abs(value) < 100 ? 1 : 0)) {
     if (metres === null || metres === undefined) return "–";
     const units = [[1000, "km"], [1, "m"], [0.01, "cm"], [0.001, "mm"]];
     const [size, unit] = units.find(([size]) => Math.abs(metres) >= size) ?? units.at(-1);
     return `${digits(metres / size)} ${unit}`;
   }
 
-  function draw(element, figure) {
+  // In a hovertemplate, %{y:length} stands for the trace's y, which is in metres, with the unit that suits it.
+  function withLengths(trace) {
+    const columns = [];
+    const hovertemplate = trace.hovertemplate?.replace(/%\{(\w+):length\}/g, (_, key) => `%{customdata[${columns.push(trace[key]) - 1}]}`);
+    const texts = (cells) => Array.isArray(cells[0])
+      ? cells[0].map((_, k) => texts(cells.map((column) => column[k])))
+      : cells.map((metres) => length(metres));
+    return columns.length ? { ...trace, hovertemplate, customdata: texts(columns) } : trace;
+  }
+
+  // The ticks within a decade, and the decades from one labelled decade to the next. The densest come first.
+  const LADDERS = [[[1, 1.5, 2, 3, 5, 7], 1], [[1, 2, 5], 1], [[1, 3], 1], [[1], 1], [[1], 2], [[1], 3], [[1], 6]];
+  const LABEL_PX = { x: 60, y: 24 };
+
+  // A logarithmic axis is one of metres. `low` and `high` are the powers of ten at its ends.
+  function lengthTicks([low, high], labelsThatFit) {
+    if (!(high > low)) return { tickvals: [], ticktext: [] };
+    const room = (high - low) / Math.max(labelsThatFit, 3);
+    const fits = ([steps, stride]) => steps.every((step, k) => Math.log10((steps[k + 1] ?? 10 ** stride) / step) >= room);
+    const [steps, stride] = LADDERS.find(fits) ?? [[1], Math.ceil(room)];
+    const inSight = (value) => value >= 10 ** low && value <= 10 ** high;
+    let tickvals = [];
+    for (let power = stride * Math.floor(low / stride); power <= Math.min(high, 300); power += stride) {
+      tickvals.push(...steps.map((step) => Number(`${step}e${power}`)).filter(inSight));
+    }
+    if (tickvals.length < 3 && high - low < 1) {
+      // So short an axis is nearly linear, and takes equal steps.
+      const least = 10 ** high - 10 ** (high - room), decade = 10 ** Math.floor(Math.log10(least));
+      const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= least), first = Math.ceil(10 ** low / step);
+      const equal = Array.from({ length: 40 }, (_, k) => Number(((first + k) * step).toPrecision(12))).filter(inSight);
+      if (equal.length > tickvals.length) tickvals = equal;
+    }
+    return { tickvals, ticktext: tickvals.map((value) => length(value, (v) => Number(v.toPrecision(12)))) };
+  }
+
+  // Plotly chooses the range, as does the reader who zooms, so the ticks are set afterwards.
+  function followRange(element) {
+    const changes = {};
+    for (const along of ["x", "y"]) {
+      const axis = element.layout[`${along}axis`];
+      if (axis.type !== "log" || !axis.range) continue;
+      const pixels = element.querySelector(".nsewdrag")?.getAttribute(along === "x" ? "width" : "height") ?? 0;
+      const ticks = lengthTicks([Math.min(...axis.range), Math.max(...axis.range)], pixels / LABEL_PX[along]);
+      if (String(ticks.tickvals) === String(axis.tickvals)) continue;
+      for (const [key, value] of Object.entries(ticks)) changes[`${along}axis.${key}`] = value;
+    }
+    return Object.keys(changes).length ? Plotly.relayout(element, changes) : null;
+  }
+
+  async function draw(element, figure) {
+    const first = !drawn.has(element);
     drawn.set(element, figure);
     const theme = getComputedStyle(document.body);
     const narrow = element.clientWidth < 420;
     const axis = (along) => {
       const { title, ...given } = figure.layout[`${along}axis`] ?? {};
+      const { tickvals = [], ticktext = [] } = element.layout?.[`${along}axis`] ?? {};
       return {
         gridcolor: "--rule", linecolor: "--rule", zeroline: false, automargin: true,
         ticks: "outside", ticklen: 4, tickcolor: "--rule",
         title: { text: title ?? "", standoff: 8, font: { size: 12, color: "--soft" } },
-        ...(given.type === "log" ? lengthTicks(figure.data, along) : {}),
+        ...(given.type === "log" ? { tickmode: "array", tickvals, ticktext } : {}),
         ...given,
       };
     };
     const layout = {
       paper_bgcolor: "--card", plot_bgcolor: "--card",
       font: { family: theme.fontFamily, size: 12, color: "--ink" },
-      margin: { l: 62, r: 14, t: 30, b: 44 },
+      margin: { l: 68, r: 14, t: 30, b: 44 },
       legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal", font: { size: narrow ? 10 : 12 } },
       hovermode: "x unified",
       hoverlabel: { bgcolor: "--card", bordercolor: "--rule", font: { color: "--ink" }, namelength: -1 },
@@ -77,7 +112,10 @@ const charts = (() => {
       xaxis: axis("x"),
       yaxis: axis("y"),
     };
-    return Plotly.react(element, resolved(figure.data, "", theme), resolved(layout, "", theme), config);
+    await Plotly.react(element, resolved(figure.data.map(withLengths), "", theme), resolved(layout, "", theme), config);
+    // A change of the ticks is a relayout too, and must not call for another.
+    if (first) element.on("plotly_relayout", (changed) => Object.keys(changed).some((key) => key.endsWith("tickvals")) || followRange(element));
+    await followRange(element);
   }
 
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {

@@ -2,9 +2,9 @@
 // Whatever comes from the run goes into the page as text, never as markup.
 "use strict";
 
-const EVERY_MS = 1000, PATIENCE_MS = 15000;
+const EVERY_MS = 1000, PATIENCE_MS = 15000, READING_MS = 8000;
 const EVENT_TONES = {
-  healthy: "good", back: "good", restored: "good", "outage-stop": "good",
+  healthy: "good", back: "good", restored: "good", "outage-stop": "good", "fault-stop": "good",
   unhealthy: "bad", lost: "bad", diverged: "bad", unusable: "bad", "checkpoint-damaged": "bad",
 };
 const ENDINGS = { ended: "The run has ended", stopped: "The run was stopped" };
@@ -12,6 +12,8 @@ const byId = (id) => document.getElementById(id);
 const drawGlobe = makeGlobe(byId("globe"));
 let switching = 0; // commands on their way, during which a view may be older than the switches
 let commands = 0;
+let latest = null; // the view that is shown
+let unansweredAt = null; // when a switch last got no answer
 let over = null; // the id of the run whose end the relay has told
 
 function element(tag, className = "", ...children) {
@@ -42,6 +44,7 @@ function duration(seconds) {
 
 function health(satellite) {
   if (satellite.withheld) return ["withheld", "bad"];
+  if (satellite.starting) return ["starting", "soft"];
   if (satellite.healthy === null) return ["no message", "soft"];
   return satellite.healthy ? ["healthy", "good"] : ["unhealthy", "bad"];
 }
@@ -57,10 +60,33 @@ function showHeader(view) {
   for (const tile of document.querySelectorAll("[data-score]")) put(tile, charts.length(view.scores.latest[tile.dataset.score]));
   put(byId("sigma-time"), charts.length(view.sigma_time_m));
   const healthy = view.satellites.filter((satellite) => health(satellite)[1] === "good").length;
-  put(byId("healthy"), `${healthy} of ${view.satellites.length}`, healthy < view.satellites.length ? "warn" : "");
+  put(byId("healthy"), `${healthy} of ${view.satellites.length}`, view.satellites.some((s) => !s.starting && health(s)[1] !== "good") ? "warn" : "");
   put(byId("ring-ranges"), view.ring_ranges, view.ring_ranges ? "" : "warn");
   put(byId("ground-ranges"), view.ground_ranges, view.ground_ranges ? "" : "warn");
   put(byId("rejected"), view.rejected_ranges);
+}
+
+function noticeText({ over, results, satellites }) {
+  if (over && results) {
+    return results.report
+      ? `The results are in ${results.folder}. Open report.html there, which is written a moment after the end.`
+      : `The log and the messages are in ${results.folder}. Give that folder to "ringnav report" for a report.`;
+  }
+  const starting = over ? 0 : satellites.filter((satellite) => satellite.starting).length;
+  if (!starting) return "";
+  return `Starting up: ${starting} of ${satellites.length} satellites are still converging on their first ranges.`
+    + " Until then their messages are flagged unhealthy, as they should be.";
+}
+
+function showText(target, text) {
+  put(target, text);
+  target.hidden = !text;
+}
+
+function processState(satellite, over) {
+  if (over) return ["ended", "soft"];
+  if (satellite.alive) return ["alive", "good"];
+  return satellite.starting && satellite.healthy === null ? ["starting", "soft"] : ["down", "bad"];
 }
 
 function showSatellites({ satellites, over }) {
@@ -69,7 +95,7 @@ function showSatellites({ satellites, over }) {
   satellites.forEach((s, k) => {
     const row = body.rows[k];
     const cells = [
-      [s.name], health(s), over ? ["ended", "soft"] : s.alive ? ["alive", "good"] : ["down", "bad"],
+      [s.name], health(s), processState(s, over),
       [charts.length(s.sisa_m)], [charts.length(s.sigma_clock_m), "with-clocks"], [duration(s.age_s)], [s.iodnav ?? "–"],
       s.swamped ? ["first ranges", "soft"] : [charts.length(s.residual_rms_m)], [s.normalised_rms?.toFixed(2) ?? "–"],
       [s.used ?? "–"], [s.rejected ?? "–", s.rejected ? "warn" : ""],
@@ -109,33 +135,40 @@ function showStations(view, current) {
   put(byId("switch-note"), view.stations.length ? note : "This run has no stations.");
 }
 
-function showScores({ scores, outages, elapsed_s, clocks }) {
+function showScores({ scores, outages, faults, elapsed_s, clocks }) {
   const none = !scores.elapsed_s.length;
   byId("unscored").hidden = !none;
   byId("scores").hidden = none;
   // Every run begins with a gap, while the estimators settle.
   byId("gaps").hidden = !scores.sisre_orb_m.some((value, k, all) => value === null && k && all[k - 1] !== null);
   byId("head-start").hidden = elapsed_s > 6 * 3600 || !scores.upload_m.some((value, k) => value !== null && value < scores.sisre_orb_m[k]);
-  if (none || !changed("scores", [scores, outages])) return;
-  const [unit_s, unit] = elapsed_s > 4 * 86400 ? [86400, "days"] : [3600, "hours"];
+  if (none || !changed("scores", [scores, outages, faults.begun])) return;
+  const [unit_s, unit, symbol] = elapsed_s > 4 * 86400 ? [86400, "days", "d"] : [3600, "hours", "h"];
   const line = (name, y, style) => ({
     name, y, line: style, x: scores.elapsed_s.map((s) => s / unit_s),
-    mode: y.length < 30 ? "lines+markers" : "lines", hovertemplate: "%{y:.3~r} m",
+    mode: y.length < 30 ? "lines+markers" : "lines", hovertemplate: "%{y:length}",
   });
   const shapes = outages.map(([from_s, to_s], k) => ({
     type: "rect", layer: "below", yref: "paper", y0: 0, y1: 1, x0: from_s / unit_s, x1: to_s / unit_s,
     fillcolor: "--outage", line: { width: 0 }, name: "outage", legendgroup: "outage", showlegend: k === 0,
   }));
+  const top_m = 2 * Math.max(...[scores.sisre_m, scores.sisre_orb_m, scores.upload_m].flat());
+  const injected = {
+    name: "injected fault", mode: "markers", marker: { symbol: "triangle-down", size: 9, color: "--bad" },
+    x: faults.begun.map(([s]) => s / unit_s), y: faults.begun.map(() => top_m),
+    text: faults.begun.map(([, label]) => label), hovertemplate: "%{text}",
+  };
   charts.draw(byId("scores"), {
     data: [
       ...(clocks
         ? [line("ringnav", scores.sisre_m, { color: "--c0", width: 2.2 }), line("its orbits alone", scores.sisre_orb_m, { color: "--c1", width: 1 })]
         : [line("ringnav", scores.sisre_orb_m, { color: "--c0", width: 2.2 })]),
       line(clocks ? "last upload's orbits, ageing" : "last upload, ageing", scores.upload_m, { color: "--soft", dash: "dash" }),
+      ...(faults.begun.length ? [injected] : []),
     ],
     layout: {
       shapes,
-      xaxis: { title: `${unit} from the start`, rangemode: "tozero", hoverformat: ".2f" },
+      xaxis: { title: `${unit} from the start`, rangemode: "tozero", unifiedhovertitle: { text: `%{x:.2f} ${symbol}` } },
       yaxis: { title: clocks ? "SiSRE" : "SiSRE_orb", type: "log" },
     },
   });
@@ -153,18 +186,31 @@ function showEvents({ events }) {
 
 function show(view, current) {
   if (!view.run) return put(byId("connection"), "Waiting for the feed", "warn");
+  // Why a switch failed is no longer of interest once the relay and the feed answer again.
+  const reconnected = view.feed_connected && (document.body.classList.contains("stale") || !latest?.feed_connected);
+  if (reconnected || (unansweredAt !== null && performance.now() - unansweredAt > READING_MS)) tellRefusal("");
+  latest = view;
+  document.body.classList.remove("stale");
+  showText(byId("notice"), noticeText(view));
+  showText(byId("faults"), view.faults.present.length && !view.over ? `Injected faults that are acting now: ${view.faults.present.join("; ")}.` : "");
   const live = view.feed_connected ? ["● Live", "good"] : ["The feed is lost", "bad"];
   put(byId("connection"), ...(view.over ? [ENDINGS[view.over], "soft"] : live));
   showHeader(view);
   showSatellites(view);
   showStations(view, current);
   showEvents(view);
-  drawGlobe({ ...view, satellites: view.satellites.map((s) => ({ ...s, tone: s.alive || view.over ? health(s)[1] : "bad" })) });
+  drawGlobe({ ...view, satellites: view.satellites.map((s) => ({ ...s, tone: processState(s, view.over)[1] === "bad" ? "bad" : health(s)[1] })) });
   showScores(view);
+}
+
+function tellRefusal(text, unanswered = false) {
+  put(byId("refusal"), text);
+  unansweredAt = unanswered ? performance.now() : null;
 }
 
 async function command(action, stations) {
   const token = byId("token").value.trim();
+  let switched = false;
   switching++;
   try {
     const response = await fetch("outage", {
@@ -173,12 +219,14 @@ async function command(action, stations) {
       body: JSON.stringify({ action, stations }),
       signal: AbortSignal.timeout(PATIENCE_MS),
     });
-    put(byId("refusal"), response.ok ? "" : `Not switched: ${await response.text()}`);
+    switched = response.ok;
+    tellRefusal(switched ? "" : `Not switched: ${await response.text()}`);
   } catch {
-    put(byId("refusal"), "The switch did not reach the relay, or got no answer.");
+    tellRefusal("The switch did not reach the relay, or got no answer.", true);
   }
   switching--;
   commands++;
+  if (!switched && latest) showStations(latest, true);
 }
 
 async function refresh() {
@@ -188,9 +236,9 @@ async function refresh() {
     .catch(() => null);
   if (over && (!view || view.run === over)) return;
   over = null;
-  document.body.classList.toggle("stale", !view);
-  if (view) show(view, !switching && commands === before);
-  else put(byId("connection"), "No answer: the relay is down or restarting. Trying again…", "bad");
+  if (view) return show(view, !switching && commands === before);
+  document.body.classList.add("stale");
+  put(byId("connection"), "No answer: the relay is down or restarting. Trying again…", "bad");
 }
 
 // The relay answers this one as it closes, so the page learns of the end even while it is out of sight.
@@ -199,7 +247,6 @@ async function awaitEnd() {
   setTimeout(awaitEnd, view && !view.over ? 0 : EVERY_MS);
   if (!view?.over) return;
   over = view.run;
-  document.body.classList.remove("stale");
   show(view, true);
 }
 

@@ -9,7 +9,7 @@ from navcore.constants import Floats
 from ringnav.report.document import Html, chart, folded, note, section, side_by_side
 from ringnav.report.finished_run import Results
 from ringnav.report.sections.headline import figures_table, span_text
-from ringnav.report.series import COMPONENTS, Trace, colour, length_axis, line, numbers
+from ringnav.report.series import COMPONENTS, Trace, colour, length_axis, line, numbers, tick_text, time_hover
 from ringnav.results.error_curves import MOST_DOTS, add_by_age, new_age_pool
 from ringnav.results.pooling import Pool
 from ringnav.results.run_scores import RunScores
@@ -30,6 +30,7 @@ _MEANINGS = {
     " between satellites can show.",
 }
 _LOWEST_FLOOR_M = 0.003
+_LEAST_COLOURED_M = 0.001
 _MAP_CELLS = 8000
 _MOST_FAULTS = 500
 _AGED_ROUNDS = 4
@@ -88,10 +89,10 @@ def _over_time(results: Results, scored: RunScores) -> Html:
         if (values_m := baseline_curve(scored, name)) is not None:
             data.append(line(label, x, values_m, "--soft" if name == "ageing" else "--ink", dash=dash))
             text += _MEANINGS.get(name, "")
-    if faults := results.summary.get("faults", ())[:_MOST_FAULTS]:
+    if faults := results.faults[:_MOST_FAULTS]:
         top_m = 2 * np.fmax.reduce(np.append(pool.rms("ageing"), worst_m))
         marks: Trace = {
-            "name": "fault",
+            "name": "injected fault",
             "mode": "markers",
             "x": numbers(((fault["start_ns"] - results.start_ns) / results.unit_ns for fault in faults), 7),
             "y": numbers([top_m] * len(faults)),
@@ -158,11 +159,12 @@ def _with_clocks(results: Results, scored: RunScores) -> list[Html]:
 def _by_satellite(results: Results, scored: RunScores) -> Html:
     names, figures = list(scored.satellites), results.summary["by_satellite"]
     merged = -(-results.bins.count * len(names) // _MAP_CELLS)
-    errors_cm = 100 * _each_satellite(scored, merged)
-    powers = np.log10(np.maximum(errors_cm, 1e-3))
-    low, high = np.nanpercentile(powers, [2, 99.8])
+    errors_m = _each_satellite(scored, merged)
+    # The colours span every value, so that one satellite's metres stand out from the others' centimetres.
+    powers = np.log10(np.maximum(errors_m, _LEAST_COLOURED_M))
+    low, high = np.nanmin(powers), np.nanmax(powers)
     steps = (1,) if high - low > 3 else (1, 2, 5)
-    ticks_cm = [step * 10.0**power for power in range(-3, 8) for step in steps]
+    ticks_m = [step * 10.0**power for power in range(-3, 8) for step in steps]
     heat = {
         "type": "heatmap",
         "x": numbers(
@@ -170,21 +172,23 @@ def _by_satellite(results: Results, scored: RunScores) -> Html:
         ),
         "y": names,
         "z": [numbers(row, 3) for row in powers],
-        "customdata": [numbers(row, 3) for row in errors_cm],
-        "hovertemplate": "%{y}: %{customdata} cm<extra></extra>",
+        "customdata": [numbers(row, 3) for row in errors_m],
+        "hovertemplate": f"%{{y}} at {time_hover(results.span_ns)}: %{{customdata:length}}<extra></extra>",
         "hoverongaps": False,
         "zmin": float(low),
         "zmax": float(max(high, low + 0.5)),
         "colorscale": "Viridis",
-        "colorbar": {"thickness": 10, "outlinewidth": 0, "tickvals": numbers(np.log10(ticks_cm))}
-        | {"ticktext": [f"{cm:g} cm" if cm < 100 else f"{cm / 100:g} m" for cm in ticks_cm]},
+        "colorbar": {"thickness": 10, "outlinewidth": 0, "tickvals": numbers(np.log10(ticks_m))}
+        | {"ticktext": list(map(tick_text, ticks_m))},
     }
+    totals_m = np.array([figures[name]["sisre_orb_m"] for name in names], float)
+    scale, unit = (1, "m") if (totals_m >= 1).any() else (100, "cm")
     bars = {
         "type": "bar",
         "x": names,
-        "y": numbers(figures[name]["sisre_orb_m"] and 100 * figures[name]["sisre_orb_m"] for name in names),
+        "y": numbers(scale * totals_m),
         "marker": {"color": colour(0)},
-        "hovertemplate": "%{y:.3~r} cm<extra></extra>",
+        "hovertemplate": f"%{{y:.3~r}} {unit}<extra></extra>",
     }
     return section(
         "Error by satellite",
@@ -198,7 +202,7 @@ def _by_satellite(results: Results, scored: RunScores) -> Html:
             plot_bgcolor="--blank",
             margin={"l": 40, "r": 14, "t": 10, "b": 44},
         ),
-        chart("Over the scored span", [bars], 240, yaxis={"title": f"{_ALL} (cm)"}),
+        chart("Over the scored span", [bars], 240, yaxis={"title": f"{_ALL} ({unit})"}),
         folded("As a table", figures_table(figures.items())),
     )
 
@@ -241,7 +245,10 @@ def _each_message(scored: RunScores) -> Html:
     names, broken = np.array(scored.satellites)[columns.astype(int)], worst_m > 3 * sisa_m
     data = [
         {"name": name, "mode": "markers", "x": numbers(sisa_m[k]), "y": numbers(worst_m[k], 3)}
-        | {"text": names[k].tolist(), "hovertemplate": "%{text}: %{y} m, SISA %{x} m<extra></extra>"}
+        | {
+            "text": names[k].tolist(),
+            "hovertemplate": "%{text}: %{y:length}, SISA %{x:length}<extra></extra>",
+        }
         | {"marker": marker}
         for name, k, marker in (
             ("message", ~broken, {"color": colour(0), "size": 4, "opacity": 0.4}),
@@ -266,7 +273,8 @@ def _by_age(title: str, pool: Pool) -> Html:
     squares = np.stack([pool.mean(name)[steps] for name in COMPONENTS], axis=1)
     data = [line(name, minutes, np.sqrt(squares[:, k]), colour(k)) for k, name in enumerate(COMPONENTS)]
     data.append(line(_ALL, minutes, sisre(squares), "--ink", width=2.4))
-    return chart(title, data, xaxis={"title": "minutes since transmission"}, yaxis=length_axis("RMS error"))
+    age_axis = {"title": "minutes since transmission", "unifiedhovertitle": {"text": "%{x} min"}}
+    return chart(title, data, xaxis=age_axis, yaxis=length_axis("RMS error"))
 
 
 def _aged_rounds(results: Results, scored: RunScores) -> list[Rows]:

@@ -28,7 +28,7 @@ def incidents(results: Results) -> Html:
         ]
     if others:
         parts.append(note(f"summary.json lists the {others} shorter ones too."))
-    if faults := summary.get("faults"):
+    if faults := results.faults:
         rows = (
             [
                 time_text(gst.isoformat(fault["start_ns"])),
@@ -45,7 +45,7 @@ def incidents(results: Results) -> Html:
         if len(faults) > _MOST_EVENT_ROWS:
             parts.append(note(f"These are the first of {len(faults)}. summary.json lists all."))
     if not parts:
-        parts.append(tag("p", "No outage or fault was planned or commanded."))
+        parts.append(tag("p", "No outage or injected fault happened."))
     if summary["events"]:
         events = event_rows(results.tally.notable)[:_MOST_EVENT_ROWS]
         counts = ", ".join(f"{count} {kind}" for kind, count in summary["events"].items())

@@ -5,13 +5,26 @@ import re
 import signal
 import subprocess
 import threading
+from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from ground_relay.collecting.state import Node, Score
 from navcore import gst
-from navcore.message.status import Event
-from tests.browser import HOSTILE, chromium, expect, fits_its_window, opened, took_markup
+from navcore.message.status import Event, Status
+from tests.browser import (
+    HOSTILE,
+    WIDTHS_PX,
+    chromium,
+    expect,
+    fits_its_window,
+    hover_text,
+    opened,
+    overlaps,
+    resize,
+    took_markup,
+)
 from tests.live import RINGNAV, entries, live, summary_of
 from tests.web_server import relay_state, served
 
@@ -72,7 +85,7 @@ def test_the_page_says_when_the_relay_is_away_and_goes_on_after_its_restart(brow
         expect(page.locator("#connection")).to_contain_text("Live")
 
 
-def test_ctrl_c_is_no_error_and_the_summary_counts_the_epochs_and_each_stations_outage(browser, run):
+def test_ctrl_c_is_no_error_and_the_summary_counts_the_epochs_and_the_spans_of_stations_away(browser, run):
     """It ends the run that the tests above share."""
     before_ns = gst.instant(run.health()["time"])
     names = ["TROMSO", "NEMEA", "TENERIFE", "PAPEETE"]
@@ -85,7 +98,8 @@ def test_ctrl_c_is_no_error_and_the_summary_counts_the_epochs_and_each_stations_
         run.finish()
     summary, report = summary_of(run.folder), (run.folder / "report.html").read_text()
     labels = [outage["label"] for outage in summary["outages"] if gst.instant(outage["start"]) > before_ns]
-    assert labels == [f"{name} (live)" for name in names]
+    away = [names[:1], names[:2], names[:3], ["all stations"], names[1:], names[2:], names[3:]]
+    assert labels == [f"{', '.join(stations)} (live)" for stations in away]
     assert report.count("<h3>Outage of") == len(summary["outages"])
     assert (summary["epochs"], summary["complete"]) == (len(entries(run.folder, "epoch")), False)
 
@@ -117,6 +131,9 @@ def test_the_page_shows_the_clocks_and_then_that_the_run_has_ended(browser, tmp_
                 pass
             expect(page.locator("#connection")).to_have_text("The run has ended")
             assert page.locator("#connection.bad, .stale").count() == 0
+            expect(page.locator("#notice")).to_contain_text(
+                f"The results are in {run.folder}. Open report.html"
+            )
 
 
 class _OtherSite(BaseHTTPRequestHandler):
@@ -167,3 +184,74 @@ def test_names_stay_text_and_a_token_opens_the_switches_on_a_dark_phone(browser,
         page.get_by_role("switch").click()
         expect(page.locator("#stations")).to_contain_text("off from the next epoch")
         assert relay.commands == [("start", [HOSTILE])]
+
+
+def test_the_page_opens_calmly_explains_its_terms_and_shows_injected_faults(browser):
+    state = relay_state(scores=1)
+    state.feed_connected, now_ns = True, state.time_ns
+    state.latest = {e.satellite: replace(e, health=3) for e in state.run.header.initial}
+    state.about["faults"] = [
+        {"label": "dropout E12", "start_ns": now_ns, "end_ns": now_ns + gst.HOUR},
+        {"label": "manoeuvre E05", "start_ns": now_ns + gst.HOUR, "end_ns": now_ns + gst.HOUR},
+    ]
+    state.nodes["E01"] = Node(list(state.latest), connected=True)
+    state.events.extend(
+        Event(now_ns, kind, "E01", f"E01 is {kind}") for kind in ("lost", "back", "lost", "back")
+    )
+    with served(state) as relay, opened(browser, relay.url) as page:
+        expect(page.locator("#notice")).to_contain_text("Starting up: 24 of 24")
+        assert page.locator("#satellites .bad, #globe .bad, #healthy.warn").count() == 0
+        assert {"SiSRE", "SISA", "IODnav"} <= set(page.locator("#terms dt").all_inner_texts())
+        expect(page.locator("#faults")).to_contain_text("dropout E12")
+        expect(page.locator("#scores .legendtext").last).to_have_text("injected fault")
+        expect(page.locator("#events li")).to_contain_text(["dropout E12", "back", "lost", "back", "lost"])
+        assert "manoeuvre" not in page.locator("main").inner_text()
+
+        state.been_healthy.add("E01")
+        expect(page.locator("#satellites tbody tr").first.locator(".bad")).to_have_text("unhealthy")
+        assert page.errors == []
+
+
+def test_the_chart_and_the_table_are_legible_at_every_width_from_the_first_point_on(browser):
+    state = relay_state(scores=1)
+    state.scores[0] = state.scores[0]._replace(upload_m=None)
+    state.run = replace(
+        state.run,
+        header=replace(state.run.header, settings=replace(state.run.header.settings, clocks="estimated")),
+    )
+    state.latest = {e.satellite: replace(e, health=3, iodnav=1023) for e in state.run.header.initial}
+    state.been_healthy = set(state.latest)
+    state.status = dict.fromkeys(state.latest, Status("", 0.01, 0.05, 1200, 1000, 0.0123, 10.8, 0.0, "", ()))
+    with served(state) as relay, opened(browser, relay.url) as page:
+        chart, ticks = page.locator("#scores"), page.locator("#scores g.ytick")
+        expect(ticks.nth(1)).to_be_attached()
+        assert overlaps(page, "#scores .ytick text") == []
+        state.scores.append(Score(state.time_ns + gst.HOUR, 0.05, 2000.0))
+        expect(ticks.last).to_have_text("1 km")
+        assert "5.00 cm" in hover_text(chart, 0.93) and "1.00 h" in hover_text(chart, 0.93)
+        for width_px in WIDTHS_PX:
+            resize(page, width_px)
+            assert overlaps(page, ".modebar-btn", ".legend") == [] and fits_its_window(page)
+            hidden_px = page.locator("#rows .scroll").evaluate("box => box.scrollWidth - box.clientWidth")
+            assert hidden_px == 0 or width_px < 1000
+
+        chart.evaluate("chart => Plotly.relayout(chart, { 'yaxis.range': [-1.31, -1.29] })")
+        state.scores.append(Score(state.time_ns + 2 * gst.HOUR, 0.05, 3000.0))
+        page.wait_for_function("() => document.getElementById('scores').data[0].x.length === 3")
+        expect(ticks.filter(has_text=re.compile("^5 cm$"))).to_have_count(1)
+        assert ticks.count() >= 3 and overlaps(page, "#scores .ytick text") == [] and page.errors == []
+
+
+def test_a_switch_that_did_not_reach_the_relay_springs_back_and_its_error_goes_on_reconnecting(browser):
+    state = relay_state()
+    state.feed_connected = True
+    with served(state) as relay, opened(browser, relay.url) as page:
+        expect(page.get_by_role("switch")).to_be_checked()
+        page.context.set_offline(True)
+        expect(page.locator("#connection")).to_contain_text("No answer")
+        page.get_by_role("switch").click()
+        expect(page.get_by_role("alert")).to_contain_text("did not reach the relay")
+        expect(page.get_by_role("switch")).to_be_checked()
+        page.context.set_offline(False)
+        expect(page.locator("#connection")).to_contain_text("Live")
+        assert page.locator("#refusal").inner_text() == "" and relay.commands == []

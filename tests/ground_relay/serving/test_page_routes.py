@@ -11,7 +11,7 @@ from aiohttp.test_utils import make_mocked_request
 
 from ground_relay.collecting.state import RelayState
 from ground_relay.serving.access import Access
-from ground_relay.serving.page_outages import PlannedOutages
+from ground_relay.serving.page_outages import Plan
 from ground_relay.serving.view import sketch, view
 from navcore import gst
 from navcore.message.status import Event, Status
@@ -101,7 +101,7 @@ def test_the_view_of_a_month_is_small_and_is_json_whatever_the_status():
     state.status["E01"] = Status("", math.nan, math.nan, 3, 0, math.nan, math.inf, None, "", ())
     state.events.append(Event(0, "reopened", "E02", "its ranges keep missing"))
     state.events.extend(Event(k * gst.MINUTE, "rejected", "E01", "off") for k in range(1, 400))
-    shown = view(state, PlannedOutages(state.about.get("outages", ())))
+    shown = view(state, Plan(state.about))
     assert len(json.dumps(shown, allow_nan=False)) < 60_000
     assert (shown["scores"]["latest"]["sisre_orb_m"], shown["scores"]["latest"]["upload_m"]) == (0.05, 9000.0)
     assert shown["scores"]["sisre_orb_m"] == pytest.approx(600 * [0.05])
@@ -114,10 +114,7 @@ def test_events_of_one_moment_share_a_row_and_planned_outages_are_among_them():
     state.events.extend(Event(now_ns, "outage-stop", name, f"{name} is switched on") for name in "BA")
     span = {"start_ns": now_ns - gst.HOUR, "end_ns": now_ns + gst.HOUR}
     state.about["outages"] = [{"kind": "ground", "label": "NEMEA", "subjects": ["NEMEA"], **span}]
-    assert [
-        (row["kind"], row["who"], row["text"])
-        for row in view(state, PlannedOutages(state.about.get("outages", ())))["events"]
-    ] == [
+    assert [(row["kind"], row["who"], row["text"]) for row in view(state, Plan(state.about))["events"]] == [
         ("outage-stop", "A, B", "each is switched on"),
         ("outage-start", "", "the planned outage of NEMEA begins"),
     ]
@@ -127,7 +124,9 @@ def test_fifteen_thousand_outages_leave_the_view_small_and_shade_their_share_of_
     state = relay_state()
     starts_ns = state.time_ns + (np.arange(15_000) - 14_000) * 4 * gst.MINUTE
     outage = {"kind": "ground", "label": "NEMEA", "subjects": ["NEMEA"]}
-    planned = PlannedOutages(outage | {"start_ns": t, "end_ns": t + gst.MINUTE} for t in starts_ns.tolist())
+    planned = Plan(
+        {"outages": [outage | {"start_ns": t, "end_ns": t + gst.MINUTE} for t in starts_ns.tolist()]}
+    )
     shown = view(state, planned)
     assert len(json.dumps(shown)) < 30_000 and shown["stations"][0]["planned_out"]
     assert sum(last_s - first_s for first_s, last_s in shown["outages"]) == pytest.approx(14_000 * 60)
@@ -139,9 +138,9 @@ def test_residuals_that_another_satellites_first_ranges_swamp_are_marked():
     usual = Status("", 0.01, 0.05, 20, 0, 0.02, 0.8, 0.0, "", ())
     state.status = dict.fromkeys(state.run.header.satellites, usual)
     state.status["E02"] = replace(usual, residual_rms_m=15.0)
-    assert not any(row["swamped"] for row in view(state, PlannedOutages(()))["satellites"])
+    assert not any(row["swamped"] for row in view(state, Plan({}))["satellites"])
     state.status["E05"] = replace(usual, reason="the orbit has not settled yet", residual_rms_m=65.0)
-    assert [row["name"] for row in view(state, PlannedOutages(()))["satellites"] if row["swamped"]] == [
+    assert [row["name"] for row in view(state, Plan({}))["satellites"] if row["swamped"]] == [
         "E02",
         "E05",
     ]

@@ -1,5 +1,6 @@
 """report.html, as `run`, `estimate`, `replay` and `report` write it."""
 
+import re
 import shlex
 import shutil
 from pathlib import Path
@@ -8,14 +9,26 @@ import numpy as np
 import pytest
 
 import ringnav
+from navcore import gst
 from navcore.errors import RingnavError
 from ringnav.offline.simulation_files import write_simulation
 from ringnav.report.folders import report_on
 from ringnav.results.terminal_text import length_text, percent_text
 from ringnav.scenario.building import build_simulator
 from ringnav.scenario.loading import load_scenario
-from tests.browser import HOSTILE, chromium, fits_its_window, opened, took_markup
-from tests.live import assert_one_line, messages_in, summary_of
+from tests.browser import (
+    HOSTILE,
+    WIDTHS_PX,
+    chromium,
+    expect,
+    fits_its_window,
+    hover_text,
+    opened,
+    overlaps,
+    resize,
+    took_markup,
+)
+from tests.live import assert_one_line, entries, messages_in, summary_of
 from tests.reports import content, first_chart, headings, row, texts, tiles
 
 STATION, FOLDER = "<SCRIPT>&LT;", "<img src=x onerror=window.hacked=1>"
@@ -85,6 +98,40 @@ def test_the_report_draws_on_a_phone_with_no_network_and_names_stay_text(browser
         assert owner in biases.locator(".xtick").all_text_contents()
 
 
+def test_toolbars_cover_nothing_and_axes_and_hovers_give_each_length_one_unit(browser, run):
+    length = r"[\d.]+ (mm|cm|m|km)"
+    with opened(browser, (run / "report.html").as_uri()) as page:
+        page.wait_for_selector("body.drawn")
+        for width_px in WIDTHS_PX:
+            resize(page, width_px)
+            assert overlaps(page, ".modebar-btn", ".legend, .colorbar, .nsewdrag") == []
+        assert overlaps(page, ".ytick text") == []
+
+        errors, heat_map = (page.locator(".chart").nth(k) for k in (0, 1))
+        assert re.match(rf"[\d.]+ h \| all satellites : {length} \|", hover_text(errors, 0.95))
+        assert re.fullmatch(rf"E\d\d at [\d.]+ h: {length}", hover_text(heat_map, 0.95))
+        powers = heat_map.evaluate(
+            "chart => [chart.data[0].zmax, Math.max(...chart.data[0].z.flat().map((z) => z ?? -9))]"
+        )
+        assert powers[0] >= powers[1] - 0.01
+        dots = page.locator("figure", has_text="Each message").locator(".chart")
+        dots.evaluate("chart => Plotly.Fx.hover(chart, [{ curveNumber: 0, pointNumber: 0 }])")
+        expect(dots.locator(".hovertext")).to_have_text(re.compile(rf"^E\d\d: {length}, SISA {length}$"))
+
+        errors.scroll_into_view_if_needed()
+        box, before = (
+            errors.locator(".nsewdrag").bounding_box(),
+            errors.locator("g.ytick").all_text_contents(),
+        )
+        page.mouse.move(box["x"] + 50, box["y"] + 100)
+        page.mouse.down()
+        page.mouse.move(box["x"] + 300, box["y"] + 125, steps=2)
+        page.mouse.up()
+        expect(errors.locator("g.ytick")).not_to_have_text(before)
+        expect(errors.locator("g.ytick").nth(2)).to_have_text(re.compile(length))
+        assert overlaps(page, ".ytick text") == [] and page.errors == []
+
+
 def test_the_verdict_comes_first_and_its_figures_are_the_summarys(run):
     report, summary = run / "report.html", summary_of(run)
     assert headings(report) == ["Verdict", *WITH_TRUTH, *ALWAYS, "To repeat this run"]
@@ -106,7 +153,13 @@ def test_the_verdict_comes_first_and_its_figures_are_the_summarys(run):
         )
         assert row(report, label) == [total, percent_text(figures["availability"]), *components]
     findings = texts(report, '<li><b class="(?:bad|warn)">.</b>(.*?)</li>')
-    assert findings[0].startswith(f"{summary['unhealthy_messages']} of {summary['messages']} messages were")
+    sent = [entry["ephemeris"] for entry in entries(run, "ephemeris")]
+    scored = [
+        message["health"] for message in sent if message["transmit_ns"] >= gst.instant(summary["scored_from"])
+    ]
+    assert 0 < np.count_nonzero(scored) < summary["unhealthy_messages"]
+    assert findings[0].startswith(f"{np.count_nonzero(scored)} of {len(scored)} messages in the scored span")
+    assert findings[0].endswith(f"{next(iter(summary['scored_unhealthy_reasons']))}.")
     assert findings[1].startswith(f"Ranges rejected: {summary['rejected_ranges']},")
 
 
