@@ -25,7 +25,7 @@ def distinct_passes(passes: Iterable[Pass]) -> list[Pass]:
             if later := next((p for p in group if p.release > each.release and _overlap(p, each)), None):
                 replaced.append((each, later))
             elif each.points:
-                places = [k for k, other in enumerate(joined) if _overlap(other, each)]
+                places = [k for k, other in enumerate(joined) if _same_pass(other, each)]
                 if rivals := [k for k in places if _disagree(joined[k], each)]:
                     disputed.append((joined[rivals[0]], each))
                     in_dispute.update([*rivals, len(joined)])
@@ -91,6 +91,12 @@ def _overlap(one: Pass, other: Pass) -> bool:
         return False
     starts_ns, ends_ns = zip(_span_ns(one), _span_ns(other), strict=True)
     return max(starts_ns) <= min(ends_ns)
+
+
+def _same_pass(one: Pass, other: Pass) -> bool:
+    """Within one release, blocks are of one pass if they have the same start or a point of the same time."""
+    seconds = [{point.time_ns // gst.SECOND for point in each.points} for each in (one, other)]
+    return _overlap(one, other) and (one.start_ns == other.start_ns or bool(seconds[0] & seconds[1]))
 
 
 def _terms(each: Pass) -> tuple[str, bool, bool]:
