@@ -35,6 +35,12 @@ def register(app: typer.Typer) -> None:
             bool,
             typer.Option("--station-tides", help="Move radio stations with the tide, as lasers always are."),
         ] = False,
+        troposphere: Annotated[
+            str, typer.Option(metavar="none|estimated", help="Whether radio ground ranges hold its delay.")
+        ] = "none",
+        terminal_offset: Annotated[
+            str, typer.Option(metavar="X,Y,Z", help="Of the link terminals, in metres on the body axes.")
+        ] = "0,0,0",
         as_json: common.Json = False,
         out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a CSV and plots there.")] = None,
         force: common.Force = False,
@@ -50,6 +56,8 @@ def register(app: typer.Typer) -> None:
             antenna=antenna,
             range_model=range_model,
             station_tides=station_tides,
+            troposphere=troposphere,
+            terminal_offset=terminal_offset,
             out=out,
             force=force,
         )
@@ -69,6 +77,10 @@ def _table(result: dict[str, Any]) -> str:
         for name, row in rows.items():
             figures = "".join(f" {100 * row[key]:12.2f}" for key in ("median_m", "robust_sigma_m", "rms_m"))
             lines.append(f"{name:<{width}}{row['count']:9d}{figures}")
+    wet = [(name, row["wet_zenith_m"]) for name, row in result["by_station"].items() if "wet_zenith_m" in row]
+    if wet:
+        listed = ", ".join(f"{name} {100 * wet_m:.1f} cm" for name, wet_m in wet)
+        lines.append(f"Wet zenith delays, fitted and taken out: {listed}")
     for why, names in result["left_out"].items():
         if names:
             listed = ", ".join(f"{name} ({count})" for name, count in names.items())

@@ -1,6 +1,7 @@
 """`residuals`: measured less modelled range against precise orbits, by the estimators' own range model."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ringnav.offline.ranging import geometry
 from ringnav.offline.ranging.comparison import Residuals, compared
 from ringnav.offline.ranging.laser import Targets, counted, laser_ranges
 from ringnav.offline.ranging.sources import Ranges, Stations, load_ranges, load_stations, paths_of
+from ringnav.scenario.choices import terminal_offset_m
 from ringnav.scoring.sources import Orbits, load_truth
 
 _MAD_TO_SIGMA = 1.4826
@@ -34,6 +36,8 @@ def residuals(
     antenna: FilePath | None = None,
     range_model: str = "light-time",
     station_tides: bool = False,
+    troposphere: str = "none",
+    terminal_offset: str | Sequence[float] = (0.0, 0.0, 0.0),
     out: FilePath | None = None,
     force: bool = False,
 ) -> dict[str, Any]:
@@ -42,8 +46,16 @@ def residuals(
     `ranges` and `stations` are those of `estimate`, and `truth` is that of `score`. `reflector` is how many
     metres short of a sphere's centre a laser's light turns. `antenna` is an ANTEX file that names Galileo's
     laser targets. With `out`, that folder gets a CSV of every residual, and plots.
+
+    With `troposphere="estimated"`, a wet zenith delay is fitted for each radio station and hour, and is part
+    of the model. Each station's `wet_zenith_m` is the median of its own.
     """
-    settings = Settings(range_model=range_model, station_tides=station_tides)
+    settings = Settings(
+        range_model=range_model,
+        station_tides=station_tides,
+        troposphere=troposphere,
+        terminal_offset_m=terminal_offset_m(terminal_offset),
+    )
     if reflector is not None and not abs(reflector) <= _MOST_REFLECTOR_M:
         raise RingnavError(
             f"--reflector is {reflector:g}, but must be metres, and at most {_MOST_REFLECTOR_M:g}"
@@ -65,6 +77,8 @@ def residuals(
         raise RingnavError(f"no range can be modelled: {causes}. The truth covers {span}")
 
     result = _statistics(found.residual_m) | _by_end(found) | {"clocks": found.with_clocks}
+    for name, wet_m in found.wet_zenith_m.items():
+        result["by_station"][name]["wet_zenith_m"] = wet_m
     result["left_out"] = {why: dict(sorted(names.items())) for why, names in left_out.items()}
     if out is not None:
         from ringnav.offline.residual_files import write_residuals  # it brings matplotlib

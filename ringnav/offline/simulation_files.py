@@ -14,8 +14,10 @@ from navcore.formats.messages.rinex import RinexWriter
 from navcore.formats.products.clk import write_clk
 from navcore.formats.products.sp3 import write_sp3
 from navcore.formats.ranges import write_ranges
+from navcore.formats.tracking.contact_plans import write_contacts
 from navcore.formats.tracking.stations import write_stations
 from navcore.measurement.header import RunHeader
+from navcore.measurement.network import Network
 from navcore.measurement.rangelog import RangeLog
 from navcore.orbits.clocks import TabulatedClocks
 from navcore.orbits.tabulated import TabulatedOrbits
@@ -31,6 +33,7 @@ INITIAL = "initial.rnx"
 SCENARIO = "scenario.toml"
 TRUTH = "truth.sp3"
 CLOCKS = "truth.clk"
+CONTACTS = "contacts.ionrc"
 _MARK = "Written by ringnav simulate, for the --scenario of estimate and replay."
 _RANGES = {"csv": "ranges.csv", "tdm": "ranges.tdm"}
 
@@ -52,16 +55,19 @@ def write_simulation(
     log = RangeLog.from_epochs(header, map(simulator.epoch, range(header.epoch_count)))
     if not len(log):
         raise RingnavError(f"scenario {scenario.name} gives no range at all")
+    plans = scenario.links.plan_file, scenario.network.plan_file
     folder = run_folder.prepare(
         out,
         force,
-        also=(*_RANGES.values(), STATIONS, INITIAL, TRUTH, CLOCKS),
-        inputs=[*truth_files, *filter(None, [scenario.initial])],
+        also=(*_RANGES.values(), STATIONS, INITIAL, TRUTH, CLOCKS, CONTACTS),
+        inputs=[*truth_files, *filter(None, [scenario.initial, *plans])],
     )
     settings = _scenario_path(folder)
     write_scenario(settings, scenario.model_copy(update={"start_ns": header.start_ns}), _MARK)
     write_ranges(folder / _RANGES[range_format], log)
     write_stations(folder / STATIONS, header.stations)
+    flown = simulator.contacts((header.network or Network()).rate_bps)
+    write_contacts(folder / CONTACTS, flown, header.satellites, header.start_ns)
     with RinexWriter(folder / INITIAL, header=header) as rinex:
         rinex.write(*header.initial)
     if not truth_files or isinstance(simulator.truth, ManoeuvredOrbits) or simulator.truth.clocks:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from navcore import gst
 from navcore.formats.files.text import FilePath
-from navcore.measurement.header import RunHeader, Settings
+from navcore.measurement.header import Notice, RunHeader, Settings
 from ringnav.scenario.choices import Choices, chosen_settings, equipped
 
 if TYPE_CHECKING:
@@ -24,6 +24,13 @@ def read_scenario(source: FilePath | Mapping[str, Any] | None) -> "Scenario | No
     from ringnav.scenario.loading import load_scenario  # it brings pydantic
 
     return load_scenario(source)
+
+
+def _notices(scenario: "Scenario", header: RunHeader) -> tuple[Notice, ...]:
+    from sim_feed.plan.timeline import notices  # it brings pydantic
+
+    start_ns = header.start_ns if scenario.start_ns is None else scenario.start_ns
+    return notices(scenario.faults, header, start_ns + -start_ns % scenario.interval_ns)
 
 
 class Briefing:
@@ -48,6 +55,7 @@ class Briefing:
         if self.scenario:
             network = self.scenario.network.chosen(self.scenario.seed)
             header = replace(header, antenna_m=(), earth=None, network=network)
+            header = replace(header, notices=_notices(self.scenario, header) or header.notices)
         return equipped(replace(header, settings=self.settings(header.settings)), self._choices)
 
     def own_span(self, first_ns: int, last_ns: int) -> tuple[int, int] | None:

@@ -15,6 +15,7 @@ from ringnav.scenario.briefing import Briefing
 from ringnav.scenario.first_guess import MAX_AGE_NS, fitted_records, nearest_records
 from ringnav.scenario.model import Scenario
 from ringnav.scenario.true_orbits import load_orbits
+from sim_feed.links.planned import LinkFunction
 from sim_feed.plan.timeline import Incident
 from sim_feed.ranges.simulator import Simulator
 from sim_feed.truth.clocks import built_in_clocks
@@ -23,7 +24,8 @@ from sim_feed.truth.constellation import count_epochs, select_satellites
 _MOST_NAMED = 8
 
 
-def build_simulator(scenario: Scenario) -> Simulator:
+def build_simulator(scenario: Scenario, schedule: LinkFunction | None = None) -> Simulator:
+    """A `schedule` takes the place of the scenario's links between satellites."""
     (orbits, start_ns), settings, notes = load_orbits(scenario), scenario.settings(), list[str]()
     stations = tuple(site.station() for site in scenario.stations)
     try:
@@ -40,7 +42,7 @@ def build_simulator(scenario: Scenario) -> Simulator:
             why = f"{scenario.initial.name} has no record within 7 days of {gst.isoformat(start_ns)}"
             orbits = _without(orbits, lacking, why, span_ns, notes)
             upload = tuple(records[name] for name in orbits.satellites)
-        simulator = Simulator(scenario, orbits, start_ns, stations, settings, upload)
+        simulator = Simulator(scenario, orbits, start_ns, stations, settings, upload, schedule)
         simulator.header = Briefing(scenario=scenario).apply(simulator.header)
         if scenario.initial and settings.whole_messages:
             simulator.header = replace(

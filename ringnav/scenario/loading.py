@@ -12,7 +12,8 @@ from ringnav.scenario.choices import BUILT_IN, Choices, scenario_changes
 from ringnav.scenario.data_network import contacts_of
 from ringnav.scenario.model import LONGEST_NS, Scenario
 from ringnav.scenario.toml_files import given_tables, read_toml, validate, with_changes, write_toml
-from sim_feed.plan.sections import as_list
+from sim_feed.plan.sections import as_list, lower_case
+from sim_feed.plan.tables import PLANS
 
 VERSION = 1
 SHIPPED = Path(__file__).with_name("shipped")
@@ -96,6 +97,13 @@ def _with_files(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
     for key, word in BUILT_IN.items():
         if isinstance(estimator, dict) and isinstance(name := estimator.get(key), str):
             changes[f"estimator.{key}"] = word if name.lower() == word else str((folder / name).absolute())
+    links = tables.get("links")
+    if (
+        isinstance(links, dict)
+        and isinstance(plan := links.get("plan"), str)
+        and lower_case(plan) not in PLANS
+    ):
+        changes["links.plan"] = str((folder / plan).absolute())
     network = tables.get("network")
     if isinstance(network, dict) and isinstance(network.get("contacts"), str):
         changes["network.contacts"] = contacts_of(network["contacts"], folder)

@@ -1,11 +1,12 @@
 """A scenario's table of the data network."""
 
+from pathlib import Path
 from typing import Self
 
 from pydantic import model_validator
 
 from navcore.errors import RingnavError
-from navcore.measurement.network import Network
+from navcore.measurement.network import LINKS, Network
 from ringnav.scenario.data_network import chosen_network
 from sim_feed.plan.sections import Length, Offset, Section, added
 
@@ -18,6 +19,11 @@ class NetworkTable(Section):
     rate_bps: float | None = added(None, alias="rate")
     loss: float | None = added(None)
     lifetime_ns: Length | None = added(None, alias="lifetime")
+
+    @property
+    def plan_file(self) -> Path | None:
+        network = self.chosen()
+        return Path(network.contacts) if network and network.contacts != LINKS else None
 
     def chosen(self, seed: int = 0) -> Network | None:
         return chosen_network(self.model_dump(mode="json"), seed=seed)

@@ -32,12 +32,15 @@ class Keys:
             "initial": True,
             "constellation": {"orbits"},
             "estimator": set(files),
+            "links": {"plan"} if scenario.links.plan_file else set(),
+            "network": {"contacts"} if scenario.network.plan_file else set(),
         }
         settings = scenario.model_dump_json(exclude=paths)
         digest = hashlib.sha256(f"{__version__} {detail} {settings}".encode())
         for path in scenario.constellation.orbits:
             digest.update(self._content(path))
-        for key, given in (files | {"initial": scenario.initial}).items():
+        plans = {"plan": scenario.links.plan_file, "contacts": scenario.network.plan_file}
+        for key, given in (files | {"initial": scenario.initial} | plans).items():
             if given:
                 digest.update(key.encode() + self._content(Path(given)))
         return digest.hexdigest()[:24]

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from navcore import gst
 from navcore.constants import Flags, Floats
+from navcore.errors import RingnavError
 from navcore.formats.tracking.contact_plans import read_contacts
 from navcore.measurement.header import RunHeader
 from sim_feed.links.fixed import fixed_contacts
@@ -15,7 +17,8 @@ from sim_feed.links.schedule import NO_COLUMN, Schedule
 from sim_feed.links.scheduler import GroundScheduler, RingScheduler
 from sim_feed.links.sight import CLEAR, EARTH, REGARD, Sight
 from sim_feed.links.tdma import Tdma
-from sim_feed.plan.tables import Links
+from sim_feed.plan.sections import suggest
+from sim_feed.plan.tables import PLANS, Links
 from sim_feed.plan.timeline import Incident
 from sim_feed.truth.track import CHUNK_EPOCHS, Track
 
@@ -49,8 +52,11 @@ class LinkPlan:
             self._between = Tdma(track, header, slot_ns, sight, splits, seed)
         elif links.plan == "fixed":
             self._between = Planned(fixed_contacts(header, links.terminals, sight), header)
-        else:
+        elif Path(links.plan).exists():
             self._between = Planned(read_contacts(links.plan, header.satellites, header.start_ns), header)
+        else:
+            hint = suggest(Path(links.plan).name, PLANS)
+            raise RingnavError(f"links.plan: {links.plan} is no file, nor the name of a plan; {hint}")
 
     def schedule(self, first_ns: int, last_ns: int) -> Schedule:
         """The ranges from one time to another, with those between satellites first."""

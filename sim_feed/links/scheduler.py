@@ -100,7 +100,7 @@ class RingScheduler(Scheduler):
         self._sight, self._splits = Sight.of(links), splits
 
     def _draw(self, slots: Ints, times_ns: Ints, first_m: Floats, last_m: Floats) -> Ints:
-        clear = self._sight.visible(first_m) & self._sight.visible(last_m)
+        clear = self._sight.throughout(first_m, last_m)
         orders = np.argsort(self._order.uniform(slots), axis=1)
         groups = parts_of(self._splits, self._header, times_ns)
         groups[np.isnan(first_m).any(axis=2)] = IDLE

@@ -30,6 +30,10 @@ class Sight(NamedTuple):
         """Shape (times, satellites, satellites), from positions of shape (times, satellites, 3)."""
         return _visible(np.ascontiguousarray(positions_m), self.limits)
 
+    def throughout(self, first_m: Floats, last_m: Floats) -> Flags:
+        """`visible` at both ends of each slot. Where the truth ends within a slot, its start alone counts."""
+        return self.visible(first_m) & self.visible(np.where(np.isnan(last_m), first_m, last_m))
+
 
 @inline
 def _obstacle(a: Vector, b: Vector, limits: Limits) -> int:

@@ -47,7 +47,8 @@ class Tdma:
     def _contacts(self, slots: Ints) -> Contacts:
         """Those of all but the last of `slots`, which begin and end with an even one."""
         starts_ns = self._header.start_ns + slots * self._slot_ns
-        allowed = self._sight.visible(self._track.at(starts_ns)[..., :3])
+        positions_m = self._track.at(np.append(starts_ns, starts_ns[-1] + self._slot_ns))[..., :3]
+        allowed = self._sight.throughout(positions_m[:-1], positions_m[1:])
         part = parts_of(self._splits, self._header, starts_ns)
         allowed &= part[:, :, None] == part[:, None, :]
         order, choice = self._draws.uniform(slots).swapaxes(0, 1)

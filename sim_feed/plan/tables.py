@@ -28,9 +28,9 @@ _Angle = Annotated[float, Field(ge=0, le=180)]
 
 
 def _plan(value: object) -> object:
-    return (
-        lower_case(value) if lower_case(value) in PLANS else str(value) if isinstance(value, Path) else value
-    )
+    if isinstance(value, Path):
+        return str(value)
+    return lower_case(value) if lower_case(value) in PLANS else value
 
 
 class Links(Section):
@@ -50,6 +50,10 @@ class Links(Section):
     troposphere: Annotated[Literal["none", "estimated"], AnyCase] = added("none")
     terminal_offset_m: BodyOffset = added((0.0, 0.0, 0.0))
     two_way_ground: bool = added(False)  # each ground link is a round trip from its satellite
+
+    @property
+    def plan_file(self) -> Path | None:
+        return None if self.plan in PLANS else Path(self.plan)
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:

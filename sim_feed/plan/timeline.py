@@ -116,13 +116,16 @@ def place_fault(fault: faults.Fault, header: RunHeader) -> Incident:
     return Incident(fault.kind, *_span_ns(header, fault.start_ns, length_ns), subjects, text)
 
 
-def notices(planned: Sequence[faults.Fault], header: RunHeader) -> tuple[Notice, ...]:
-    """What the upload says of the manoeuvres that are announced: who and when, but not by how much."""
+def notices(planned: Sequence[faults.Fault], header: RunHeader, start_ns: int) -> tuple[Notice, ...]:
+    """What the upload says of the manoeuvres that are announced: who and when, but not by how much.
+
+    The faults' times count from `start_ns`.
+    """
     return tuple(
         Notice(
             resolve([fault.satellite], header.satellites, "satellite")[0],
-            header.start_ns + fault.start_ns - fault.announced_ns,
-            header.start_ns + fault.start_ns + fault.announced_ns,
+            start_ns + fault.start_ns - fault.announced_ns,
+            start_ns + fault.start_ns + fault.announced_ns,
         )
         for fault in planned
         if isinstance(fault, faults.Manoeuvre) and fault.announced_ns

@@ -69,7 +69,7 @@ class Simulator:
         # The upload's orbits know nothing of the manoeuvres to come.
         upload = upload or last_upload(orbits, start_ns, errors.first_guess_m, plan.seed)
         header = RunHeader(start_ns, plan.interval_ns, epoch_count, upload, stations, settings)
-        self.header = header = replace(header, notices=notices(plan.faults, header))
+        self.header = header = replace(header, notices=notices(plan.faults, header, start_ns))
 
         outages = [place_outage(outage, header) for outage in plan.outages]
         faults = [(fault, place_fault(fault, header)) for fault in plan.faults]

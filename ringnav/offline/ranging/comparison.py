@@ -17,6 +17,7 @@ from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.offline.ranging import geometry
 from ringnav.offline.ranging.checks import check_a_satellite_in_each, check_halved
 from ringnav.offline.ranging.laser import LaserRanges
+from ringnav.offline.ranging.wet_delays import fit_wet_delays
 
 _CLOCKS_FROM_M = 10_000.0
 _SATELLITE = re.compile(r"[CEGIJLRS][0-9A-Z]\d", re.ASCII)
@@ -31,6 +32,7 @@ class Residuals:
     residual_m: Floats
     elevation_deg: Floats  # NaN between satellites
     with_clocks: bool  # the ranges carry clocks, and the true ones are in the model
+    wet_zenith_m: dict[str, float]  # by station, where the troposphere is estimated
 
 
 def compared(
@@ -80,9 +82,13 @@ def compared(
         residual_m -= clocks_m
         for row in np.flatnonzero(np.isnan(clocks_m)).tolist():
             left_out["no_clock"][_without_clock(log, row, on_ground, orbits)] += 1
-    kept = np.isfinite(residual_m)
+    kept, wet_zenith_m = np.isfinite(residual_m), dict[str, float]()
+    if settings.troposphere == "estimated":
+        residual_m, wet_zenith_m = fit_wet_delays(log, ends, on_ground, residual_m)
     elevation_deg = _elevations_deg(ends, on_ground[log.receiver], on_ground[log.transmitter])
-    return Residuals(log.rows(kept), on_ground, residual_m[kept], elevation_deg[kept], clocks_m is not None)
+    return Residuals(
+        log.rows(kept), on_ground, residual_m[kept], elevation_deg[kept], clocks_m is not None, wet_zenith_m
+    )
 
 
 def _carried_clocks_m(

@@ -6,10 +6,13 @@ import numpy as np
 
 from navcore import gst
 from navcore.constants import LIGHT_SPEED, Flags, Floats, Ints
+from navcore.measurement.antenna import sun_positions
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.full_range import as_points, full_ranges
 from navcore.measurement.header import RunHeader, Settings
 from navcore.measurement.rangelog import RangeLog
+from navcore.measurement.terminal_offset import terminal_terms_m
+from navcore.measurement.troposphere import slant_delays
 from navcore.message.ephemeris import Ephemeris
 
 Locate = Callable[[str, Ints], Floats]
@@ -50,7 +53,17 @@ def _parts_m(log: RangeLog, ends: Floats, on_ground: Flags, settings: Settings) 
 
 def modelled_ranges(log: RangeLog, ends: Floats, on_ground: Flags, settings: Settings) -> Floats:
     """Without clocks. `on_ground` has a flag for each of the log's names."""
-    return np.add(*_parts_m(log, ends, on_ground, settings))
+    return np.add(*_parts_m(log, ends, on_ground, settings)) + _radio_terms_m(log, ends, on_ground, settings)
+
+
+def _radio_terms_m(log: RangeLog, ends: Floats, on_ground: Flags, settings: Settings) -> Floats:
+    """The troposphere with its nominal wet delay, and the terminals' offset. A laser has its own of both."""
+    terms_m, grounded = np.zeros(len(log)), (on_ground[log.receiver], on_ground[log.transmitter])
+    if settings.troposphere == "estimated":
+        terms_m += slant_delays(ends, *grounded)[0]
+    if any(settings.terminal_offset_m):
+        terms_m += terminal_terms_m(ends, *grounded, sun_positions(log.time_ns), settings.terminal_offset_m)
+    return np.where(log.is_laser, 0.0, terms_m)
 
 
 def by_first_guess(log: RangeLog, header: RunHeader) -> tuple[Floats, Floats]:

@@ -1,15 +1,19 @@
 import json
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from navcore import gst
+from navcore.errors import RingnavError
 from navcore.formats.messages.rinex import read_rinex
 from navcore.formats.products.sp3 import read_sp3
 from navcore.formats.ranges import read_ranges
+from navcore.formats.tracking.contact_plans import read_contacts
 from navcore.formats.tracking.stations import read_stations
 from ringnav.offline.simulation_files import write_simulation
+from ringnav.scenario.briefing import Briefing
 from ringnav.scenario.building import build_simulator
 from ringnav.scenario.loading import load_scenario
 from ringnav.study.trial import run_trial
@@ -53,6 +57,29 @@ def test_the_files_hold_the_simulation(tmp_path, range_format, count):
     assert tuple(e.satellite for e in read_rinex(tmp_path / "initial.rnx")) == simulator.header.satellites
     np.testing.assert_allclose(
         read_sp3(files.truth).positions_m, simulator.truth.positions_m, rtol=0, atol=6e-4
+    )
+
+
+def test_the_flown_plan_is_written_and_is_never_written_over_a_plan_in_use(tmp_path):
+    simulator, _ = written(
+        tmp_path, {"links.plan": "tdma", "network.rate": 800, "network.contacts": "links"}, hours=0.05
+    )
+    header, plan = simulator.header, tmp_path / "contacts.ionrc"
+    contacts = read_contacts(plan, header.satellites, header.start_ns)
+    assert len(contacts) == 6 * 24 and set(contacts.rate_bps) == {800}
+    scenario = load_scenario(hours=0.05, changes={"links.plan": plan})
+    with pytest.raises(RingnavError, match="is an input and would be overwritten"):
+        write_simulation(scenario, build_simulator(scenario), "csv", tmp_path, force=True)
+
+
+def test_an_announced_manoeuvre_reaches_an_estimate_from_files(tmp_path):
+    burn = {"kind": "manoeuvre", "start": "4m", "satellite": "E05", "announced": "2m"}
+    simulator, files = written(tmp_path, {"faults": [burn]}, hours=0.1)
+    later = replace(simulator.header, notices=(), start_ns=simulator.header.start_ns + gst.MINUTE)
+    assert (
+        Briefing(scenario=load_scenario(files.scenario)).apply(later).notices
+        == simulator.header.notices
+        != ()
     )
 
 
