@@ -63,7 +63,7 @@ class Router:
             self._contacts = PlannedContacts(header, plan)
             if header.network.rate_bps != Network().rate_bps:
                 logging.getLogger(__name__).warning("the rate is that of `links`: a plan gives its own")
-        self._outages = [outage for outage in outages if outage.kind in ("terminals", "split")]
+        self._outages = [outage for outage in outages if outage.kind in ("terminals", "split", "isolated")]
         self._spans_ns = np.array([(o.start_ns, o.end_ns) for o in self._outages], np.int64).reshape(-1, 2).T
 
     def route(self, epoch: Epoch, cut_off: Sequence[Sequence[str]] = ()) -> Epoch:
