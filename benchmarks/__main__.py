@@ -29,6 +29,8 @@ BENCHMARKS = (
     "integrity",
     "calibration",
     "real_ranges",
+    "range_terms",
+    "link_plans",
     "autonomy",
     "long_runs",
     "soak",

@@ -26,6 +26,16 @@ def real_orbits() -> list[Path]:
     return files
 
 
+def real_orbits_and_clocks() -> list[Path]:
+    """The one day for which there are clocks every 30 s."""
+    found = [
+        path for kind in ("orbits", "clocks") for path in _SHARED.with_name(kind).glob("GRG0MGXFIN_2020177*")
+    ]
+    if len(found) < 2:
+        raise Skipped(f"there are no orbits and clocks of 25 June 2020 in {_SHARED.parent}")
+    return found
+
+
 def simulated(
     hours: float, method: str = "ekf", changes: dict[str, Any] | None = None
 ) -> tuple[Simulator, list[Epoch]]:
