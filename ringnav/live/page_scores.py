@@ -32,7 +32,7 @@ _BACKLOG_MESSAGES = 20_000
 class Interval(NamedTuple):
     first_ns: int
     end_ns: int
-    messages: list[Body]  # each satellite's newest as it began
+    messages: list[Body]  # each satellite's newest as it began, and the alerts that were sent in it
 
 
 def run_scorer(
@@ -66,13 +66,17 @@ def _intervals(source: zmq.Socket, header: RunHeader) -> Iterator[list[Interval]
     """The stream is that of the run's own relay, which has checked each message."""
     interval_ns = header.settings.message_interval_s * gst.SECOND
     newest: dict[str, Body] = {}
+    ended: list[Body] = []  # by an alert in the present interval
     due: list[Interval] = []
     round_ns, rest = 0, Deadline(0)
     while source.recv() != b"end":
         message = msgpack.unpackb(source.recv())["ephemeris"]
-        if message["transmit_ns"] > round_ns:
+        if message["transmit_ns"] % interval_ns:  # an alert
+            ended += [newest[message["satellite"]]] if message["satellite"] in newest else []
+        elif message["transmit_ns"] > round_ns:
             if newest:
-                due.append(Interval(round_ns, round_ns + interval_ns, list(newest.values())))
+                due.append(Interval(round_ns, round_ns + interval_ns, [*ended, *newest.values()]))
+            ended = []
             round_ns = message["transmit_ns"]
             if due and (rest.passed or len(due) >= _MOST_INTERVALS):
                 yield due
@@ -92,7 +96,7 @@ def _samples(source: zmq.Socket, interval_ns: int) -> Iterator[list[Interval]]:
                 return
         source.unsubscribe(asked)
         if messages := [entry["ephemeris"] for entry in msgpack.unpackb(frames[1])["messages"]]:
-            round_ns = max(message["transmit_ns"] for message in messages)
+            round_ns = max(message["transmit_ns"] for message in messages) // interval_ns * interval_ns
             yield [Interval(round_ns, round_ns + interval_ns, messages)]
         source.poll(_SAMPLE_EVERY_MS)
 

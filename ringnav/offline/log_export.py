@@ -54,12 +54,22 @@ _TABLES = {
         "status",
         {"time": "time", "satellite": "string", "reason": "string", "used": "int64", "rejected": "int64"}
         | dict.fromkeys(("sigma_radial_m", "sigma_horizontal_m", "sigma_clock_m", "sigma_time_m"), "double")
-        | dict.fromkeys(("residual_rms_m", "normalised_rms", "since_ground_s"), "double"),
-        lambda body: body["status"] | {"time": body["time_ns"], "satellite": body["satellite"]},
+        | dict.fromkeys(("residual_rms_m", "normalised_rms", "since_ground_s"), "double")
+        | {"alert": "bool"},
+        lambda body: (
+            {"alert": False} | body["status"] | {"time": body["time_ns"], "satellite": body["satellite"]}
+        ),
     ),
     "events": _Table(
         "event",
-        {"time": "time", "kind": "string", "subject": "string", "text": "string"},
+        {
+            "time": "time",
+            "kind": "string",
+            "subject": "string",
+            "text": "string",
+            "fault": "string",
+            "size": "double",
+        },
         lambda body: body | {"time": body["time_ns"]},
     ),
 }

@@ -6,7 +6,7 @@ import numpy as np
 
 from navcore import gst
 from navcore.constants import Floats
-from ringnav.results.pooling import Bins, Pool
+from ringnav.results.pooling import Bins, Pool, furthest
 from ringnav.scoring.figures import OrbitErrors
 from ringnav.scoring.received_errors import STEP_NS
 
@@ -20,6 +20,8 @@ class ErrorCurves:
         self.bins, self.over_time, self.by_age = bins, Pool(bins.count), new_age_pool()
         self.by_satellite = np.zeros((2, bins.count, satellites))
         """The squares of SiSRE_orb, and how many there are."""
+        self.clock_peaks_m = np.full((bins.count, satellites), np.nan)
+        """The clock error that is furthest from zero in each bin."""
         self._stride, self._seen = max(1, math.ceil(messages / MOST_DOTS)), 0
         self._sample, self._furthest = np.empty((2, 0, 4))
 
@@ -37,6 +39,8 @@ class ErrorCurves:
         firsts, usable = np.flatnonzero(np.diff(places, prepend=-1)), errors.message >= 0
         for row, part in enumerate((np.where(usable, errors.sisre_orb_m**2, 0.0), usable.astype(float))):
             self.by_satellite[row, places[firsts]] += np.add.reduceat(part, firsts)
+        both_m = np.stack([self.clock_peaks_m[places[firsts]], furthest(errors.clock_m, firsts)])
+        self.clock_peaks_m[places[firsts]] = furthest(both_m, np.array([0]))[0]
         add_by_age(self.by_age, scored)
         self._add_dots(scored)
 

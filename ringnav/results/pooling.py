@@ -31,6 +31,12 @@ class Bins:
         return np.arange(self.count, dtype=np.float64) * (self.width_ns / unit_ns)
 
 
+def furthest(values: Floats, firsts: Ints) -> Floats:
+    """The values furthest from zero in each group of rows, which begin at `firsts`. NaN is left out."""
+    highest, lowest = np.fmax.reduceat(values, firsts), np.fmin.reduceat(values, firsts)
+    return np.where(highest >= -lowest, highest, lowest)
+
+
 class Pool:
     """Named values in `count` places. Values have a row for each entry of `places`, and NaN is left out."""
 

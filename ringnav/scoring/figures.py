@@ -12,6 +12,9 @@ import numpy as np
 from navcore.constants import EARTH_RADIUS_M, Flags, Floats, Ints
 
 RADIAL_WEIGHT = 0.98
+BOUND_SISAS = 4.17
+"""A Gaussian passes this many σ with a probability of 3 × 10⁻⁵."""
+
 CLOCK_FIGURES = ("sisre_m", "clock_m", "time_offset_m", "position_m")
 
 
@@ -28,7 +31,7 @@ class Figures:
     median_sisa_m: float | None = None
     within_3_sisa: float | None = None  # the share of messages whose worst user stays within 3 SISA
     sisre_m: float | None = None  # of orbit and clock, less the time offset
-    clock_m: float | None = None  # about the median of all satellites
+    clock_m: float | None = None  # about the mean of all satellites
     time_offset_m: float | None = (
         None  # what all satellites have in common, which a receiver's clock takes up
     )
@@ -68,9 +71,10 @@ class OrbitErrors:
     raw_clock_m: Floats  # T, the error of the clock's reading; NaN unless both sides have a clock
     clock_gap: Flags  # where a message with a clock is in use, and the truth's clocks have none
     # One for each time, from all the satellites that were scored together. NaN with fewer than two clocks.
-    # They are medians, so that one satellite's fault is not charged to the others.
-    time_offset_m: Floats  # of 0.98 R − T
-    shared_clock_m: Floats  # of T
+    # One satellite's fault is not charged to the others: the means leave out any that is beyond its bound.
+    time_offset_m: Floats  # the mean of 0.98 R − T
+    median_offset_m: Floats  # its median, which the worst user's error is taken about
+    mean_clock_m: Floats
     position_m: Floats
 
     @cached_property
@@ -79,13 +83,12 @@ class OrbitErrors:
 
     @cached_property
     def clock_m(self) -> Floats:
-        """About the median of all satellites."""
-        return self.raw_clock_m - self.shared_clock_m[:, None]
+        """About the mean of all satellites."""
+        return self.raw_clock_m - self.mean_clock_m[:, None]
 
-    @cached_property
-    def _own_clock_m(self) -> Floats:
-        """What the clock takes from every range once the time offset is out, or 0 where it is not scored."""
-        return np.where(np.isnan(self.clock_m), 0.0, self.raw_clock_m + self.time_offset_m[:, None])
+    def _own_clock_m(self, offset_m: Floats) -> Floats:
+        """What the clock takes from every range once `offset_m` is out, or 0 where it is not scored."""
+        return np.where(np.isnan(self.clock_m), 0.0, self.raw_clock_m + offset_m[:, None])
 
     @cached_property
     def _horizontal_m2(self) -> Floats:
@@ -94,9 +97,8 @@ class OrbitErrors:
     @cached_property
     def sisre_m(self) -> Floats:
         """Of orbit and clock where the clock is scored, and elsewhere of the orbit alone."""
-        return np.sqrt(
-            (RADIAL_WEIGHT * self.error_m[..., 0] - self._own_clock_m) ** 2 + self._horizontal_m2 / 61
-        )
+        clock_m = self._own_clock_m(self.time_offset_m)
+        return np.sqrt((RADIAL_WEIGHT * self.error_m[..., 0] - clock_m) ** 2 + self._horizontal_m2 / 61)
 
     @property
     def whole_sisre_m(self) -> Floats:
@@ -112,7 +114,8 @@ class OrbitErrors:
         middle, spread, aimed = radial * np.sqrt(1 - sine**2), horizontal * sine, horizontal <= whole * sine
         highest = np.where(aimed & (radial > 0), whole, middle + spread)
         lowest = np.where(aimed & (radial < 0), -whole, middle - spread)
-        return np.maximum(highest - self._own_clock_m, self._own_clock_m - lowest)
+        clock_m = self._own_clock_m(self.median_offset_m)
+        return np.maximum(highest - clock_m, clock_m - lowest)
 
     @cached_property
     def by_message(self) -> MessageErrors:

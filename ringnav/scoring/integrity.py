@@ -14,11 +14,9 @@ import numpy as np
 
 from navcore import gst
 from navcore.constants import Flags, Floats, Ints
+from ringnav.scoring.figures import BOUND_SISAS as BOUND_SISAS
 from ringnav.scoring.figures import OrbitErrors
 from ringnav.scoring.received_errors import STEP_NS
-
-BOUND_SISAS = 4.17
-"""A Gaussian passes this many σ with a probability of 3 × 10⁻⁵."""
 
 EPOCHS_TO_ALERT = 2
 HEADLINE = ("misleading", "worst_m", "worst_ratio")

@@ -15,7 +15,7 @@ from navcore.measurement.antenna import body_points, sun_positions
 from navcore.measurement.header import Offset, RunHeader
 from navcore.message.ephemeris import Ephemeris
 from navcore.orbits.tabulated import TabulatedOrbits
-from ringnav.scoring.figures import RADIAL_WEIGHT, OrbitErrors
+from ringnav.scoring.figures import BOUND_SISAS, RADIAL_WEIGHT, OrbitErrors
 from ringnav.scoring.figures import Figures as Figures
 from ringnav.scoring.figures import sisre as sisre
 from ringnav.scoring.kernels import broadcast_states, on_orbit_axes, position_errors, user_sites
@@ -120,10 +120,10 @@ class Reference:
         return self._of_rows(rows, used, _broadcast(rows, used, self.times_ns) - points)
 
     def _of_rows(self, rows: Rows, used: Ints, misses_m: Floats) -> OrbitErrors:
-        errors = self._errors(misses_m)
+        sisa_m = np.append(rows["sisa_m"], np.nan)[used]
+        errors = self._errors(misses_m, sisa_m)
         used = np.where(errors.message >= 0, used, -1)  # which picks the value that is appended
         errors.message[:] = np.append(rows["number"], -1)[used]
-        errors.sisa_m[:] = np.append(rows["sisa_m"], np.nan)[used]
         since_ns = self.times_ns[:, None] - np.append(rows["sent_ns"], 0)[used]
         errors.age_s[:] = np.where(used >= 0, since_ns / gst.SECOND, np.nan)
         if self._has_clocks:
@@ -133,40 +133,51 @@ class Reference:
 
     def displaced(self, misses_m: Floats) -> OrbitErrors:
         """The errors of positions that miss the truth by these Earth-fixed vectors, with no clock."""
-        return self._errors(np.concatenate([misses_m, np.full((*misses_m.shape[:2], 1), np.nan)], axis=2))
+        nothing = np.full(misses_m.shape[:2], np.nan)
+        return self._errors(np.dstack([misses_m, nothing]), nothing)
 
-    def _errors(self, misses_m: Floats) -> OrbitErrors:
+    def _errors(self, misses_m: Floats, sisa_m: Floats) -> OrbitErrors:
         error_m = on_orbit_axes(misses_m, self.states)
         known = np.isfinite(error_m[..., 0])
         clock_m = np.where(known, misses_m[..., 3], np.nan)
-        time_offset_m, shared_clock_m, position_m = np.full((3, len(self.times_ns)), np.nan)
+        time_offset_m, median_offset_m, mean_clock_m, position_m = np.full((4, len(self.times_ns)), np.nan)
         if not np.isnan(clock_m).all():
-            shared_clock_m = _shared(clock_m)
-            time_offset_m = _shared(RADIAL_WEIGHT * error_m[..., 0] - clock_m)
-            position_m = position_errors(
-                misses_m, clock_m - shared_clock_m[:, None], self.states, user_sites()
-            )
+            range_m = RADIAL_WEIGHT * error_m[..., 0] - clock_m
+            time_offset_m, median_offset_m, mean_clock_m = _shared(range_m, clock_m, sisa_m)
+            position_m = position_errors(misses_m, clock_m - mean_clock_m[:, None], self.states, user_sites())
         return OrbitErrors(
             self.satellites,
             self.times_ns,
             has_truth=np.isfinite(self._radius_m),
             error_m=error_m,
             radius_m=self._radius_m,
-            sisa_m=np.full(clock_m.shape, np.nan),
+            sisa_m=np.where(known, sisa_m, np.nan),
             age_s=np.full(clock_m.shape, np.nan),
             message=np.where(known, np.arange(len(self.satellites)), -1),
             raw_clock_m=clock_m,
             clock_gap=np.zeros(clock_m.shape, bool),
             time_offset_m=time_offset_m,
-            shared_clock_m=shared_clock_m,
+            median_offset_m=median_offset_m,
+            mean_clock_m=mean_clock_m,
             position_m=position_m,
         )
 
 
-def _shared(errors_m: Floats) -> Floats:
-    """The median of what each row has. A lone satellite's error would all pass for it, so that gives NaN."""
-    ordered, counts, rows = np.sort(errors_m), (~np.isnan(errors_m)).sum(axis=1), np.arange(len(errors_m))
-    return np.where(counts > 1, (ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2, np.nan)
+def _shared(range_m: Floats, clock_m: Floats, sisa_m: Floats) -> tuple[Floats, Floats, Floats]:
+    """At each time: the mean and the median of the satellites' range errors, and their clocks' mean.
+
+    A lone satellite's error would all pass for the time offset, so that gives NaN.
+    """
+    known, ordered, rows = ~np.isnan(range_m), np.sort(range_m), np.arange(len(range_m))
+    counts = known.sum(axis=1)
+    median_m = np.where(
+        counts > 1, (ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2, np.nan
+    )
+    sound = known & ~((sisa_m > 0) & (np.abs(range_m - median_m[:, None]) > BOUND_SISAS * sisa_m))
+    sound = np.where((2 * sound.sum(axis=1) > counts)[:, None], sound, known)  # a minority sets no time
+    sizes = np.where(counts > 1, sound.sum(axis=1), np.nan)
+    mean_m, mean_clock_m = (np.where(sound, each, 0.0).sum(axis=1) / sizes for each in (range_m, clock_m))
+    return mean_m, median_m, mean_clock_m
 
 
 class Upload:
@@ -213,7 +224,7 @@ def receiver_errors(
 ) -> OrbitErrors:
     """`Reference.received`, for `satellites` or else for all that have a message.
 
-    The time offset is a median over these satellites, so score all of them together, and then take `of` one.
+    The time offset is a mean over these satellites, so score all of them together, and then take `of` one.
     """
     rows = to_rows(ephemerides)
     reference = Reference(

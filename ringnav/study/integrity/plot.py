@@ -47,7 +47,7 @@ def draw_study(path: Path, runs: Sequence[Row]) -> None:
 
 
 def _draw_kind(axes: Axes, kind: Kind, runs: Sequence[Row]) -> None:
-    title = kind.name if kind.observable else f"{kind.name} (unobservable)"
+    title = kind.name if kind.observable else f"{kind.name}\n(no range shows it)"
     axes.set(title=title, xlabel=f"size ({kind.unit})", xscale="log", yscale="log")
     axes.set_xlim(kind.sizes[0] / 2, kind.sizes[1] * 2)
     axes.axhline(BOUND_SISAS, color="grey", linestyle="--", linewidth=1)

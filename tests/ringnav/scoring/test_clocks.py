@@ -72,6 +72,14 @@ def test_one_wrong_clock_breaks_its_promise_and_leaves_the_orbits_figure():
     )
 
 
+def test_within_their_bounds_clocks_are_taken_about_their_mean_as_is_usual():
+    figures = receiver_errors([fast(FLEET[0], 100, sisa_m=3.12), *FLEET[1:]], TRUTH, TIMES_NS).figures()
+    expected_m = 100 * TICK_M * math.sqrt(23) / 24
+    assert (figures.sisre_m, figures.clock_m) == pytest.approx((expected_m, expected_m), rel=1e-3)
+    assert figures.time_offset_m == pytest.approx(100 * TICK_M / 24, rel=1e-2)
+    assert figures.worst_user_m == pytest.approx(100 * TICK_M / math.sqrt(24), rel=1e-3)
+
+
 def test_a_clock_that_is_fast_makes_up_for_an_orbit_that_is_high():
     high = replace(FLEET[0], sqrt_a=FLEET[0].sqrt_a + 48 * 2.0**-19)
     radial_m = receiver_errors([high], TRUTH, [NOON]).error_m[0, 0, 0]
