@@ -112,10 +112,17 @@ class _Relay:
         self._interrupted = True
         self._wake.set()
 
-    async def _switch(self, action: str, stations: Sequence[str]) -> Switched:
+    async def _switch(self, action: str, stations: Sequence[str], satellites: Sequence[str] = ()) -> Switched:
         options, run_id = self._options, self._state.run.id if self._state.run else None
         return await asyncio.to_thread(
-            command_outage, options.feed, RELAY, options.security, action, stations, run_id
+            command_outage,
+            options.feed,
+            RELAY,
+            options.security,
+            action,
+            stations,
+            run_id,
+            satellites=satellites,
         )
 
     async def _ready(self) -> set[zmq.Socket]:
@@ -229,6 +236,12 @@ class _Relay:
         events += [
             Event(epoch["time_ns"], "outage-stop", s, f"{s} is switched on") for s in before if s not in now
         ]
+        was, is_ = (
+            {s for group in groups for s in group}
+            for groups in (self._state.cut_off, epoch.get("cut_off") or ())
+        )
+        events += [Event(epoch["time_ns"], "cut-off", s, f"{s} is cut off") for s in sorted(is_ - was)]
+        events += [Event(epoch["time_ns"], "rejoined", s, f"{s} is joined again") for s in sorted(was - is_)]
         return [("event", payloads.record_body(event)) for event in events]
 
     def _unfinished(self, run: Run) -> set[str]:

@@ -42,7 +42,10 @@ class Score(NamedTuple):
 
 
 class LiveOutage(NamedTuple):
-    """Of stations that went off together. When only some of them come back, the rest begin another."""
+    """Of stations that went off together. When only some of them come back, the rest begin another.
+
+    One with no stations is the cut of a group of satellites.
+    """
 
     label: str
     start_ns: int
@@ -60,6 +63,7 @@ class Node:
     diverged: int | None = None  # the last epoch at which it was withheld
     verdict: str = ""  # the last, from `ground_relay.collecting.crosscheck`
     digest: str = ""
+    basis: str | None = None  # over a data network, a name for the ranges behind that digest
     stalled: bool = False  # it is connected, and the others go on without its reports
     dropped: dict[str, int] = field(default_factory=dict)
 
@@ -71,6 +75,7 @@ class RelayState:
     about: Body = field(default_factory=dict)  # from the launcher: scenario, planned outages and faults
     epoch: Epoch | None = None  # the latest, whose ranges are the present links
     stations_off: list[str] = field(default_factory=list)  # by command
+    cut_off: list[list[str]] = field(default_factory=list)  # groups of satellites, likewise
     live_outages: list[LiveOutage] = field(default_factory=list)
     latest: dict[str, Ephemeris] = field(default_factory=dict)
     been_healthy: set[str] = field(default_factory=set)  # the satellites that have sent a healthy message
@@ -124,6 +129,7 @@ class RelayState:
         elif topic == "epoch" and self.run:
             self.epoch = read_epoch(body, self.run) if epoch is None else epoch
             self._switch(body["stations_off"])
+            self._cut(body.get("cut_off") or [])
         elif topic == "ephemeris":
             message = payloads.read_ephemeris(body["ephemeris"])
             self.latest[body["ephemeris"]["satellite"]] = message
@@ -166,6 +172,21 @@ class RelayState:
         outages += self._outage([s for s in stations_off if s not in self.stations_off])
         self.live_outages, self.stations_off = outages, stations_off
 
+    def _cut(self, cut_off: list[list[str]]) -> None:
+        if cut_off == self.cut_off:
+            return
+        before, now = (
+            [f"all links to {', '.join(g)} (live)" for g in cuts] for cuts in (self.cut_off, cut_off)
+        )
+        self.live_outages = [
+            o._replace(end_ns=self.time_ns)
+            if o.end_ns is None and not o.stations and o.label not in now
+            else o
+            for o in self.live_outages
+        ]
+        self.live_outages += (LiveOutage(label, self.time_ns, None) for label in now if label not in before)
+        self.cut_off = cut_off
+
     def _outage(self, stations: list[str]) -> list[LiveOutage]:
         every = self.run and len(stations) == len(self.run.header.stations)
         label = "all stations" if every else ", ".join(stations)
@@ -177,6 +198,7 @@ class RelayState:
         node.recorded, node.dropped = body["sequence"] + 1, body["dropped"] or {}
         if body["replica"]:
             node.verdict, node.digest = body["verdict"], body["replica"]["digest"]
+            node.basis = body["replica"].get("basis")
             self.verdicts[node.verdict] += 1
         if body["verdict"] in WITHHOLDING:
             node.diverged = body["sequence"]

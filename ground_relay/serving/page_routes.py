@@ -1,26 +1,35 @@
 """The live page's routes. The page asks for each update, so a slow browser holds nothing up."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from aiohttp import web
 
 from ground_relay.collecting.state import RelayState
 from ground_relay.serving.access import Access
+from ground_relay.serving.network_view import network_view
 from ground_relay.serving.page import FILES, plotly_script
 from ground_relay.serving.page_outages import Plan
 from ground_relay.serving.view import view
 from navcore.errors import RingnavError
 from navcore.wire.outage_command import Switched
 
-Switch = Callable[[str, Sequence[str]], Awaitable[Switched]]
-"""Starts ("start") or ends ("stop") an outage of some stations. Raises RingnavError if the feed will not."""
+
+class Switch(Protocol):
+    def __call__(
+        self, action: str, stations: Sequence[str], satellites: Sequence[str] = ()
+    ) -> Awaitable[Switched]:
+        """Starts ("start") or ends ("stop") an outage of some stations, or the cut of some satellites.
+
+        Raises RingnavError if the feed will not.
+        """
+
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _LAST_WORD_WAIT_S = 20.0
-_USAGE = 'send {"action": "start" or "stop", "stations": [names, or none for all]}'
+_USAGE = 'send {"action": "start" or "stop", "stations": [names, or none for all]}, or "satellites" to cut'
 
 
 class ResultsPlace(NamedTuple):
@@ -58,7 +67,11 @@ class LivePage:
     def _shown(self, request: web.Request) -> dict[str, Any]:
         if (about := self._state.about) is not self._about:
             self._about, self._planned = about, Plan(about)
-        return view(self._state, self._planned, self._switched) | {"switches": self._access.switches(request)}
+        more = {
+            "network": network_view(self._state, self._switched),
+            "switches": self._access.switches(request),
+        }
+        return view(self._state, self._planned, self._switched) | more
 
     async def _view(self, request: web.Request) -> web.Response:
         return web.json_response(self._shown(request))
@@ -80,16 +93,18 @@ class LivePage:
         self._access.check_switching(request)
         try:
             body = await request.json()
-            action, stations = body["action"], body.get("stations", [])
-            # A misspelt "stations" must not come to mean all of them.
-            sound = body.keys() <= {"action", "stations"} and isinstance(stations, list)
-            sound = sound and action in ("start", "stop") and all(name.encode() for name in stations)
+            # A misspelt "stations", or an empty list of satellites, must not come to mean all stations.
+            key = "satellites" if body.get("satellites") else "stations"
+            action, names = body["action"], body.get(key, [])
+            sound = body.keys() <= {"action", key} and isinstance(names, list)
+            sound = sound and action in ("start", "stop") and all(name.encode() for name in names)
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
             sound = False
         if not sound:
             raise web.HTTPBadRequest(text=_USAGE)
         try:
-            self._switched = await self._switch(action, stations)
+            self._switched = await self._switch(action, *([names] if key == "stations" else [(), names]))
         except RingnavError as error:
             raise web.HTTPConflict(text=str(error)) from None
-        return web.json_response({"stations_off": self._switched.stations_off})
+        cut = {"cut_off": self._switched.cut_off} if key == "satellites" else {}
+        return web.json_response({"stations_off": self._switched.stations_off} | cut)

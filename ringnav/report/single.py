@@ -8,6 +8,7 @@ from ringnav.report.sections.accuracy import accuracy
 from ringnav.report.sections.circumstances import incidents, repetition
 from ringnav.report.sections.device import devices
 from ringnav.report.sections.headline import span_text, time_text, verdict
+from ringnav.report.sections.network import data_network
 from ringnav.report.sections.self_checks import self_checks
 
 
@@ -19,7 +20,13 @@ def write_report(path: Path, results: Results) -> None:
         f"{len(summary['stations'])} stations",
         f"{span_text(results.span_ns)} from {time_text(summary['start'])} GST",
     )
-    sections = [verdict(results), *accuracy(results), *self_checks(results), incidents(results)]
+    sections = [
+        verdict(results),
+        *accuracy(results),
+        *data_network(results),
+        *self_checks(results),
+        incidents(results),
+    ]
     sections[1:1] = devices(results)
     title = f"ringnav {summary['command']}: {results.name}"
     write_page(path, title, " · ".join(facts), [*sections, repetition(results)])

@@ -1,6 +1,8 @@
 """How old the data were that a network brought, and how much it carried: `network` in the summary."""
 
 from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -71,3 +73,15 @@ class DataAges:
                 "most_parts": self._most_parts,
             }
         }
+
+
+def age_text(age_s: float | None) -> str:
+    return "-" if age_s is None else gst.format_duration(round(age_s * gst.SECOND))
+
+
+def carrier_text(network: Mapping[str, Any]) -> str:
+    """From the summary's entry."""
+    rate_bps = network["link_rate_bps"]
+    over = f"the links at {rate_bps:,.0f} bit/s" if rate_bps else f"the plan {Path(network['contacts']).name}"
+    lost = f", and {100 * network['loss']:g} % lost on a hop" if network["loss"] else ""
+    return f"over {over}, with a hop of {network['hop_s']:g} s{lost}"

@@ -11,13 +11,15 @@ from navcore.errors import RingnavError
 from navcore.orbits.tabulated import TabulatedOrbits
 from navcore.wire import payloads
 from navcore.wire.envelope import Body, Dropped
+from navcore.wire.epochs import read_epoch
 from navcore.wire.payloads import Run
 from navcore.wire.runlog import LogReader
+from ringnav.results.data_ages import DataAges
 from ringnav.results.summary import OutageSpan, Tally, build_summary
 
 _WORK = "Reading the log"
 _TELL_EVERY_NS = 6 * gst.HOUR
-_SWITCHES = ("outage-start", "outage-stop")
+_SWITCHES = ("outage-start", "outage-stop", "cut-off", "rejoined")
 
 
 @dataclass
@@ -45,9 +47,13 @@ class Recording:
         return recording
 
     def _take_all(self, reader: LogReader) -> None:
-        """Most of a log is ranges. Only the last epoch is unpacked, and those at which a switch is thrown."""
+        """Most of a log is ranges. Only the last epoch is unpacked, and those at which a switch is thrown.
+
+        Over a data network every epoch is, as it tells what the links have carried.
+        """
         state, tally, header, external = self.state, self.tally, self.run.header, self.run.external
         whole_ns, told_ns, epoch = header.epoch_count * header.interval_ns, 0, None
+        tally.ages = DataAges(header) if header.network else None
         for topic, time_ns, data in reader.packed():
             if topic == "ephemeris":
                 tally.add_ephemeris(reader.unpack(topic, data)["ephemeris"])
@@ -57,6 +63,8 @@ class Recording:
             elif topic == "epoch":
                 state.entries[topic] += epoch is not None
                 epoch = data
+                if tally.ages:
+                    tally.ages.add(read_epoch(reader.unpack(topic, data), self.run))
                 if time_ns - header.start_ns >= told_ns:
                     progress.tell(_WORK, told_ns, None if self.run.open_ended else whole_ns)
                     told_ns += _TELL_EVERY_NS
@@ -108,7 +116,7 @@ class Recording:
             "speed": self.run.speed or "max",
             "lost_epochs": self.run.header.epoch_count - done if state.ended else 0,
             "replicas_identical": set(state.verdicts) <= {IDENTICAL, UNCHECKED}
-            and (not state.ended or len({node.digest for node in ours}) <= 1),
+            and (not state.ended or len({(n.basis, n.digest) for n in ours}) == len({n.basis for n in ours})),
             "verdicts": dict(sorted(state.verdicts.items())),
             "diverged": sorted(self.diverged),
             "withheld_messages": state.entries["withheld"],

@@ -67,6 +67,7 @@ def build_summary(
         **_residuals(tally),
         **({"misfit": tally.misfit} if tally.misfit else {}),
         **({"sigma_time_m": tally.sigma_time_m} if clocks else {}),
+        **(tally.ages.entries() if tally.ages else {}),
         **details,
         **Figures().entries(clocks),
     }

@@ -16,6 +16,7 @@ from navcore.orbits.tabulated import TabulatedOrbits
 from navcore.wire import payloads
 from navcore.wire.envelope import Body
 from ringnav.results.baselines import LONG_LOSS_NS, Losses
+from ringnav.results.data_ages import DataAges
 from ringnav.results.run_scores import RunScores, Span
 from ringnav.scoring.message_rows import ROW, flat_row, from_flat, from_rows
 from ringnav.scoring.spool import Rows, Spool
@@ -53,6 +54,7 @@ class Tally:
         self.sigma_time_m: float | None = None  # the latest
         self.losses: Losses = {}
         self.scored: RunScores | None = None
+        self.ages: DataAges | None = None  # of a data network
         self._messages, self._readings = Spool(ROW), Spool(READING)
         self._new_messages: list[tuple[Any, ...]] = []
         self._new_readings: list[tuple[Any, ...]] = []

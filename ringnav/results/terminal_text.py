@@ -7,6 +7,7 @@ from typing import Any
 
 from navcore import gst
 from navcore.constants import LIGHT_SPEED
+from ringnav.results.data_ages import age_text, carrier_text
 
 COLUMNS = {
     "radial": "radial_m",
@@ -189,6 +190,12 @@ def summary_text(summary: _Entry) -> str:
     if summary.get("sigma_time_m") is not None and summary.get("time_offset_m") is None:
         lines.append(
             f"The constellation's time against GST: σ {_time_text(summary['sigma_time_m'])} at the end"
+        )
+    if network := summary.get("network"):
+        lines += (
+            f"Ranges went {carrier_text(network)}; an open contact carried {network['rate_bps']:,.0f} bit/s",
+            f"Age of the data: {age_text(network['age_median_s'])} in the median,"
+            f" {age_text(network['age_max_s'])} at most",
         )
     if "scored_from" in summary:
         lines += ["", *_scored(summary, [("ringnav", summary), (UPLOAD, summary["ageing_upload"])])]

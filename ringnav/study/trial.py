@@ -6,10 +6,11 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from estimator.methods.selection import make_estimator
 from navcore import gst
 from navcore.message.ephemeris import Ephemeris
 from navcore.message.status import Bias, Event, Message, Output
+from ringnav.offline.constellation import Constellation
+from ringnav.results.data_ages import DataAges
 from ringnav.results.summary import OutageSpan, Tally, build_summary
 from ringnav.scenario.building import build_simulator
 from ringnav.scenario.model import Scenario
@@ -23,6 +24,7 @@ class Trial:
     messages: list[Message]
     events: list[Event]
     biases: list[Bias]  # as they stood at the end
+    ages: DataAges | None = None
 
     @property
     def ephemerides(self) -> list[Ephemeris]:
@@ -50,6 +52,7 @@ class Trial:
     def summary(self) -> dict[str, Any]:
         """What summary.json would hold."""
         tally, simulator = Tally(), self.simulator
+        tally.ages = self.ages
         for message in self.messages:
             tally.add_message(message)
         for event in self.events:
@@ -67,9 +70,10 @@ def run_trial(scenario: Scenario) -> Trial:
     """The messages that `ringnav run` would give. Faults of processes have nothing to act on here."""
     simulator, gathered = build_simulator(scenario), Output()
     with threadpool_limits(1):
-        estimator = make_estimator(simulator.header)
+        constellation = Constellation(simulator.header, simulator.outages)
         for sequence in range(simulator.header.epoch_count):
-            output = estimator.step(simulator.epoch(sequence))
+            _, output = constellation.step(simulator.epoch(sequence))
             gathered.messages += output.messages
             gathered.events += output.events
-    return Trial(simulator, gathered.messages, gathered.events, estimator.biases())
+        biases = constellation.replica.biases()
+    return Trial(simulator, gathered.messages, gathered.events, biases, constellation.ages)

@@ -34,11 +34,12 @@ function makeGlobe(svg) {
     add(svg, "path", { class: kind, d: steps.join("") });
   }
 
-  function mark(kind, [x, y, depth], name, labelled) {
+  function mark(kind, [x, y, depth], name, labelled, part = 0) {
     const group = add(svg, "g", { class: `${kind} ${depth < 0 ? "far" : ""}`, transform: `translate(${x} ${y})` });
     add(group, "title", {}, name);
     if (kind.startsWith("station")) add(group, "path", { class: "mark", d: "M0 -5.5L5 3.5H-5Z" });
     else add(group, "circle", { class: "mark", r: 5 });
+    if (part) add(group, "circle", { class: `halo part-${part}`, r: 7.5 });
     const label = name.length > 14 ? `${name.slice(0, 13)}…` : name;
     if (!labelled) return;
     const width = 7 * label.length, left = x < 0 ? x - 7 - width : x + 7;
@@ -75,12 +76,12 @@ function makeGlobe(svg) {
     function side(front) {
       for (const [a, b] of links) {
         if (places[a] && places[b] && inFront(places[a], places[b]) === front) {
-          stroke(`${b < satellites.length ? "ring" : "ground"} ${front ? "" : "far"}`, [places[a], places[b]]);
+          stroke(`${b < satellites.length ? `ring part-${satellites[a].part}` : "ground"} ${front ? "" : "far"}`, [places[a], places[b]]);
         }
       }
       satellites.forEach((satellite, k) => {
         if (!places[k] || places[k][2] >= 0 !== front) return;
-        mark(`satellite ${satellite.tone}`, places[k], satellite.name, satellites.length <= 40);
+        mark(`satellite ${satellite.tone}`, places[k], satellite.name, satellites.length <= 40, satellite.part);
       });
     }
 

@@ -4,7 +4,7 @@
 
 const EVERY_MS = 1000, PATIENCE_MS = 15000, READING_MS = 8000;
 const EVENT_TONES = {
-  healthy: "good", back: "good", restored: "good", "outage-stop": "good", "fault-stop": "good",
+  healthy: "good", back: "good", restored: "good", "outage-stop": "good", "fault-stop": "good", rejoined: "good",
   unhealthy: "bad", lost: "bad", diverged: "bad", unusable: "bad", "checkpoint-damaged": "bad",
 };
 const ENDINGS = { ended: "The run has ended", stopped: "The run was stopped" };
@@ -198,8 +198,9 @@ function show(view, current) {
   showHeader(view);
   showSatellites(view);
   showStations(view, current);
+  showNetwork(view);
   showEvents(view);
-  drawGlobe({ ...view, satellites: view.satellites.map((s) => ({ ...s, tone: processState(s, view.over)[1] === "bad" ? "bad" : health(s)[1] })) });
+  drawGlobe({ ...view, satellites: view.satellites.map((s) => ({ ...s, part: partOf(view.network, s.name), tone: processState(s, view.over)[1] === "bad" ? "bad" : health(s)[1] })) });
   showScores(view);
 }
 
@@ -208,7 +209,7 @@ function tellRefusal(text, unanswered = false) {
   unansweredAt = unanswered ? performance.now() : null;
 }
 
-async function command(action, stations) {
+async function command(action, names, kind = "stations") {
   const token = byId("token").value.trim();
   let switched = false;
   switching++;
@@ -216,7 +217,7 @@ async function command(action, stations) {
     const response = await fetch("outage", {
       method: "POST",
       headers: { "Content-Type": "application/json", ...(token ? { Authorization: `Bearer ${token}` } : {}) },
-      body: JSON.stringify({ action, stations }),
+      body: JSON.stringify({ action, [kind]: names }),
       signal: AbortSignal.timeout(PATIENCE_MS),
     });
     switched = response.ok;
