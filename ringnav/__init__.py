@@ -15,6 +15,7 @@ from navcore import __version__  # noqa: E402
 from navcore.errors import RingnavError  # noqa: E402
 
 if TYPE_CHECKING:
+    from estimator.methods.custom.interface import Prediction
     from navcore.message.ephemeris import Ephemeris
     from ringnav.live.subscriber import subscribe
     from ringnav.offline.estimation import estimate, fit_arc
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Ephemeris": "navcore.message.ephemeris",
+    "Prediction": "estimator.methods.custom.interface",
     "estimate": "ringnav.offline.estimation",
     "fit_arc": "ringnav.offline.estimation",
     "residuals": "ringnav.offline.residuals",
@@ -33,6 +35,7 @@ _HOMES = {
 }
 __all__ = [
     "Ephemeris",
+    "Prediction",
     "RingnavError",
     "__version__",
     "estimate",

@@ -24,7 +24,7 @@ _NAMES = {
     float: "a number",
     os.PathLike: "a path",
     abc.Mapping: "a dict",
-    abc.Callable: "a function",
+    abc.Callable: "a function or a class",
     type: "a class",
 }
 _LISTS = (abc.Iterable, abc.Sequence)
@@ -74,6 +74,8 @@ def _keywords(function: str, values: Mapping[str, Any], kinds: Mapping[str, Any]
 
 def check_kind(place: str, value: Any, kind: Any) -> Any:
     """Returns the value. An iterator is returned as another, which checks each item as it comes."""
+    if isinstance(value, str) and "\0" in value:
+        raise RingnavError(f"{place} holds a null character")
     items = [get_args(each)[0] for each in _alternatives(kind) if get_origin(each) is abc.Iterable]
     if items and isinstance(value, Iterator):
         return (check_kind(f"{place}: each item", item, items[0]) for item in value)

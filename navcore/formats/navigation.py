@@ -32,15 +32,18 @@ def read_ephemerides(path: FilePath) -> list[Ephemeris]:
     return orbits
 
 
+def is_streamed(path: FilePath) -> bool:
+    """Whether it is a RINEX file that can be read piece by piece. Nothing is read from a pipe."""
+    start = Path(path).is_file() and RINEX_START.match(head_bytes(path).decode("utf-8-sig", "replace"))
+    return bool(start and start[2].upper() != "C")
+
+
 def stream_ephemerides(path: FilePath) -> Iterator[Ephemeris]:
     """`read_ephemerides`, in flat memory and with no limit on size for RINEX that is plain or gzip.
 
     A record that such a file repeats comes again.
     """
-    start = (
-        RINEX_START.match(head_bytes(path).decode("utf-8-sig", "replace")) if Path(path).is_file() else None
-    )
-    if not start or start[2].upper() == "C":
+    if not is_streamed(path):
         yield from read_ephemerides(path)
         return
     ephemerides = rinex.stream_rinex(path)

@@ -44,6 +44,12 @@ class PositionTable:
     clock_s: Floats  # the clock less GST
     sigma_m: Floats  # of the range error, as the table's maker states it
 
+    def only(self, wanted: Callable[[str], bool]) -> "PositionTable":
+        """With those of its satellites that are `wanted`."""
+        kept = [column for column, satellite in enumerate(self.satellites) if wanted(satellite)]
+        arrays = (values[:, kept] for values in (self.positions_m, self.clock_s, self.sigma_m))
+        return PositionTable(tuple(filter(wanted, self.satellites)), self.times_ns, *arrays)
+
 
 def is_position_table(text: str, path: FilePath) -> bool:
     try:

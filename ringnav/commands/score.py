@@ -18,7 +18,8 @@ def register(app: typer.Typer) -> None:
         navigation: Annotated[
             Path,
             typer.Argument(
-                metavar="NAV", help="Navigation messages as RINEX, RTCM 3 or F/NAV pages, or a run's folder."
+                metavar="NAV",
+                help="A run's folder; messages as RINEX, RTCM 3 or F/NAV pages; or positions as SP3 or CSV.",
             ),
         ],
         truth: Annotated[

@@ -13,7 +13,8 @@ from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.live.launcher import Outcome, Programme, Setup, launch
 from ringnav.report.closing import complete
 from ringnav.results import run_folder
-from ringnav.scenario.building import about_run, build_simulator
+from ringnav.scenario.about import about_run
+from ringnav.scenario.building import build_simulator
 from ringnav.scenario.model import Scenario
 from sim_feed.plan.timeline import resolve
 from sim_feed.publishing.live.source import LiveRanges
@@ -56,7 +57,7 @@ def run_scenario(
         simulator = build_simulator(scenario)
     for line in advice(simulator):
         print(line, file=sys.stderr)
-    about = {"ringnav": __version__} | run_folder.storable(about_run(scenario, simulator))
+    about = {"ringnav": __version__} | run_folder.storable(about_run(scenario, simulator.header))
     programme = Programme(simulator, about, simulator.truth, scenario.process_faults)
     return _play(programme, simulator.header.satellites, setup, places)
 

@@ -2,22 +2,22 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
+from estimator.methods.custom.interface import MethodClass
 from estimator.methods.selection import warm_up
 from navcore.formats.files.text import FilePath, as_paths
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import Settings
-from navcore.message.ephemeris import Ephemeris
-from navcore.message.status import Bias, Event, Message, Output
+from navcore.message.status import Output
 from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.arguments import checked, given, usual
 from ringnav.offline.constellation import Constellation
+from ringnav.offline.estimate_result import Estimate
 from ringnav.offline.inputs import Initial, load_log
 from ringnav.offline.range_source import RangeSource, range_source
 from ringnav.offline.ranging.geometry import by_first_guess
@@ -35,24 +35,6 @@ if TYPE_CHECKING:
     from estimator.methods.batch import Arc
 
 
-@dataclass(frozen=True, repr=False)
-class Estimate:
-    """The result of `estimate`."""
-
-    messages: list[Message]  # each with its `ephemeris` and `status`, in the order of transmission
-    events: list[Event]
-    biases: list[Bias]  # as they stood at the end
-    summary: dict[str, Any]  # the content of summary.json
-    folder: Path | None
-
-    @property
-    def ephemerides(self) -> list[Ephemeris]:
-        return [message.ephemeris for message in self.messages]
-
-    def __repr__(self) -> str:
-        return f"<Estimate: {len(self.messages)} messages, {self.summary['start']} to {self.summary['end']}>"
-
-
 @checked
 def estimate(
     ranges: Ranges | Simulation,
@@ -60,7 +42,7 @@ def estimate(
     stations: Stations = None,
     *,
     scenario: FilePath | Mapping[str, Any] | Simulation | None = None,
-    method: str = usual("ekf"),
+    method: str | MethodClass = usual("ekf"),
     range_model: str = usual("light-time"),
     backend: str = usual("structured"),
     biases: str = usual("link"),
@@ -96,7 +78,7 @@ def estimate(
     header, about = source.header, run_folder.storable(source.about)
     truth_files = [] if truth is None or isinstance(truth, TabulatedOrbits) else as_paths(truth)
     orbits = source.truth if truth is None else truth_for(header, truth_files or truth)
-    inputs = {"ranges": ranges, "initial": initial, "stations": stations, "scenario": scenario}
+    inputs = {"ranges": ranges, "initial": initial, "stations": stations, "scenario_file": scenario}
     files = {
         f"{role}_{number}" if number > 1 else role: path
         for role, value in inputs.items()
@@ -142,7 +124,7 @@ def estimate(
     )
     if folder:
         complete(folder, summary, tally)
-    return Estimate(result.messages, result.events, estimator.biases(), summary, folder)
+    return Estimate(result.messages, result.events, estimator.biases(), summary, folder, header, orbits)
 
 
 def _steps(constellation: Constellation, source: RangeSource) -> Iterator[tuple[Epoch, Output]]:

@@ -16,13 +16,20 @@ from navcore.formats.products.antex import read_antex
 from navcore.formats.tracking.crd import Pass
 from navcore.formats.tracking.stations import MAX_STATIONS
 from navcore.measurement.header import RunHeader, Settings, Station
-from navcore.measurement.rangelog import RangeLog, is_satellite
+from navcore.measurement.rangelog import NO_LINK, RangeLog, is_satellite
 from navcore.message.ephemeris import Ephemeris
 from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.offline.ranging.checks import check_clocks, check_geometry, check_span
 from ringnav.offline.ranging.geometry import by_ephemerides
 from ringnav.offline.ranging.laser import LaserRanges, Targets, counted, laser_ranges
-from ringnav.offline.ranging.sources import Ranges, Stations, load_ranges, load_stations
+from ringnav.offline.ranging.sources import (
+    Ranges,
+    Stations,
+    load_ranges,
+    load_stations,
+    log_of_columns,
+    paths_of,
+)
 from ringnav.scenario.briefing import INTERVAL_NS, Briefing
 from ringnav.scenario.choices import BUILT_IN
 from ringnav.scenario.first_guess import MAX_AGE_NS, fitted_records, nearest_records
@@ -121,20 +128,27 @@ class Beginning:
 def load_inputs(
     ranges: Ranges, initial: Initial, stations: Stations, briefing: Briefing
 ) -> tuple[RunHeader, RangeLog, bool]:
-    """The header that a live run would have had, and a tidy log.
+    """The header that a live run would have had, and the log of its epochs.
 
     The flag says that the ranges are those of the scenario's own run, which then sets the header's span.
     """
     header, log = load_log(ranges, initial, stations, briefing.settings(), briefing)
     span_ns = briefing.own_span(*log.time_ns[[0, -1]].tolist())
-    if span_ns and briefing.scenario:
+    if span_ns:
+        header = replace(header, epoch_count=(span_ns[1] - span_ns[0]) // header.interval_ns + 1)
+    if briefing.scenario:
+        # The order of the stations and of an epoch's ranges decides the last bits of the arithmetic.
         order = {site.station().name: k for k, site in enumerate(briefing.scenario.stations)}
-        header = replace(
-            header,
-            epoch_count=(span_ns[1] - span_ns[0]) // header.interval_ns + 1,
-            stations=tuple(sorted(header.stations, key=lambda station: order.get(station.name, len(order)))),
-        )
+        in_order = sorted(header.stations, key=lambda station: order.get(station.name, len(order)))
+        header, log = replace(header, stations=tuple(in_order)), _as_given(ranges, log, header)
     return briefing.apply(header if span_ns else whole_epochs(header, log)), log, span_ns is not None
+
+
+def _as_given(ranges: Ranges, tidy: RangeLog, header: RunHeader) -> RangeLog:
+    """Columns that needed no tidying but for their order keep that order within each epoch."""
+    if paths_of(ranges) or len(given := log_of_columns(ranges)) != len(tidy) or NO_LINK in given.link:
+        return tidy
+    return given.rows(np.argsort(-(-given.time_ns // header.interval_ns), kind="stable"))
 
 
 def load_log(

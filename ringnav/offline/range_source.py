@@ -1,7 +1,7 @@
 """What `estimate` runs over: a simulation's own epochs, or a log of ranges that is grouped into epochs."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 from navcore.errors import RingnavError
@@ -22,8 +22,8 @@ class RangeSource:
     header: RunHeader
     ranges: RangeLog | tuple[Epoch, ...]
     planned: bool  # the ranges are a scenario's own, so every satellite takes part from the start
+    about: dict[str, Any]
     truth: TabulatedOrbits | None = None
-    about: dict[str, Any] = field(default_factory=dict)
 
     def epochs(self) -> Iterable[Epoch]:
         return self.ranges.epochs(self.header) if isinstance(self.ranges, RangeLog) else self.ranges
@@ -51,19 +51,21 @@ def range_source(
         if initial is None:
             raise RingnavError("estimate needs initial, the first guess, unless it is given a simulation")
         chosen = scenario.scenario if isinstance(scenario, Simulation) else read_scenario(scenario)
-        return RangeSource(*load_inputs(ranges, initial, stations, Briefing(choices, chosen)))
+        return logged_source(ranges, initial, stations, Briefing(choices, chosen))
     if scenario is not None and scenario is not ranges:
         raise RingnavError("a simulation brings its own scenario: change its settings by keywords")
 
     simulation, briefing = ranges, Briefing(choices, ranges.scenario)
-    assert briefing.scenario
-    about = simulation.about | {"scenario": briefing.scenario.model_dump(mode="json")}
     same_clocks = briefing.settings().clocks == simulation.header.settings.clocks
     if initial is None and stations is None and same_clocks and not simulation.is_edited():
         header = briefing.apply(simulation.header) if choices else simulation.header
-        return RangeSource(header, simulation.epochs, True, simulation.truth, about)
-    # What the user has changed gets the checks that any file of ranges has. No scenario repeats that run.
-    del about["scenario"], about["seed"]
+        return RangeSource(header, simulation.epochs, True, briefing.about(header), simulation.truth)
+    # What the user has changed gets the checks that any file of ranges has.
     initial = simulation.initial if initial is None else initial
     stations = simulation.stations if stations is None else stations
-    return RangeSource(*load_inputs(simulation.ranges, initial, stations, briefing), simulation.truth, about)
+    return replace(logged_source(simulation.ranges, initial, stations, briefing), truth=simulation.truth)
+
+
+def logged_source(ranges: Ranges, initial: Initial, stations: Stations, briefing: Briefing) -> RangeSource:
+    header, log, planned = load_inputs(ranges, initial, stations, briefing)
+    return RangeSource(header, log, planned, briefing.about(header) if planned else {})

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
+from estimator.methods.custom.failures import blaming
 from navcore import gst
 from navcore.constants import Flags, Floats
 from navcore.formats.files.text import FilePath, as_paths
@@ -40,7 +41,6 @@ class Simulation:
     epochs: tuple[Epoch, ...]
     """What a method's `update` is given, one after another."""
     scenario: "Scenario"
-    about: dict[str, Any]
 
     @cached_property
     def ranges(self) -> Columns:
@@ -104,7 +104,7 @@ def simulate(
     the options of `run`. `schedule(time_ns, positions_m, visible)` chooses the links between satellites:
     it is given their Earth-fixed positions (n, 3) and who sees whom (n, n), and returns pairs of indices.
     """
-    from ringnav.scenario.building import about_run, build_simulator  # they bring pydantic
+    from ringnav.scenario.building import build_simulator  # they bring pydantic
     from ringnav.scenario.loading import load_scenario
 
     outages: Iterable[str] = [outage] if isinstance(outage, str) else () if outage is None else outage
@@ -116,10 +116,10 @@ def simulate(
         outages=list(outages),
         changes=scenario_changes(from_python(choices)) | {"initial": initial and str(initial)},
     )
-    simulator = build_simulator(chosen)
+    simulator = build_simulator(chosen, schedule and blaming("the schedule failed")(schedule))
     header = simulator.header
     epochs = tuple(map(simulator.epoch, range(header.epoch_count)))
     for note in simulator.notes:
         logging.getLogger(__name__).warning("%s", note)
     dated = chosen.model_copy(update={"start_ns": header.start_ns})
-    return Simulation(simulator.truth, header, epochs, dated, about_run(chosen, simulator))
+    return Simulation(simulator.truth, header, epochs, dated)

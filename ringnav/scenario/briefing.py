@@ -58,15 +58,21 @@ class Briefing:
             header = replace(header, notices=_notices(self.scenario, header) or header.notices)
         return equipped(replace(header, settings=self.settings(header.settings)), self._choices)
 
+    def about(self, header: RunHeader) -> dict[str, Any]:
+        """For the log and the summary of the scenario's own run. Its outages also cut a plan's contacts."""
+        from ringnav.scenario.about import about_run
+
+        assert self.scenario
+        return about_run(self.scenario, header)
+
     def own_span(self, first_ns: int, last_ns: int) -> tuple[int, int] | None:
         """The first and last epoch of the scenario's own run, if ranges between these times are of that run.
 
         Ranges that stop early end it early, unless the scenario silences its links.
         """
         scenario, step_ns = self.scenario, self.interval_ns
-        if scenario is None or scenario.start_ns is None:
+        if scenario is None or (start_ns := scenario.known_start_ns) is None:
             return None
-        start_ns = scenario.start_ns + -scenario.start_ns % step_ns
         end_ns = start_ns + (scenario.duration_ns - 1) // step_ns * step_ns
         last_ns += -last_ns % step_ns
         if first_ns <= start_ns - step_ns or last_ns > end_ns:

@@ -1,7 +1,6 @@
 """From a scenario to its simulator."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,6 @@ from ringnav.scenario.first_guess import MAX_AGE_NS, fitted_records, nearest_rec
 from ringnav.scenario.model import Scenario
 from ringnav.scenario.true_orbits import load_orbits
 from sim_feed.links.planned import LinkFunction
-from sim_feed.plan.timeline import Incident
 from sim_feed.ranges.simulator import Simulator
 from sim_feed.truth.clocks import built_in_clocks
 from sim_feed.truth.constellation import count_epochs, select_satellites
@@ -52,26 +50,6 @@ def build_simulator(scenario: Scenario, schedule: LinkFunction | None = None) ->
         raise RingnavError(f"scenario {scenario.name}: {error}") from None
     simulator.notes += notes
     return simulator
-
-
-def about_run(scenario: Scenario, simulator: Simulator) -> dict[str, Any]:
-    """What a run's log and summary say of its scenario."""
-    return {
-        "scenario": scenario.model_dump(mode="json"),
-        "seed": scenario.seed,
-        "outages": list(map(_incident, simulator.outages)),
-        "faults": list(map(_incident, simulator.faults)),
-    }
-
-
-def _incident(incident: Incident) -> dict[str, Any]:
-    return {
-        "kind": incident.kind,
-        "label": incident.text,
-        "subjects": list(incident.subjects),
-        "start_ns": incident.start_ns,
-        "end_ns": incident.end_ns,
-    }
 
 
 def _uploaded(scenario: Scenario, start_ns: int) -> dict[str, Ephemeris]:

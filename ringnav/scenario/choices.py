@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypedDict
 
+from estimator.methods.custom.interface import MethodClass
+from estimator.methods.custom.loading import admit
 from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.files.text import FilePath
@@ -32,7 +34,7 @@ _SCENARIO_KEYS = {  # the others stand under [estimator]
 class Keywords(TypedDict, total=False):
     """The choices as Python passes them."""
 
-    method: str
+    method: str | MethodClass
     range_model: str
     backend: str
     biases: str
@@ -59,6 +61,8 @@ def from_python(keywords: Mapping[str, Any]) -> Choices:
     choices |= {name: bool(v) for name, v in choices.items() if Keywords.__annotations__[name] is bool}
     if choices.get("unmonitored", NEVER) is None:
         choices["unmonitored"] = NEVER
+    if "method" in choices:
+        choices["method"] = admit(choices["method"])
     if "terminal_offset" in choices:
         choices["terminal_offset"] = terminal_offset_m(choices["terminal_offset"])
     return {name: value for name, value in choices.items() if value is not None}

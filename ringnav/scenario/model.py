@@ -4,8 +4,9 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
+from estimator.methods.custom.loading import method_name
 from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.files.dates import parse_times
@@ -19,6 +20,7 @@ from sim_feed.plan.sections import AnyCase, Length, Section, added
 from sim_feed.plan.tables import Plan
 
 LONGEST_NS = 366 * gst.DAY
+_WALKER_START_NS = gst.from_calendar(2025, 1, 1)
 _DEFAULTS = Settings()
 _FITTED_CLOCK_SIGMA_M = 0.02  # af0's last bit
 
@@ -33,6 +35,13 @@ def _instant(value: object) -> int:
 
 
 _Instant = Annotated[int, BeforeValidator(_instant), PlainSerializer(gst.isoformat)]
+
+
+def _method(text: str) -> str:
+    try:
+        return method_name(text)
+    except RingnavError as error:
+        raise ValueError(str(error)) from None
 
 
 def _silence(value: object) -> int | None:
@@ -52,7 +61,7 @@ _Silence = Annotated[int | None, BeforeValidator(_silence), PlainSerializer(_sil
 class Estimation(Section):
     """`navcore.measurement.header.Settings` as a scenario spells them."""
 
-    method: Annotated[str, AnyCase] = _DEFAULTS.method
+    method: Annotated[str, AfterValidator(_method)] = _DEFAULTS.method
     backend: Annotated[str, AnyCase] = _DEFAULTS.backend
     biases: Annotated[str, AnyCase] = _DEFAULTS.biases
     message_interval_ns: Length = Field(_DEFAULTS.message_interval_s * gst.SECOND, alias="message_interval")
@@ -78,6 +87,14 @@ class Scenario(Plan):
     stations: Sites = PAPER_SITES
     estimator: Estimation = Estimation.model_validate({})
     network: NetworkTable = added(NetworkTable.model_validate({}))
+
+    @property
+    def known_start_ns(self) -> int | None:
+        """The time of the first epoch, unless it takes the files of orbits to know it."""
+        if self.start_ns is None and self.constellation.orbits:
+            return None
+        start_ns = _WALKER_START_NS if self.start_ns is None else self.start_ns
+        return start_ns + -start_ns % self.interval_ns  # messages leave on a grid of GST, so epochs do too
 
     @property
     def process_faults(self) -> tuple[ProcessFault, ...]:

@@ -1,6 +1,5 @@
 """A scenario's true orbits: read from files, or integrated."""
 
-from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.truth import read_truth
 from navcore.orbits.forces import propagate
@@ -10,17 +9,14 @@ from ringnav.scenario.model import Scenario
 from sim_feed.truth.constellation import ECCENTRIC, Physics, count_epochs, select_satellites, walker_orbits
 from sim_feed.truth.realistic import Realistic
 
-_WALKER_START_NS = gst.from_calendar(2025, 1, 1)
-
 
 def load_orbits(scenario: Scenario) -> tuple[TabulatedOrbits, int]:
     """The undisturbed truth of the scenario's satellites, and the time of the run's first epoch."""
-    constellation, start_ns = scenario.constellation, scenario.start_ns
+    constellation, start_ns = scenario.constellation, scenario.known_start_ns
     orbits = read_truth(constellation.orbits, continuous=True) if constellation.orbits else None
     if start_ns is None:
-        start_ns = _WALKER_START_NS if orbits is None else int(orbits.times_ns[0])
-    # Messages leave on a grid of GST, so epochs lie on one too.
-    start_ns += -start_ns % scenario.interval_ns
+        assert orbits
+        start_ns = int(orbits.times_ns[0] + -orbits.times_ns[0] % scenario.interval_ns)
     end_ns = start_ns + scenario.duration_ns
     leave_out = () if orbits is None or constellation.eccentric else ECCENTRIC
     if orbits is None:

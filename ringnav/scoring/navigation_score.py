@@ -1,41 +1,26 @@
 """`score`: navigation messages against precise orbits and clocks, as a receiver would meet them."""
 
-import logging
-import os
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from navcore import gst, progress
+from navcore import gst
 from navcore.constants import Floats
 from navcore.errors import RingnavError
 from navcore.formats.files.text import FilePath
-from navcore.formats.navigation import select_records, stream_ephemerides
-from navcore.message.ephemeris import UNHEALTHY, Ephemeris
+from ringnav.arguments import checked
 from ringnav.scoring.alert_times import fault_entries
 from ringnav.scoring.figures import OrbitErrors, Sums
 from ringnav.scoring.integrity import Integrity
 from ringnav.scoring.long_spans import Headline, pieces
-from ringnav.scoring.message_rows import ROW, satellites_of, to_rows
 from ringnav.scoring.received_errors import STEP_NS, Antennas, antennas_of
-from ringnav.scoring.sources import EPHEMERIS, TRUTH, faults_behind, in_folder, load_truth, run_behind
+from ringnav.scoring.solutions import Scorable, Solution
 from ringnav.scoring.sources import Orbits as Orbits
 from ringnav.scoring.sources import truth_for as truth_for
-from ringnav.scoring.spool import Spool
 
 SKIP_NS = 4 * gst.HOUR
-_BATCH = 8192
-_NOTES = {
-    "untimed": "have no transmission time, and count as sent at their toe",
-    "no prediction": "have no accuracy prediction, which Galileo does not count as healthy",
-    "zero": "have a SISA of 0, which is taken for no promise at all",
-}
-_log = logging.getLogger(__name__)
 
 
 def default_skip_ns(span_ns: int) -> int:
@@ -43,47 +28,9 @@ def default_skip_ns(span_ns: int) -> int:
     return SKIP_NS if span_ns > SKIP_NS else span_ns // 2
 
 
-class _Messages:
-    """The records of one type, taken in as they are read."""
-
-    def __init__(self, ephemerides: Iterable[Ephemeris], records: str, source: str, needs_sisa: bool) -> None:
-        self.spool, names, notes, sent = Spool(ROW), set[str](), Counter[str](), list[int]()
-        self.ever_healthy: set[str] = set()
-        for batch in _batches(ephemerides, records, source):
-            rows = to_rows(batch, self.spool.count)
-            notes["untimed"] += sum(ephemeris.transmit_ns is None for ephemeris in batch)
-            notes["zero"] += int((rows["sisa_m"] == 0).sum())
-            if needs_sisa:
-                unpredicted = np.isnan(rows["sisa_m"]) & (rows["health"] == 0)
-                rows["health"][unpredicted] = UNHEALTHY
-                notes["no prediction"] += int(unpredicted.sum())
-            self.spool.add(rows)
-            names.update(satellites_of(rows))
-            self.ever_healthy.update(satellites_of(rows[rows["health"] == 0]))
-            sent += int(rows["sent_ns"].min()), int(rows["sent_ns"].max())
-            progress.tell("Reading the messages", (len(self.spool.days) - 1) * gst.DAY, None)
-        self.satellites, self.first_ns, self.last_ns = tuple(sorted(names)), min(sent), max(sent)
-        for kind, count in (+notes).items():
-            _log.warning("%s: %d records %s", source, count, _NOTES[kind])
-
-
-def _batches(ephemerides: Iterable[Ephemeris], records: str, source: str) -> Iterator[list[Ephemeris]]:
-    """At least one, or else the refusal that `select_records` has for all of them."""
-    remaining, found, other = iter(ephemerides), False, []
-    while batch := list(islice(remaining, _BATCH)):
-        try:
-            chosen = select_records(batch, records, source)
-        except RingnavError:
-            other = batch
-        else:
-            found = True
-            yield chosen
-    if not found:
-        select_records(other, records, source)
-
-
+@checked
 def score(
-    navigation: FilePath | Iterable[Ephemeris],
+    navigation: Scorable,
     truth: Orbits | None = None,
     *,
     skip: str | None = None,
@@ -93,7 +40,11 @@ def score(
     max_age: str = "3h",
     antenna: FilePath | None = None,
 ) -> dict[str, Any]:
-    """Score a navigation file, a run's folder or ephemerides. Returns what `score --json` prints.
+    """Score messages, or a table of positions and clocks. Returns what `score --json` prints.
+
+    `navigation` is a navigation file, a run's folder, the result of `estimate`, or ephemerides. Or it is a
+    table, which is scored at its own epochs: an SP3 file, a list of SP3 and CLK files, or a CSV file or
+    columns with time, satellite, x_m, y_m, z_m, and perhaps clock_s and sigma_m.
 
     `truth` is SP3 and CLK files, or a run's truth.npz or folder; by default, that of the messages' run.
     The span runs from the first transmission to the last, as far as the truth covers it. `skip`
@@ -103,19 +54,23 @@ def score(
     It drops a message that is further than `max_age` from its toe. `antenna` is an ANTEX file or
     "nominal", for messages that give the phase centre; a run's folder knows its own.
     """
-    delay_ns, max_age_ns, run = gst.parse_duration(delay), gst.parse_duration(max_age), None
-    if isinstance(navigation, str | os.PathLike):
-        path = in_folder(Path(navigation), EPHEMERIS) if Path(navigation).is_dir() else Path(navigation)
-        source, run, ephemerides = str(path), run_behind(path), stream_ephemerides(path)
-        if truth is None and path.name == EPHEMERIS and path.with_name(TRUTH).is_file():
-            truth = path.with_name(TRUTH)
-    else:
-        source, path, ephemerides = "the navigation data", None, iter(navigation)
-    if truth is None:
-        raise RingnavError(f"{source} comes with no {TRUTH}: give the precise orbits with --truth")
-    # A run of ours says by its health flag alone what may be used, as in its summary.
-    messages = _Messages(ephemerides, records, source, path is not None and run is None)
-    orbits = load_truth(truth)
+    return score_solution(
+        Solution(navigation, truth, records), skip, remove_radial_offset, delay, max_age, antenna
+    )
+
+
+def score_solution(
+    messages: Solution,
+    skip: str | None = None,
+    remove_radial_offset: bool = False,
+    delay: str = "0",
+    max_age: str = "3h",
+    antenna: FilePath | None = None,
+) -> dict[str, Any]:
+    delay_ns, max_age_ns = gst.parse_duration(delay), gst.parse_duration(max_age)
+    source, run, orbits = messages.source, messages.run, messages.truth
+    if messages.table and delay_ns:
+        raise RingnavError(f"{source} is a table, which is scored at its own epochs: leave out --delay")
     known_ns = orbits.times_ns[[0, -1]].tolist()
     first_ns, last_ns = _scored_span(messages, known_ns, source, skip, delay)
     judged_ns, _ = _scored_span(messages, known_ns, source, skip or "0", delay)
@@ -141,10 +96,10 @@ def score(
     offsets_m = (
         _mean_radial_m(messages.satellites, errors(first_ns, last_ns)) if remove_radial_offset else None
     )
-    clocks = orbits.clocks is not None and (run is None or run.settings.whole_messages)
+    clocks = orbits.clocks is not None and messages.has_clocks
     headline, orbit_alone = Headline(messages.satellites, first_ns, last_ns), Sums(messages.satellites)
     # Where nothing says which point a message gives, its clock is not added to its orbit for the worst user.
-    apart = clocks and antenna is None and run is None
+    apart = clocks and antenna is None and run is None and not messages.table
     integrity = Integrity(messages.satellites, run.interval_ns if run else STEP_NS)
     shared = integrity.step_ns == STEP_NS  # then one pass serves both, but for the start that is skipped
     for part in errors(judged_ns, first_ns - 1, offsets_m) if shared and judged_ns < first_ns else ():
@@ -165,8 +120,9 @@ def score(
     if apart:
         for satellite, entry in ((None, result), *result["by_satellite"].items()):
             entry["worst_user_m"] = orbit_alone.figures(satellite).worst_user_m
-    faults = fault_entries(integrity, faults_behind(path) if path and run else ())
+    faults = fault_entries(integrity, messages.faults)
     result |= integrity.headline() | {"integrity": integrity.entries() | {"faults": faults}}
+    result |= {"table": messages.table} if messages.table else {}
     return result | ({"worst_user_covers_clock": not apart} if clocks else {})
 
 
@@ -179,13 +135,14 @@ def _mean_radial_m(satellites: tuple[str, ...], errors: Iterable[OrbitErrors]) -
 
 
 def _scored_span(
-    messages: _Messages, known_ns: list[int], source: str, skip: str | None, delay: str
+    messages: Solution, known_ns: list[int], source: str, skip: str | None, delay: str
 ) -> tuple[int, int]:
     delay_ns = gst.parse_duration(delay)
     start_ns, last_ns = max(messages.first_ns, known_ns[0]), min(messages.last_ns + delay_ns, known_ns[1])
     if start_ns > last_ns:
+        verb = "runs" if messages.table else "was sent"
         raise RingnavError(
-            f"{source} was sent from {_span(messages.first_ns, messages.last_ns)},"
+            f"{source} {verb} from {_span(messages.first_ns, messages.last_ns)},"
             f" but the truth covers {_span(*known_ns)}"
         )
     skip_ns = default_skip_ns(last_ns - start_ns) if skip is None else gst.parse_duration(skip)

@@ -1,5 +1,6 @@
 """What a user's method is, and what it returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from navcore.constants import Ints
 from navcore.measurement.epoch import Epoch
+from navcore.measurement.header import RunHeader
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,3 +35,6 @@ class Method(Protocol):
 
     def predict(self, satellite: str, times_ns: Ints) -> Prediction:
         """The times lie between the latest epoch and the next message. This must change nothing."""
+
+
+MethodClass = Callable[[RunHeader], Method]

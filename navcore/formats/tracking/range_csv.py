@@ -10,20 +10,15 @@ import numpy as np
 
 from navcore.constants import Flags, Floats, Ints
 from navcore.errors import RingnavError
-from navcore.formats.files.dates import format_times, parse_times
+from navcore.formats.files.dates import format_times
 from navcore.formats.files.table import Block, Table, length_headings, text_cell
 from navcore.formats.files.text import FilePath, quote
+from navcore.formats.files.time_column import TIME_HEADINGS, instants_of, time_cells, time_column
 from navcore.measurement.rangelog import NO_LINK, RangeLog, end_name
 
 HEADER = "time,receiver,transmitter,range_m,sigma_m,link"
-_SCALES = ("gst", "gps", "gpst", "utc", "tai")
 _HEADINGS = {
-    **{
-        word + suffix: "time"
-        for word in ("time", "epoch", "timestamp", "datetime", "date_time")
-        for suffix in ("", *(f"_{scale}" for scale in _SCALES))
-    },
-    "date": "date",
+    **TIME_HEADINGS,
     **dict.fromkeys(("receiver", "rx"), "receiver"),
     **dict.fromkeys(("transmitter", "tx"), "transmitter"),
     **length_headings("range_m", "range"),
@@ -34,7 +29,6 @@ _HEADINGS = {
     **dict.fromkeys(("time_system", "time_scale", "timescale"), "time_system"),
 }
 _IS_TWO_WAY = {"oneway": False, "1way": False, "twoway": True, "2way": True, "roundtrip": True}
-_CLOCK_ALONE = re.compile(r"\d\d?:")
 _WHOLE_NUMBER = re.compile(r"(\d{1,15})([.,]0*)?", re.ASCII)
 _NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-", "-1", "-1.0")
 
@@ -51,11 +45,8 @@ class _Labels:
         return np.fromiter(map(self.codes.__getitem__, cells), np.int64, len(cells))
 
 
-def _time_column(table: Table) -> str:
-    """Raises if the header lacks a column."""
-    time_column = "date" if "date" in table and "time" not in table else "time"
-    table.require(time_column, "receiver", "transmitter", "range_m", "sigma_m")
-    return time_column
+def _require_columns(table: Table) -> None:
+    table.require(time_column(table), "receiver", "transmitter", "range_m", "sigma_m")
 
 
 def is_range_header(line: str, path: FilePath) -> bool:
@@ -64,7 +55,8 @@ def is_range_header(line: str, path: FilePath) -> bool:
         table = Table(line + "\n", path, _HEADINGS, HEADER)
     except RingnavError:
         return False
-    return bool(_time_column(table))
+    _require_columns(table)
+    return True
 
 
 def parse_range_csv(
@@ -72,18 +64,18 @@ def parse_range_csv(
 ) -> RangeLog:
     """`number_links` stands in for `link_values`, for a caller that reads a log in pieces."""
     table = Table(text, path, _HEADINGS, HEADER)
-    time_column = _time_column(table)
+    _require_columns(table)
     times, ends, links, kinds = _Labels(), _Labels(), _Labels(), _Labels()
     parts = []
     for block in table.blocks():
         range_m, sigma_m = table.numbers(block, "range_m", "sigma_m")
         _check_digits(table, block, range_m)
-        _check_stated_units(table, block, time_column)
+        _check_stated_units(table, block)
         cells = block.cells
         parts.append(
             (
                 block.line_numbers,
-                times.encode(_time_cells(block, time_column)),
+                times.encode(time_cells(table, block)),
                 ends.encode(cells["receiver"]),
                 ends.encode(cells["transmitter"]),
                 links.encode(cells.get("link", ("",) * len(range_m))),
@@ -99,12 +91,7 @@ def parse_range_csv(
     )
     del parts
 
-    scale = table.heading(time_column).rpartition("_")[2]
-    times_ns = parse_times(
-        [cell.strip() for cell in times.codes],
-        lambda code: f"{path} line {numbers[np.argmax(time == code)]}",
-        scale.upper() if scale in _SCALES else "GST",
-    )
+    times_ns = instants_of(table, times.codes, lambda code: f"{path} line {numbers[np.argmax(time == code)]}")
     names = []
     for cell, code in ends.codes.items():
         try:
@@ -145,18 +132,11 @@ def two_way_flags(labels: Sequence[str], rows: Ints, place: Callable[[int], str]
     return flags[rows] if flags.any() else None
 
 
-def _time_cells(block: Block, time_column: str) -> Sequence[str]:
-    cells = block.cells[time_column]
-    if time_column == "time" and "date" in block.cells and _CLOCK_ALONE.match(cells[0].strip()):
-        return [f"{date} {clock}" for date, clock in zip(block.cells["date"], cells, strict=True)]
-    return cells
-
-
-def _check_stated_units(table: Table, block: Block, time_column: str) -> None:
+def _check_stated_units(table: Table, block: Block) -> None:
     """Units and time scales are read from the headings, so a column that states others is not ignored."""
     assumed = {
         "unit": (("km", "cm", "mm"), table.heading("range_m"), "range"),
-        "time_system": (("utc", "tai"), table.heading(time_column), "time"),
+        "time_system": (("utc", "tai"), table.heading(time_column(table)), "time"),
     }
     for column, (others, heading, word) in assumed.items():
         cells = block.cells.get(column, ())

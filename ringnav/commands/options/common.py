@@ -29,7 +29,11 @@ class Estimation:
     """How to estimate. The names are the keywords of `ringnav.estimate`."""
 
     method: Annotated[
-        str | None, typer.Option(metavar="ekf|batch|dynamic", help="The estimator. [default: ekf]")
+        str | None,
+        typer.Option(
+            metavar="ekf|batch|dynamic|CLASS",
+            help="The estimator; your own as FILE.py:CLASS, MODULE:CLASS or an entry point. [default: ekf]",
+        ),
     ] = None
     range_model: Annotated[
         str | None,
@@ -116,4 +120,8 @@ class Estimation:
     ] = None
 
     def given(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value is not None}
+        """A method that the user names here may be loaded, and stands under the name that a header has."""
+        from estimator.methods.custom.loading import admit
+
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return given | ({} if self.method is None else {"method": admit(self.method)})

@@ -47,7 +47,7 @@ def load_ranges(ranges: Ranges, clocks: bool) -> tuple[RangeLog | None, list[Pas
         else:
             logs.append(parse_ranges(content, clocks))
     if not logs and not passes:
-        logs.append(_from_columns(ranges).tidy(clocks))
+        logs.append(log_of_columns(ranges).tidy(clocks))
     return RangeLog.joined(logs) if logs else None, distinct_passes(passes)
 
 
@@ -65,7 +65,7 @@ def load_stations(stations: Stations) -> Catalogue:
     return Catalogue("the stations" if checked else "", checked)
 
 
-def _from_columns(table: Any) -> RangeLog:
+def log_of_columns(table: Any) -> RangeLog:
     if isinstance(table, RangeLog):
         return replace(table, names=tuple(map(end_name, table.names)))
     columns = {}

@@ -45,9 +45,15 @@ UNUSUAL = SMALL | {
         "unmonitored": "never",
         "ignore_upload_health": True,
     },
-    "faults": [{"kind": "silence", "length": "2m"}, {"kind": "silence", "start": "17m"}],
+    "faults": [
+        {"kind": "silence", "length": "2m"},
+        {"kind": "silence", "start": "17m"},
+        {"kind": "manoeuvre", "satellite": "E03", "start": "10m", "announced": "2m"},
+    ],
+    "network": {"contacts": "links", "hop": "2s", "rate": 900, "loss": 0.1, "lifetime": "1h"},
+    "seed": 7,
 }
-FROM_THE_UPLOADS_FILE = {"service", "notices"}
+FROM_THE_UPLOADS_FILE = {"service"}
 
 
 def on_the_wire(header):
@@ -142,6 +148,15 @@ def test_a_keyword_replaces_the_scenarios_value_even_with_the_default():
         "ekf",
         20,
     )
+
+
+@pytest.mark.parametrize(
+    "scenario", [SMALL, UNUSUAL | {"links.skew": "1s", "duration": "7m"}], ids=["plain", "unusual"]
+)
+def test_arrays_with_their_scenario_give_the_same_bits(scenario):
+    simulation = ringnav.simulate(scenario, backend="structured")
+    arrays = ringnav.estimate(simulation.ranges, simulation.initial, simulation.stations, scenario=simulation)
+    assert arrays.ephemerides == ringnav.estimate(simulation).ephemerides
 
 
 def test_ranges_that_are_cut_short_end_the_run_early():

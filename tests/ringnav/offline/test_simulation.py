@@ -45,3 +45,18 @@ def test_a_misspelt_key_is_named():
         ringnav.simulate({"links": {"mask": 5}})
     with pytest.raises(ringnav.RingnavError, match="no keyword hour"):
         ringnav.simulate(hour=1)
+
+
+def test_a_users_schedule_chooses_the_links_once():
+    calls = []
+
+    def first_in_view(time_ns, positions_m, visible):
+        calls.append(time_ns)
+        return [(0, int(np.flatnonzero(visible[0, 1:])[0]) + 1)]
+
+    simulation = ringnav.simulate(SMALL, schedule=first_in_view)
+    ranges, asked = simulation.ranges, len(calls)
+    aloft = np.isin(ranges["transmitter"], simulation.truth.satellites)
+    assert aloft.sum() >= 40
+    assert ((ranges["receiver"] == "E01") | (ranges["transmitter"] == "E01"))[aloft].all()
+    assert ringnav.estimate(simulation).summary["ranges"] == len(aloft) and len(calls) == asked
