@@ -31,6 +31,7 @@ BENCHMARKS = (
     "real_ranges",
     "range_terms",
     "link_plans",
+    "data_network",
     "autonomy",
     "long_runs",
     "soak",
