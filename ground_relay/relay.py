@@ -41,6 +41,7 @@ from navcore.wire.transport import Deadline, Sockets, soonest, wait
 
 # The silence after the last epoch, at which the run ends without someone.
 _GRACE_S, _GRACE_FOR_DEVICES_S = 60.0, 3.0
+_OVERTAKEN = "overtaken"
 
 
 @dataclass(frozen=True, slots=True)
@@ -197,6 +198,9 @@ class _Relay:
         for topic, body in entries:
             self._apply(topic, body, epoch)
             message = self._state.latest[body["ephemeris"]["satellite"]] if topic == "ephemeris" else None
+            if message and message.transmit_ns != body["ephemeris"]["transmit_ns"]:
+                # An alert has passed it. It goes into the files, but on the air it would undo that alert.
+                topic, message = _OVERTAKEN, payloads.read_ephemeris(body["ephemeris"])
             self._unserved.append((topic, body, message))
 
     def _broadcast(self, ephemeris: Ephemeris, body: Body) -> None:
@@ -208,7 +212,7 @@ class _Relay:
         for topic, body, ephemeris in self._unserved:
             if ephemeris is None:
                 self._stream.publish(topic, body)
-            elif run.serves(ephemeris):
+            elif topic != _OVERTAKEN and run.serves(ephemeris):
                 self._broadcast(ephemeris, body["ephemeris"])
         self._unserved = []
         self._intake.send_receipts(run)

@@ -3,6 +3,9 @@
 A report waits until its round closes, so that it can be compared with its peers'. A round closes when
 all have reported, when most have and the rest are not connected, or after a silence. Those that
 a silence has shown to be absent are not waited for again until they report.
+
+An alert is an unhealthy message at an epoch at which none is due. No vote can withhold it. In a run that
+follows a clock it does not wait either, so it may pass its own satellite's last regular message.
 """
 
 import logging
@@ -86,9 +89,10 @@ class Gatherer:
             raise Dropped("malformed", "sequence is past the run's last epoch")
         if len(subjects & set(node.satellites)) < len(report["messages"]):
             raise Dropped("malformed", "messages.ephemeris.satellite is not the node's, or comes twice")
-        if subjects and not self._run.messages_due(sequence):
+        due = self._run.messages_due(sequence)
+        if not (due or all(message["ephemeris"]["health"] for message in report["messages"])):
             raise Dropped("malformed", "sequence is of an epoch at which no message is due")
-        if subjects and not (external or report["replica"]):
+        if subjects and due and not (external or report["replica"]):
             raise Dropped("malformed", "replica")
         heard = self._heard.get(name, node.recorded)
         if sequence < heard:
@@ -127,6 +131,10 @@ class Gatherer:
             (ready if free else self._waiting).append(report)
         for report in sorted(ready, key=lambda report: (report["sequence"], report["node"])):
             yield self._run.time_ns(report["sequence"]), self._entries(report)
+        # At `max` waiting takes none of the run's time, and it keeps the record in order of time.
+        for report in self._waiting if self._run.speed or self._run.open_ended else ():
+            if alerts := self._take_alerts(report):
+                yield self._run.time_ns(report["sequence"]), alerts
         for name in [name for name, deadline in self._unnamed.items() if deadline.passed]:
             del self._unnamed[name]
             if self._state.nodes[name].connected and not self._state.nodes[name].stalled:
@@ -165,6 +173,7 @@ class Gatherer:
         entries: list[Entry] = [
             ("verdict", {key: report[key] for key in kept} | {"satellites": satellites, "verdict": verdict})
         ]
+        entries += self._take_alerts(report)
         if self._state.nodes[name].stalled:
             event = Event(self._state.time_ns, "back", name, f"{name} reports again")
             entries.append(("event", payloads.record_body(event)))
@@ -182,11 +191,17 @@ class Gatherer:
         ]
         return entries + list(self._messages(report["messages"], time_ns))
 
+    def _take_alerts(self, report: Body) -> list[Entry]:
+        """The entries of the report's alerts, which it then holds no longer."""
+        if not report["messages"] or self._run.messages_due(report["sequence"]):
+            return []
+        alerts, report["messages"] = report["messages"], []
+        return list(self._messages(alerts, self._run.time_ns(report["sequence"])))
+
     def _messages(self, messages: Sequence[Body], time_ns: int) -> Iterator[Entry]:
         for message in messages:
             satellite = message["ephemeris"]["satellite"]
-            latest = self._state.latest.get(satellite)
-            if latest and latest.transmit_ns is not None and latest.transmit_ns >= time_ns:
+            if self._state.has_passed(satellite, time_ns):
                 self._dropped["duplicate"] += 1  # from a second process for the same satellite
                 continue
             try:

@@ -9,9 +9,10 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ground_relay.collecting.crosscheck import WITHHOLDING
+from navcore import gst
 from navcore.measurement.epoch import Epoch
 from navcore.message.ephemeris import Ephemeris
-from navcore.message.status import Bias, Event, Status
+from navcore.message.status import FINDING, Bias, Event, Status
 from navcore.wire import payloads
 from navcore.wire.envelope import Body
 from navcore.wire.epochs import read_epoch
@@ -78,6 +79,9 @@ class RelayState:
     cut_off: list[list[str]] = field(default_factory=list)  # groups of satellites, likewise
     live_outages: list[LiveOutage] = field(default_factory=list)
     latest: dict[str, Ephemeris] = field(default_factory=dict)
+    regular_ns: dict[str, int] = field(default_factory=dict)  # when the last that is no alert was sent
+    alerts: int = 0
+    findings: dict[tuple[str, str], Event] = field(default_factory=dict)  # the latest, by subject and fault
     been_healthy: set[str] = field(default_factory=set)  # the satellites that have sent a healthy message
     status: dict[str, Status] = field(default_factory=dict)
     nodes: dict[str, Node] = field(default_factory=dict)
@@ -131,17 +135,17 @@ class RelayState:
             self._switch(body["stations_off"])
             self._cut(body.get("cut_off") or [])
         elif topic == "ephemeris":
-            message = payloads.read_ephemeris(body["ephemeris"])
-            self.latest[body["ephemeris"]["satellite"]] = message
-            if message.healthy:
-                self.been_healthy.add(message.satellite)
+            self._take_message(payloads.read_ephemeris(body["ephemeris"]))
         elif topic == "status":
-            self.status[body["satellite"]] = payloads.read_status(body["status"])
+            if body["time_ns"] >= self._latest_ns(body["satellite"]):
+                self.status[body["satellite"]] = payloads.read_status(body["status"])
         elif topic == "event":
             self.events.append(payloads.read_event(body))
             self.event_counts[body["kind"]] += 1
             if body["kind"] in NOTE_KINDS:
                 self.notes.append(self.events[-1])
+            elif body["kind"] == FINDING:
+                self._take_finding(self.events[-1])
             elif body["kind"] == JOINED:
                 self.joined.add(body["subject"])
             elif body["kind"] == DROPPED:
@@ -158,6 +162,34 @@ class RelayState:
                 self.run = replace(
                     self.run, header=replace(self.run.header, epoch_count=self.entries["epoch"])
                 )
+
+    def _latest_ns(self, satellite: str) -> int:
+        return (self.latest[satellite].transmit_ns or 0) if satellite in self.latest else -1
+
+    def _is_due(self, time_ns: int) -> bool:
+        return not self.run or time_ns % (self.run.header.settings.message_interval_s * gst.SECOND) == 0
+
+    def has_passed(self, satellite: str, time_ns: int) -> bool:
+        """Whether the satellite's message of this time comes too late. A regular one may follow an alert."""
+        last_ns = self.regular_ns.get(satellite, -1) if self._is_due(time_ns) else self._latest_ns(satellite)
+        return last_ns >= time_ns
+
+    def _take_message(self, message: Ephemeris) -> None:
+        satellite, sent_ns = message.satellite, message.transmit_ns or 0
+        if self._is_due(sent_ns):
+            self.regular_ns[satellite] = sent_ns
+        else:
+            self.alerts += 1
+        if sent_ns >= self._latest_ns(satellite):
+            self.latest[satellite] = message
+        if message.healthy:
+            self.been_healthy.add(satellite)
+
+    def _take_finding(self, event: Event) -> None:
+        self.findings.pop((event.subject, event.fault), None)
+        self.findings[event.subject, event.fault] = event
+        if len(self.findings) > _EVENTS_KEPT:
+            del self.findings[next(iter(self.findings))]
 
     def _switch(self, stations_off: list[str]) -> None:
         if stations_off == self.stations_off:

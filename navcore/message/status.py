@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 
 from navcore.message.ephemeris import Ephemeris
 
+FINDING = "finding"
+"""The kind of event by which the integrity monitor names a fault."""
+
 
 @dataclass(frozen=True, slots=True)
 class Status:

@@ -90,7 +90,11 @@ def _follow_folder(
         reader = LogReader(folder / run_folder.LOG)
         header = reader.run().header
         _check_names(wanted, header.satellites)
-        latest = {b["ephemeris"]["satellite"]: b["ephemeris"] for _, b in reader.select(["ephemeris"])}
+        latest: dict[str, Body] = {}
+        for logged in (body["ephemeris"] for _, body in reader.select(["ephemeris"])):
+            # An alert may stand in the log before the message that it ended.
+            if logged["transmit_ns"] >= latest.get(logged["satellite"], logged)["transmit_ns"]:
+                latest[logged["satellite"]] = logged
         for satellite in sorted(latest.keys() & (wanted or latest)):
             ephemeris = payloads.read_ephemeris(latest[satellite])
             yield Broadcast(
@@ -142,7 +146,7 @@ def _broadcasts(
 def _new(messages: list[Body], wanted: set[str], newest: dict[tuple[str, str], int]) -> Iterator[Broadcast]:
     for message in messages:
         ephemeris = payloads.read_ephemeris(message["ephemeris"])
-        key = message["run"], ephemeris.satellite
-        if (not wanted or ephemeris.satellite in wanted) and ephemeris.toe_ns > newest.get(key, -1):
-            newest[key] = ephemeris.toe_ns
+        key, sent_ns = (message["run"], ephemeris.satellite), ephemeris.transmit_ns or ephemeris.toe_ns
+        if (not wanted or ephemeris.satellite in wanted) and sent_ns > newest.get(key, -1):
+            newest[key] = sent_ns
             yield Broadcast(ephemeris, message.get("pages"))

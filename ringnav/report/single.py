@@ -6,8 +6,10 @@ from ringnav.report.document import write_page
 from ringnav.report.finished_run import Results
 from ringnav.report.sections.accuracy import accuracy
 from ringnav.report.sections.circumstances import incidents, repetition
+from ringnav.report.sections.clocks import clocks_by_satellite
 from ringnav.report.sections.device import devices
 from ringnav.report.sections.headline import span_text, time_text, verdict
+from ringnav.report.sections.integrity import integrity
 from ringnav.report.sections.network import data_network
 from ringnav.report.sections.self_checks import self_checks
 
@@ -23,6 +25,8 @@ def write_report(path: Path, results: Results) -> None:
     sections = [
         verdict(results),
         *accuracy(results),
+        *clocks_by_satellite(results),
+        *integrity(results),
         *data_network(results),
         *self_checks(results),
         incidents(results),

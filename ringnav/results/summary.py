@@ -12,11 +12,14 @@ from navcore.measurement.header import RunHeader
 from navcore.message.status import Bias
 from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.results.baselines import has_real_earth
+from ringnav.results.integrity_summary import integrity_entries
 from ringnav.results.outage_figures import Outages
 from ringnav.results.outage_figures import OutageSpan as OutageSpan
 from ringnav.results.run_folder import SUMMARY_FORMAT, SUMMARY_VERSION
 from ringnav.results.tally import Tally as Tally
+from ringnav.scoring.alert_times import Injected, from_log
 from ringnav.scoring.figures import Figures
+from ringnav.scoring.integrity import HEADLINE
 
 _MAX_REASONS = 10
 _SCATTER = "scatter of "  # begins the owner of a σ that was learnt, which comes among the biases
@@ -33,6 +36,7 @@ def build_summary(
     satellites: Sequence[str] | None = None,
     outages: Iterable[OutageSpan] = (),
     biases: Iterable[Bias] = (),
+    injected: Sequence[Injected] = (),
     **details: Any,
 ) -> dict[str, Any]:
     """The summary of a run that got through `epochs` of the header's epochs (by default, all).
@@ -40,6 +44,7 @@ def build_summary(
     Only the first `estimated` of them are scored, if the estimators were stopped behind the feed.
     `satellites` are those that should have had messages (by default, the header's). `details` are
     the command's own entries, and must be fit for JSON. Without truth, the figures are None.
+    The faults that were `injected` are by default the `faults` among `details`, as a log lists them.
     """
     epochs = header.epoch_count if epochs is None else epochs
     estimated = epochs if estimated is None else estimated
@@ -55,7 +60,7 @@ def build_summary(
         "end": gst.isoformat(end_ns),
         "epochs": epochs,
         "complete": estimated >= header.epoch_count,
-        "settings": asdict(header.settings),
+        "settings": asdict(header.settings) | {"terminal_offset_m": list(header.settings.terminal_offset_m)},
         "satellites": list(satellites),
         "stations": [station.name for station in header.stations],
         "messages": tally.count,
@@ -70,6 +75,7 @@ def build_summary(
         **(tally.ages.entries() if tally.ages else {}),
         **details,
         **Figures().entries(clocks),
+        **dict.fromkeys(HEADLINE),
     }
     listed = Outages(outages, len(header.stations), end_ns)
     if truth is not None:
@@ -78,6 +84,9 @@ def build_summary(
         reasons = tally.reasons_since(scored.headline.first_ns)
         summary |= scored.entries()
         summary["scored_unhealthy_reasons"] = dict(reasons.most_common(_MAX_REASONS))
+    faults = [fault for fault in injected or from_log(details.get("faults", ())) if fault.start_ns <= last_ns]
+    judged = tally.scored.integrity if tally.scored and truth is not None else None
+    summary["integrity"] = integrity_entries(judged, tally.alerts, tally.findings, faults)
     summary["outages"] = listed.entries(tally.scored if truth is not None else None)
     known = [bias for bias in biases if math.isfinite(bias.value_m + bias.sigma_m)]
     summary["biases"] = [asdict(bias) for bias in known if not bias.owner.startswith(_SCATTER)]

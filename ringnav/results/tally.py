@@ -11,7 +11,7 @@ import numpy as np
 from navcore import gst
 from navcore.measurement.header import RunHeader
 from navcore.message.ephemeris import Ephemeris
-from navcore.message.status import Event, Message
+from navcore.message.status import FINDING, Event, Message
 from navcore.orbits.tabulated import TabulatedOrbits
 from navcore.wire import payloads
 from navcore.wire.envelope import Body
@@ -36,6 +36,7 @@ READING = np.dtype(
 
 _BATCH = 4096
 _MOST_EVENTS = 5000
+_MOST_FINDINGS = 2000
 _MOST_REASONS = 1000  # that differ; a reason may hold a figure
 _SWAMPED = 10  # times the usual σ of an innovation
 _STEPS_A_DECADE = 20
@@ -50,6 +51,8 @@ class Tally:
         self.events = Counter[str]()
         self.rejected = Counter[str]()
         self.notable: list[Event] = []  # the first events, apart from rejected ranges
+        self.findings: list[Event] = []  # the integrity monitor's first ones
+        self.alerts = 0
         self.misfit: str | None = None  # the latest word that the error model does not fit the ranges
         self.sigma_time_m: float | None = None  # the latest
         self.losses: Losses = {}
@@ -82,7 +85,8 @@ class Tally:
         satellite, sent_ns, healthy = self._latest
         used, since_ground_s, sigma_time_m = body["used"], body["since_ground_s"], body.get("sigma_time_m")
         arriving = bool(used) and satellite not in self._tracked
-        if not used:
+        self.alerts += (alert := bool(body.get("alert")))
+        if not (used or alert):
             self._tracked.discard(satellite)
         elif healthy:
             self._tracked.add(satellite)
@@ -112,6 +116,8 @@ class Tally:
 
     def add_event(self, event: Event) -> None:
         self.events[event.kind] += 1
+        if event.kind == FINDING and len(self.findings) < _MOST_FINDINGS:
+            self.findings.append(event)
         if event.kind == "misfit":
             self.misfit = event.text
         if event.kind == "rejected":

@@ -8,6 +8,7 @@ from typing import Any
 from navcore import gst
 from navcore.constants import LIGHT_SPEED
 from ringnav.results.data_ages import age_text, carrier_text
+from ringnav.results.integrity_summary import latest_findings, time_to_alert_text
 
 COLUMNS = {
     "radial": "radial_m",
@@ -24,7 +25,7 @@ _DELAYS = {
     "ground": "terminals towards the ground",
     "station": "stations",
 }
-_MOST_OUTAGES = 8
+_MOST_OUTAGES = _MOST_FAULTS = _MOST_FINDINGS = 8
 _WIDTH = 100
 _Entry = Mapping[str, Any]
 
@@ -72,7 +73,31 @@ def _scored(score: _Entry, rows: Sequence[tuple[str, _Entry]]) -> list[str]:
         lines.append(f"A user's position, from these errors alone: {length_text(score['position_m'])} RMS")
     if score.get("time_offset_m") is not None:
         lines.append(time_offset_text(score))
+    if score.get("misleading") is not None:
+        lines += [integrity_text(score["integrity"]), *_fault_lines(score["integrity"]["faults"])]
     return lines + unscored_lines(score)
+
+
+def integrity_text(integrity: _Entry) -> str:
+    return (
+        f"Integrity: {integrity['misleading']:,} of {integrity['healthy_messages']:,} healthy messages were"
+        f" misleading; at worst {length_text(integrity['worst_m'])}, and {integrity['worst_ratio']:,.1f} SISA"
+    )
+
+
+def _fault_lines(faults: Sequence[_Entry]) -> list[str]:
+    """Those that took longest, of the faults that an alert followed or should have."""
+    timed = [fault for fault in faults if fault["time_to_alert_s"] is not None]
+    longest = sorted(timed, key=lambda fault: -fault["time_to_alert_s"])[:_MOST_FAULTS]
+    return [f"Time to alert for {f['label']}: {time_to_alert_text(f)}" for f in timed if f in longest]
+
+
+def finding_lines(summary: _Entry) -> list[str]:
+    findings = latest_findings(summary.get("integrity", {}))
+    lines = [f"Found at {each['time']}: {each['text'].rstrip('.')}" for each in findings[-_MOST_FINDINGS:]]
+    if len(findings) > _MOST_FINDINGS:
+        lines.append(f"These are the latest of {len(findings)} findings. summary.json lists the others too")
+    return lines
 
 
 def _time_text(value_m: float) -> str:
@@ -166,13 +191,15 @@ def summary_text(summary: _Entry) -> str:
         f"{summary['settings']['method']}: {len(summary['satellites'])} satellites,"
         f" {len(summary['stations'])} stations, {summary['epochs']} epochs from {summary['start']} GST"
         + ("" if summary["complete"] else " (stopped early)"),
-        f"{summary['messages']} messages, {summary['unhealthy_messages']} unhealthy;"
-        f" {summary['rejected_ranges']} ranges rejected",
+        f"{summary['messages']} messages, {summary['unhealthy_messages']} unhealthy"
+        + (f", {alerts} of them as alerts" if (alerts := summary.get("integrity", {}).get("alerts")) else "")
+        + f"; {summary['rejected_ranges']} ranges rejected",
     ]
     if reasons := summary.get("scored_unhealthy_reasons"):
         lines.append(f"In the scored span, most often unhealthy for: {next(iter(reasons))}")
     elif summary["unhealthy_reasons"]:
         lines.append(f"Most often unhealthy for: {next(iter(summary['unhealthy_reasons']))}")
+    lines += finding_lines(summary)
     if "misfit" in summary:
         lines.append(misfit_text(summary["misfit"]))
     if summary["residual_rms_m"] is not None:

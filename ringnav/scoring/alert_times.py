@@ -7,9 +7,6 @@ from navcore import gst
 from navcore.message.status import Event
 from ringnav.scoring.integrity import Exceedance, Integrity
 
-FINDING = "finding"
-"""The kind of event by which the integrity monitor names a fault."""
-
 _OF_PROCESSES = ("kill", "diverge", "bad-messages", "stalled-subscriber")  # they change no range
 
 

@@ -14,7 +14,12 @@ from ringnav.results.data_ages import DataAges
 from ringnav.results.summary import OutageSpan, Tally, build_summary
 from ringnav.scenario.building import build_simulator
 from ringnav.scenario.model import Scenario
+from ringnav.scoring.alert_times import from_simulator
+from ringnav.scoring.integrity import Integrity
+from ringnav.scoring.long_spans import RunIntegrity
+from ringnav.scoring.message_rows import ROW, to_rows
 from ringnav.scoring.received_errors import Figures, OrbitErrors, antennas_of, receiver_errors, time_grid
+from ringnav.scoring.spool import Spool
 from sim_feed.ranges.simulator import Simulator
 
 
@@ -49,6 +54,17 @@ class Trial:
         return self.between(first, last).figures()
 
     @cached_property
+    def integrity(self) -> Integrity:
+        """Of the whole run, at each epoch."""
+        header, messages = self.simulator.header, Spool(ROW)
+        integrity = RunIntegrity(header, header.satellites)
+        integrity.offer(self.errors)
+        messages.add(to_rows(self.ephemerides))
+        end_ns = header.start_ns + (header.epoch_count - 1) * header.interval_ns
+        integrity.finish(messages, self.simulator.truth, (header.start_ns, end_ns))
+        return integrity
+
+    @cached_property
     def summary(self) -> dict[str, Any]:
         """What summary.json would hold."""
         tally, simulator = Tally(), self.simulator
@@ -62,7 +78,13 @@ class Trial:
             for o in simulator.outages
         ]
         return build_summary(
-            "trial", simulator.header, tally, truth=simulator.truth, outages=outages, biases=self.biases
+            "trial",
+            simulator.header,
+            tally,
+            truth=simulator.truth,
+            outages=outages,
+            biases=self.biases,
+            injected=from_simulator(simulator.faults),
         )
 
 

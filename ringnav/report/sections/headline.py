@@ -12,8 +12,10 @@ from ringnav.results.replay_text import verdict_lines
 from ringnav.results.terminal_text import (
     NO_RANGES,
     UPLOAD,
+    finding_lines,
     floor_lines,
     head_start_text,
+    integrity_text,
     is_within_head_start,
     length_text,
     longest_outages,
@@ -200,6 +202,9 @@ def _findings(results: Results) -> Iterator[tuple[str, str]]:
     summary = results.summary
     if not summary["complete"]:
         yield "warn", f"The run was stopped early, after {summary['epochs']} epochs."
+    if summary.get("misleading") is not None:
+        yield "bad" if summary["misleading"] else "good", f"{integrity_text(summary['integrity'])}."
+    yield from (("warn", f"{text}.") for text in finding_lines(summary))
     if misfit := summary.get("misfit"):
         yield "bad", f"{misfit_text(misfit)}."
     yield from _health_finding(results)

@@ -16,10 +16,9 @@ from pydantic import TypeAdapter
 from estimator.onboard.rewinding import make_replica
 from navcore import gst
 from navcore.message.ephemeris import Ephemeris
-from navcore.message.status import Event
+from navcore.message.status import FINDING, Event
 from ringnav.scenario.building import build_simulator
 from ringnav.scenario.model import Scenario
-from ringnav.scoring.alert_times import FINDING
 from ringnav.scoring.figures import OrbitErrors
 from ringnav.scoring.integrity import Integrity
 from ringnav.scoring.long_spans import pieces

@@ -7,13 +7,14 @@ from ground_relay.collecting.state import Node, RelayState
 from navcore.message.scales import ORBIT_FIELDS
 from navcore.wire import transport
 from navcore.wire.envelope import Dropped
+from navcore.wire.payloads import OPEN_ENDED
 from tests import wired
 
 
 class Bench:
-    def __init__(self, external=()):
+    def __init__(self, external=(), **changes):
         self.state = RelayState()
-        self.state.apply("header", wired.checked("header", wired.header(external=list(external))))
+        self.state.apply("header", wired.checked("header", wired.header(external=list(external), **changes)))
         self.state.nodes = {name: Node([name], connected=True) for name in wired.SATELLITES}
         self.gatherer = Gatherer(self.state.run, self.state, Counter())
 
@@ -120,3 +121,45 @@ def test_a_message_that_no_receiver_could_use_is_withheld(changes):
     bench = Bench(external=["E03"])
     assert bench.add(from_device(**changes)) == [("withheld", "E03", 0)]
     assert bench.state.events[-1].kind == "unusable"
+
+
+def alert(node, sequence):
+    ephemeris = wired.ephemeris(node, sequence, toe_ns=wired.START_NS, health=16, sisa_m=None, iodnav=512)
+    return wired.report(node, sequence, replica=None, messages=[{"ephemeris": ephemeris}])
+
+
+@pytest.mark.parametrize("pace", [{"speed": 1.0}, {"epoch_count": OPEN_ENDED}], ids=["paced", "live ranges"])
+def test_an_alert_passes_a_vote_that_is_open_and_stays_the_latest(pace):
+    bench = Bench(**pace)
+    assert bench.add(wired.report("E01", 0), alert("E01", 1)) == [("ephemeris", "E01", 512)]
+    assert bench.state.nodes["E01"].recorded == 0  # so a relay that dies now is sent both again
+    late = bench.add(wired.report("E02", 0), wired.report("E03", 0))
+    assert late == [("ephemeris", name, 0) for name in wired.SATELLITES]
+    assert not bench.state.latest["E01"].healthy and bench.state.nodes["E01"].recorded == 2
+
+
+def test_an_alert_that_is_sent_again_after_a_restart_is_recorded_once_and_loses_no_message():
+    bench = Bench(speed=1.0)
+    bench.add(wired.report("E01", 0), alert("E01", 1))
+    bench.gatherer = Gatherer(bench.state.run, bench.state, Counter())
+    again = bench.add(wired.report("E01", 0), alert("E01", 1), wired.report("E02", 0), wired.report("E03", 0))
+    assert again == [("ephemeris", name, 0) for name in wired.SATELLITES]
+
+
+def test_at_max_an_alert_keeps_its_place_in_the_record():
+    bench = Bench()
+    assert bench.add(wired.report("E01", 0), alert("E01", 1)) == []
+    assert bench.add(wired.report("E02", 0), wired.report("E03", 0))[-1] == ("ephemeris", "E01", 512)
+
+
+def test_a_diverged_replicas_alert_passes_while_its_regular_message_is_withheld():
+    bench = Bench(speed=1.0)
+    bench.add(wired.report("E01", 0), wired.report("E02", 0))
+    assert bench.add(wired.report("E03", 0, digest="other"), alert("E03", 1))[-2:] == [
+        ("withheld", "E03", 0),
+        ("ephemeris", "E03", 512),
+    ]
+
+
+def test_a_device_may_alert_too():
+    assert Bench(external=["E03"]).add(from_device(), alert("E03", 1))[-1] == ("ephemeris", "E03", 512)

@@ -123,7 +123,7 @@ def test_users_positions_are_those_of_a_plain_least_squares_fix():
         seen, misses_m = sights @ up > math.sin(math.radians(5)), ranges_m - true_ranges_m - clocks_m
         design = np.column_stack([sights[seen], np.ones(seen.sum())])
         squares.append(np.sum(np.linalg.lstsq(design, misses_m[seen], rcond=None)[0][:3] ** 2))
-        worst_m = np.maximum(worst_m, seen * abs(misses_m - errors.time_offset_m[0]))
+        worst_m = np.maximum(worst_m, seen * abs(misses_m - errors.median_offset_m[0]))
     assert errors.position_m[0] == pytest.approx(math.sqrt(np.mean(squares)), rel=2e-3)
     assert (worst_m <= errors.worst_user_m[0] + 1e-3).all()
     assert worst_m.mean() > 0.8 * errors.worst_user_m.mean()
