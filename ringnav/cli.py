@@ -1,6 +1,7 @@
 """The `ringnav` command: turns bad input into one line and an exit status."""
 
 import atexit
+import errno
 import gc
 import logging
 import os
@@ -22,6 +23,17 @@ def build_app() -> Any:
 def _fail(text: str, status: int) -> NoReturn:
     print("ringnav: " + " ".join(text.splitlines()), file=sys.stderr)
     sys.exit(status)
+
+
+def _failure_text(error: OSError) -> str:
+    if error.filename:
+        return f"{error.filename}: {error.strerror}"
+    if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return str(error)
+    # The writer of each file names it, which leaves standard output.
+    # What is left in the buffer would fail again at exit, with a traceback.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return f"cannot write to standard output: {error.strerror}"
 
 
 def main() -> None:
@@ -55,7 +67,7 @@ def main() -> None:
     except RingnavError as error:
         _fail(str(error), 1)
     except OSError as error:
-        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+        _fail(_failure_text(error), 1)
     except typer.Abort:
         sys.exit(130)
     except Exception as error:

@@ -15,6 +15,7 @@ from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
 from navcore.errors import RingnavError
+from navcore.formats.files.output import writing
 
 FEED, RELAY, OPERATOR = "feed", "relay", "operator"
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
@@ -30,11 +31,23 @@ def create_keys(folder: Path, names: Iterable[str]) -> list[str]:
     mask = os.umask(0o077)
     try:
         for name in new:
-            public, _ = zmq.auth.create_certificates(folder, name)
-            Path(public).chmod(0o644)
+            _create_pair(folder, name)
     finally:
         os.umask(mask)
     return new
+
+
+def _create_pair(folder: Path, name: str) -> None:
+    """A failure leaves neither file, since half a pair would be taken for a key that exists."""
+    public, secret = folder / f"{name}.key", folder / f"{name}.key_secret"
+    with writing(public):
+        try:
+            zmq.auth.create_certificates(folder, name)
+        except OSError:
+            public.unlink(missing_ok=True)
+            secret.unlink(missing_ok=True)
+            raise
+    public.chmod(0o644)
 
 
 def _read_key(path: Path, secret: bool) -> bytes:

@@ -29,6 +29,7 @@ from mcap.writer import MCAP0_MAGIC
 
 from navcore import __version__, gst
 from navcore.errors import RingnavError
+from navcore.formats.files.output import writing
 from navcore.wire import envelope, payloads
 from navcore.wire.envelope import Body, Dropped
 from navcore.wire.mcap_records import (
@@ -123,7 +124,8 @@ class LogWriter:
             chunks, self._waiting = b"".join(self._waiting), []
             self._write(chunks)
         if sync:
-            os.fsync(self._file)
+            with writing(self._path):
+                os.fsync(self._file)
 
     def close(self) -> None:
         """Index what was flushed. Where the disk has no room for that, the log stays whole without it."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from navcore import gst
-from navcore.errors import RingnavError
+from navcore.formats.files.output import discard, writing_temporary
 
 Rows = np.ndarray[Any, np.dtype[np.void]]
 _IN_MEMORY_BYTES = 4 << 20
@@ -21,12 +21,12 @@ class Spool:
     def __init__(self, dtype: np.dtype[np.void]) -> None:
         self.dtype, self.count = dtype, 0
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, discard, self._file)
         self._pieces: dict[int, list[tuple[int, int]]] = defaultdict(list)  # the first row and the count
 
     def add(self, rows: Rows) -> None:
         days = rows["sent_ns"] // gst.DAY
-        try:
+        with writing_temporary("messages"):
             self._file.seek(self.count * self.dtype.itemsize)
             for day in np.unique(days).tolist():
                 piece = rows[days == day]
@@ -34,10 +34,6 @@ class Spool:
                 self._pieces[day].append((self.count, len(piece)))
                 self.count += len(piece)
             self._file.flush()
-        except OSError as error:
-            raise RingnavError(
-                f"cannot keep messages in {tempfile.gettempdir()}: {error.strerror}; set TMPDIR elsewhere"
-            ) from None
 
     @property
     def days(self) -> list[int]:

@@ -11,6 +11,7 @@ from pathlib import Path
 import msgpack
 
 from navcore.errors import RingnavError
+from navcore.formats.files.output import discard, writing_temporary
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader
 from navcore.wire.envelope import Dropped
@@ -23,14 +24,16 @@ class Recorded:
     """The epochs wait in a temporary file with no name, which forked processes can read side by side."""
 
     def __init__(self, header: RunHeader, epochs: Iterable[Epoch]) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        with writing_temporary("the epochs"):
+            self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, discard, self._file)
         self._offsets = array("q", [0])
         for epoch in epochs:
-            self._offsets.append(
-                self._offsets[-1] + self._file.write(msgpack.packb(epoch_body("", epoch, [], None)))
-            )
-        self._file.flush()
+            content = msgpack.packb(epoch_body("", epoch, [], None))
+            with writing_temporary("the epochs"):
+                self._offsets.append(self._offsets[-1] + self._file.write(content))
+        with writing_temporary("the epochs"):
+            self._file.flush()
         self.header = replace(header, epoch_count=len(self._offsets) - 1)
         self.cuts: list[tuple[int, list[list[str]]]] = []  # as a feed's journal has them
         self._network = header.network if self.header.epoch_count and self.epoch(0).hearing else None

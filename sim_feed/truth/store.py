@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from navcore.errors import RingnavError
-from navcore.formats.files.output import write_chunks
+from navcore.formats.files.output import write_chunks, writing_temporary
 from navcore.orbits.clocks import TabulatedClocks
 from navcore.orbits.sampling import Breaks
 from navcore.orbits.tabulated import TabulatedOrbits
@@ -38,7 +38,8 @@ def save_truth(path: Path, truth: TabulatedOrbits) -> None:
         arrays |= {f"clock_{name}": getattr(clocks, name) for name in _CLOCK_ARRAYS}
         steps = clocks.steps if isinstance(clocks, SteppedClocks) else ()
         arrays |= {f"step_{name}": [getattr(step, name) for step in steps] for name in Step._fields}
-    with tempfile.TemporaryFile() as content:  # a copy in memory would set a long run's peak
+    # A copy in memory would set a long run's peak.
+    with writing_temporary(f"a draft of {path}"), tempfile.TemporaryFile() as content:
         np.savez(content, **arrays)
         content.seek(0)
         write_chunks(path, iter(lambda: content.read(1 << 20), b""))

@@ -1,11 +1,13 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all, and naming it if that fails."""
 
 import gzip
 import os
-from collections.abc import Iterable
-from contextlib import nullcontext
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from itertools import islice
 from pathlib import Path
+from typing import IO
 
 from navcore.errors import RingnavError
 from navcore.formats.files.text import FilePath
@@ -16,12 +18,39 @@ def extension(path: FilePath) -> str:
     return Path(Path(path).name.lower().removesuffix(".gz")).suffix
 
 
+@contextmanager
+def writing(path: FilePath) -> Iterator[None]:
+    """Name `path` in a failure within this. The system's error for a full disk names no file."""
+    try:
+        yield
+    except OSError as error:
+        raise RingnavError(f"cannot write {path}: {error.strerror}") from None
+
+
+@contextmanager
+def writing_temporary(content: str) -> Iterator[None]:
+    """`writing` for a temporary file with no name, which holds `content`."""
+    try:
+        yield
+    except OSError as error:
+        folder = tempfile.tempdir or "a temporary folder"
+        raise RingnavError(
+            f"cannot keep {content} in {folder}: {error.strerror}; set TMPDIR elsewhere"
+        ) from None
+
+
+def discard(file: IO[bytes]) -> None:
+    """Close a temporary file. Bytes that a full disk has refused would fail once more here."""
+    with suppress(OSError):
+        file.close()
+
+
 def write_chunks(path: FilePath, chunks: Iterable[bytes]) -> None:
     """Write a file, as gzip if its name ends in .gz. A failure leaves an existing one as it was."""
     target = Path(path).resolve()
     partial = target.with_name(f".{target.name[:200]}.{os.getpid()}.partial")
     packed = Path(path).suffix.lower() == ".gz"
-    try:
+    with writing(path):
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with (
@@ -32,8 +61,6 @@ def write_chunks(path: FilePath, chunks: Iterable[bytes]) -> None:
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise RingnavError(f"cannot write {path}: {error.strerror}") from None
 
 
 def write_lines(path: FilePath, lines: Iterable[str]) -> None:
