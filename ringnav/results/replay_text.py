@@ -28,6 +28,14 @@ def _difference_text(comparison: Entry) -> str:
     return "; ".join(parts) or "there is no pair of healthy messages to compare"
 
 
+def _agreement_text(agreement: Entry) -> str:
+    text = "That is another release, so messages are compared within what the two releases' SISA allow"
+    if not agreement["compared"]:
+        return f"{text}. No message is healthy in both, so none could be compared."
+    share = percent_text(agreement["worst_share"])
+    return f"{text}: {agreement['compared']} are healthy in both, and the furthest apart use {share} of that."
+
+
 def estimator_lines(replay: Entry) -> Iterator[str]:
     ours = replay["estimators"]
     if not ours or not ours["recorded"]:
@@ -39,8 +47,12 @@ def estimator_lines(replay: Entry) -> Iterator[str]:
         method = replay["recorded_settings"]["method"]
         yield f"Against the recording of {method}, with other settings: {_difference_text(ours)}."
     else:
-        cause = "on another processor or release" if replay["other_platform"] else "with the same settings"
+        cause = "on another platform" if replay["other_platform"] else "with the same settings"
+        if agreement := replay.get("within_sisa"):
+            cause = f"of ringnav {replay['recorded_release']}"
         yield f"Against the recording {cause}: {_difference_text(ours)}."
+        if agreement:
+            yield _agreement_text(agreement)
         if replay.get("repeated") is False:
             first = ours["first_difference"]
             yield f"FAILED: {first['satellite']}'s message of {first['time']} GST {first['text']}."

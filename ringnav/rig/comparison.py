@@ -2,19 +2,22 @@
 
 import heapq
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mcap.records import Header
+from mcap.stream_reader import StreamReader
 
 from navcore import gst
 from navcore.measurement.header import Settings
 from navcore.message.ephemeris import Ephemeris
-from navcore.wire import payloads
 from navcore.wire.runlog import LogReader
 from ringnav.results.terminal_text import length_text
-from ringnav.rig.misses import NO_ORBIT_M, miss, points_of
+from ringnav.rig.evidence import Model
+from ringnav.rig.misses import NO_ORBIT_M, Miss, miss, points_of
+from ringnav.rig.signals import clock_offsets_m
 from ringnav.scoring.received_errors import sent_ns
 
 _COUNTS = ("recorded", "identical", "missing", "healthy_only_when_recorded", "healthy_only_when_replayed")
@@ -30,6 +33,11 @@ class Comparison:
         self._squares_m2 = self._position_m = self._clock_m = 0.0
         self.first_difference: tuple[int, str, str] | None = None  # the time, the satellite, and what
 
+    def apart(self, recorded: Ephemeris, replayed: Ephemeris) -> Miss:
+        now, then = (points_of(message, self._interval_ns) for message in (replayed, recorded))
+        delays_m = clock_offsets_m(replayed) - clock_offsets_m(recorded)
+        return miss(now, then, self._clocks or recorded.has_clock)._replace(delays_m=delays_m)
+
     def add(self, recorded: Ephemeris, replayed: Ephemeris | None) -> None:
         self.counts["recorded"] += 1
         if recorded == replayed:
@@ -37,14 +45,14 @@ class Comparison:
             self.pairs += recorded.healthy
             return
         if replayed is None:
-            self.counts["missing"] += 1
+            # With other numbers, an alert may come at another epoch or not at all.
+            self.counts["missing"] += recorded.healthy or sent_ns(recorded) % self._interval_ns == 0
             text = "is missing"
         elif recorded.healthy != replayed.healthy:
             self.counts[f"healthy_only_when_{'recorded' if recorded.healthy else 'replayed'}"] += 1
             text = "differs in health"
         else:
-            now, then = (points_of(message, self._interval_ns) for message in (replayed, recorded))
-            apart = miss(now, then, self._clocks and recorded.has_clock)
+            apart = self.apart(recorded, replayed)
             text = f"differs, by {length_text(apart.position_m)} in position"
             if recorded.healthy:
                 self.pairs += 1
@@ -70,29 +78,26 @@ class Comparison:
         return self.counts | {name: value if self.pairs else None for name, value in figures.items()}
 
 
-def messages_in(log: Path, satellites: Collection[str], first_ns: int, last_ns: int) -> Iterator[Ephemeris]:
-    reader = LogReader(log)
-    for topic, time_ns, data in reader.packed():
-        if topic == "ephemeris" and first_ns <= time_ns <= last_ns:
-            body = reader.unpack(topic, data)["ephemeris"]
-            if body["satellite"] in satellites:
-                yield payloads.read_ephemeris(body)
-
-
-def compare(recorded: Iterator[Ephemeris], replayed: Iterator[Ephemeris], settings: Settings) -> Comparison:
-    """Both are nearly in order of time, so few messages wait for their twins."""
-    comparison = Comparison(settings)
-    waiting: tuple[dict[Any, Ephemeris], ...] = {}, {}
+def paired(recorded: Iterable[Model], replayed: Iterable[Model]) -> Iterator[tuple[Model, Model | None]]:
+    """Each recorded message with its replay. Both are nearly in order of time, so few wait for a twin."""
+    waiting: tuple[dict[Any, Model], ...] = {}, {}
     sides = ((0, message) for message in recorded), ((1, message) for message in replayed)
-    for side, message in heapq.merge(*sides, key=lambda each: sent_ns(each[1])):
-        key = message.satellite, sent_ns(message)
+    for side, message in heapq.merge(*sides, key=lambda each: sent_ns(each[1].ephemeris)):
+        key = message.ephemeris.satellite, sent_ns(message.ephemeris)
         if (twin := waiting[1 - side].pop(key, None)) is None:
             waiting[side][key] = message
         else:
-            comparison.add(*((twin, message) if side else (message, twin)))
-    for message in waiting[0].values():
-        comparison.add(message, None)
-    return comparison
+            yield (twin, message) if side else (message, twin)
+    yield from ((message, None) for message in waiting[0].values())
+
+
+def release_of(log: Path) -> str | None:
+    """The release that began a log, by the MCAP header. `about` stands in if another tool has copied it."""
+    with log.open("rb") as file:
+        header = next(StreamReader(file).records)
+    if isinstance(header, Header) and header.library.startswith("ringnav "):
+        return header.library.removeprefix("ringnav ")
+    return dict(LogReader(log).select(["about"])).get("about", {}).get("ringnav")
 
 
 def platforms_in(log: Path) -> set[str]:

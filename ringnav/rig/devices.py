@@ -4,6 +4,7 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +14,17 @@ from navcore import gst
 from navcore.errors import RingnavError
 from navcore.measurement.header import RunHeader
 from navcore.message.ephemeris import Ephemeris
+from navcore.message.withdrawal import withdrawal
 from navcore.orbits.tabulated import TabulatedOrbits
 from navcore.wire.runlog import LogReader
 from ringnav.results import run_folder
-from ringnav.rig import rules
+from ringnav.rig import alerts, rules
 from ringnav.rig.comparison import Comparison
-from ringnav.rig.evidence import Evidence, Model, Models, estimated_models, recorded_models
+from ringnav.rig.evidence import Evidence, Model, Models, by_time_due, estimated_models, logged_messages
 from ringnav.rig.junit import JUNIT, write_junit
 from ringnav.rig.misses import moments, time_offsets_m, true_points
 from ringnav.rig.rules import Finding, Offence
+from ringnav.rig.signals import unwarned
 from ringnav.rig.terms import TRUTH, Terms
 from ringnav.scoring.navigation_score import default_skip_ns
 from ringnav.scoring.received_errors import antennas_of, receiver_errors, time_grid
@@ -87,12 +90,11 @@ def judge_devices(
 def _models(log: Path, evidence: Evidence, recording: Path | None) -> Models:
     """One for each device and each message that is due."""
     satellites, due_ns = list(evidence.devices), evidence.due_ns
-    models = (
-        recorded_models(recording, satellites) if recording and satellites else {s: {} for s in satellites}
-    )
+    recorded = logged_messages(recording, satellites) if recording and satellites else ()
+    models = by_time_due(recorded, evidence.interval_ns)
     if lacking := [s for s in satellites if not models[s].keys() >= set(due_ns)]:
-        for time_ns, model in estimated_models(log, lacking):
-            models[model.ephemeris.satellite].setdefault(time_ns, model)
+        for satellite, own in by_time_due(estimated_models(log, lacking), evidence.interval_ns).items():
+            models[satellite] = own | models[satellite]
     return {satellite: {t: models[satellite][t] for t in due_ns} for satellite in satellites}
 
 
@@ -107,42 +109,54 @@ def _verdict(
     device, header, due_ns = evidence.devices[satellite], evidence.run.header, evidence.due_ns
     messages = {time_ns: device.messages[time_ns] for time_ns in due_ns if time_ns in device.messages}
     clocks, comparison = header.settings.whole_messages, Comparison(header.settings)
-    true = np.full((len(due_ns), 3, 4), np.nan)
+    interval_ns, withdrawals_ns = evidence.interval_ns, alerts.withdrawals_ns(device, evidence)
+    times_ns = moments(due_ns, interval_ns)
+    true = np.full((*times_ns.shape, 4), np.nan)
     if truth is not None and due_ns:
-        true = true_points(truth, header, satellite, moments(due_ns, evidence.interval_ns))
-    findings = []
+        true = true_points(truth, header, satellite, times_ns)
+    used = {time_ns for time_ns, message in messages.items() if unwarned(message, clocks)}
+    findings, unalerted = [], list[Offence]()
     for (time_ns, model), points in zip(models.items(), true, strict=True):
-        message = messages.get(time_ns)
         if model.recorded:
-            comparison.add(model.ephemeris, message)
-        if message and message.healthy:
-            findings.append(rules.examine(message, model, points, offsets_m.get(time_ns, 0), terms, evidence))
+            comparison.add(model.ephemeris, messages.get(time_ns))
+        if time_ns in used:
+            message, offset_m = messages[time_ns], offsets_m.get(time_ns, 0)
+            alert_ns, next_ns = withdrawals_ns.get(time_ns), time_ns + interval_ns
+            warning_ns = alert_ns or (next_ns if next_ns in messages and next_ns not in used else None)
+            answerable = alerts.answerable(time_ns, warning_ns, evidence)
+            findings.append(rules.examine(message, model, points, offset_m, answerable, terms, evidence))
+            unalerted += alerts.lacking(message, alert_ns, models, points, offset_m, evidence)
 
     latencies_s = rules.latencies_s(device, evidence)
     late = list(rules.lateness(latencies_s, terms.deadline_s))
+    health = rules.counted_health(messages, withdrawals_ns, models, interval_ns)
     offences = [
         *rules.delivery(device, evidence),
         *late,
-        *rules.usability(messages),
+        *rules.usability(messages | device.alerts, interval_ns),
         *(offence for finding in findings for offence in rules.accuracy(finding, terms, clocks)),
-        *rules.availability(messages, models, terms),
+        *rules.availability(messages, models, health, terms),
+        *alerts.unsound(device, models, terms, evidence),
+        *unalerted,
     ]
     if messages and not latencies_s:
         offences.append(
             Offence("deadline", None, "no report could be timed: the log lacks the epochs' times")
         )
-    if not findings:
+    if not any(message.healthy for message in messages.values()):
         cause = "none of its messages is healthy" if messages else "no message came"
         cause = cause if due_ns else "no message is due in the span"
         offences.append(Offence("judged", None, f"nothing was judged: {cause}"))
-    health = rules.counted_health(messages, models)
     return comparison.entries() | {
         "passed": not offences,
         "failures": _failures(offences),
         "joined": device.joined,
         "due": len(due_ns),
         "missing": len(due_ns) - len(messages),
-        "missed_deadlines": len(due_ns) - len(messages) + len(late),
+        "missed_deadlines": len(due_ns)
+        - len(messages)
+        + sum(offence.time_ns in messages for offence in late),
+        "alerts": len(device.alerts),
         "latency_median_s": float(np.median(list(latencies_s.values()))) if latencies_s else None,
         "latency_max_s": max(latencies_s.values(), default=None),
         "healthy_share": sum(health.values()) / len(health) if health else None,
@@ -150,7 +164,7 @@ def _verdict(
         "error_max_m": _largest(finding.miss.position_m for finding in findings),
         "clock_max_m": _largest(finding.miss.largest_clock_m for finding in findings),
         "uncertainty_max_m": _largest(f.allowed_m for f in findings if f.judge == rules.UNCERTAIN),
-        "score": _scores(messages, models, truth, header) if truth and due_ns else None,
+        "score": _scores(messages | device.alerts, models, truth, header) if truth and due_ns else None,
         "errors": _series(findings, due_ns, header),
     }
 
@@ -177,6 +191,7 @@ def _scores(
 ) -> dict[str, Any]:
     """The device's figures and ours in its place, without the start that a summary leaves out."""
     ours, last_ns = [model.ephemeris for model in models.values()], max(models)
+    ours += [replace(withdrawal(m.ephemeris), transmit_ns=m.alert_ns) for m in models.values() if m.alert_ns]
     first_ns = max(min(models), header.start_ns + default_skip_ns(last_ns - header.start_ns))
     times_ns, satellites = time_grid(first_ns, last_ns), [ours[0].satellite]
     scores: dict[str, Any] = {"from": gst.isoformat(first_ns), "to": gst.isoformat(last_ns)}

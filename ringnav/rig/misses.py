@@ -1,4 +1,4 @@
-"""How far a message is from another, or from the truth, at the start, middle and end of its interval."""
+"""How far a message is from another, or from the truth, every 30 s of its time on the air."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navcore.constants import EARTH_RADIUS_M, LIGHT_SPEED, Floats, Ints
+from navcore.constants import EARTH_RADIUS_M, LIGHT_SPEED, Flags, Floats, Ints
 from navcore.measurement.header import RunHeader
 from navcore.message.ephemeris import Ephemeris
 from navcore.message.packing import is_orbit
@@ -16,7 +16,8 @@ from navcore.orbits.clocks import TabulatedClocks
 from navcore.orbits.tabulated import TabulatedOrbits
 from navcore.wire import payloads
 from navcore.wire.runlog import LogReader
-from ringnav.scoring.received_errors import Reference, antennas_of, sent_ns
+from ringnav.rig.signals import USERS
+from ringnav.scoring.received_errors import STEP_NS, Reference, antennas_of, sent_ns
 
 NO_ORBIT_M = 1e9  # fails any tolerance; JSON has no infinity
 SIGMAS = 5.0  # of our estimate, within which it cannot speak against a device
@@ -24,12 +25,17 @@ _ROUNDING_M = 0.05  # of our message's bits, which its σ leaves out
 
 
 class Miss(NamedTuple):
-    """Each has an entry for each moment. NaN where the reference says nothing."""
+    """The first four have an entry for each moment, which is NaN where the reference says nothing."""
 
     radial_m: Floats
     horizontal_m: Floats
     clock_m: Floats
     limb_sine: Floats
+    delays_m: Floats = np.zeros(len(USERS))  # what the group delays add to `clock_m`, for each of `USERS`
+
+    def at(self, chosen: Flags) -> "Miss":
+        radial_m, horizontal_m, clock_m = (np.where(chosen, values, np.nan) for values in self[:3])
+        return self._replace(radial_m=radial_m, horizontal_m=horizontal_m, clock_m=clock_m)
 
     @property
     def position_m(self) -> float:
@@ -37,12 +43,17 @@ class Miss(NamedTuple):
 
     @property
     def largest_clock_m(self) -> float:
-        return _largest(np.abs(self.clock_m))
+        return _largest(np.abs(self.clock_m + self.delays_m[:, None]))
+
+    @property
+    def worst_clock_user(self) -> str:
+        """Which of `USERS` meets `largest_clock_m`."""
+        return USERS[np.abs(np.nan_to_num(self.clock_m) + self.delays_m[:, None]).max(axis=1).argmax()]
 
     @property
     def worst_user_m(self) -> float:
         """The range error straight below the satellite or at the Earth's limb, whichever is larger."""
-        clock_m = np.nan_to_num(self.clock_m)
+        clock_m = np.nan_to_num(self.clock_m) + self.delays_m[:, None]
         slanted_m = np.abs(self.radial_m * np.sqrt(1 - self.limb_sine**2) - clock_m)
         return _largest(
             np.fmax(np.abs(self.radial_m - clock_m), slanted_m + self.horizontal_m * self.limb_sine)
@@ -55,7 +66,7 @@ class Miss(NamedTuple):
             np.sign(value_m) * np.maximum(np.abs(value_m) - allowed_m, 0)
             for value_m, allowed_m in zip(values_m, allowance_m(status), strict=True)
         )
-        return Miss(radial_m, horizontal_m, clock_m, self.limb_sine)
+        return self._replace(radial_m=radial_m, horizontal_m=horizontal_m, clock_m=clock_m)
 
 
 def allowance_m(status: Status) -> Floats:
@@ -65,18 +76,18 @@ def allowance_m(status: Status) -> Floats:
 
 
 def _largest(values: Floats) -> float:
-    return float(np.fmin(np.fmax.reduce(values), NO_ORBIT_M) if not np.isnan(values).all() else np.nan)
+    return float(np.minimum(np.fmax.reduce(values, axis=None), NO_ORBIT_M))
 
 
 def moments(times_ns: Sequence[int] | int, interval_ns: int) -> Ints:
-    return np.add.outer(np.array(times_ns, np.int64), [0, interval_ns // 2, interval_ns])
+    return np.add.outer(np.array(times_ns, np.int64), np.arange(0, interval_ns + 1, STEP_NS))
 
 
-def points_of(message: Ephemeris, interval_ns: int) -> Floats:
-    """For each moment, the position and c × the clock's reading."""
+def points_of(message: Ephemeris, interval_ns: int, from_ns: int | None = None) -> Floats:
+    """For each moment from its transmission, or from `from_ns`, the position and c × the clock's reading."""
+    times_ns = moments(from_ns or sent_ns(message), interval_ns)
     if not is_orbit(message.sqrt_a, message.e):
-        return np.full((3, 4), 2 * NO_ORBIT_M)
-    times_ns = moments(sent_ns(message), interval_ns)
+        return np.full((len(times_ns), 4), 2 * NO_ORBIT_M)
     return np.column_stack([message.position(times_ns), LIGHT_SPEED * message.clock(times_ns)])
 
 

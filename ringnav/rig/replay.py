@@ -1,7 +1,7 @@
 """`ringnav replay`: a log or range files through the real processes, and a verdict on what comes out."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from itertools import islice
 from pathlib import Path
@@ -17,15 +17,17 @@ from ringnav.live.launcher import Outcome, Programme, Setup, launch
 from ringnav.offline.inputs import load_inputs
 from ringnav.report.closing import complete
 from ringnav.results import run_folder
-from ringnav.rig.comparison import compare, messages_in, platforms_in
+from ringnav.rig.agreement import Agreement
+from ringnav.rig.comparison import Comparison, paired, platforms_in, release_of
 from ringnav.rig.devices import check_truth, judge_devices, truth_beside
+from ringnav.rig.evidence import Model, logged_messages
 from ringnav.rig.junit import JUNIT, write_junit
 from ringnav.rig.terms import Terms
 from ringnav.scenario.briefing import Briefing
 from ringnav.scoring.figures import Sums
 from ringnav.scoring.long_spans import pieces
 from ringnav.scoring.message_rows import ROW, to_rows
-from ringnav.scoring.received_errors import antennas_of
+from ringnav.scoring.received_errors import antennas_of, sent_ns
 from ringnav.scoring.spool import Spool
 from sim_feed.plan.timeline import resolve
 from sim_feed.publishing.recorded import Recorded, read_log
@@ -49,7 +51,7 @@ def replay(request: Request, setup: Setup) -> tuple[Outcome, dict[str, Any]]:
     programme = _programme(request, recording)
     outcome = launch(programme, setup)
     played = outcome.recording()
-    verdict = _verdict(
+    verdict = verdict_on(
         request, recording, outcome.folder / run_folder.LOG, played.epochs_done, programme.truth
     )
     summary = played.summary("replay", programme.truth, outcome.restarts, replay=verdict)
@@ -128,13 +130,17 @@ def _span(request: Request, header: RunHeader, path: Path) -> tuple[int, int]:
     return first, count
 
 
+def _sent(
+    log: Path, satellites: Collection[str], span_ns: tuple[int, int], statuses: bool
+) -> Iterator[Model]:
+    models = logged_messages(log, satellites, statuses)
+    return (model for model in models if span_ns[0] <= sent_ns(model.ephemeris) <= span_ns[1])
+
+
 def _sisre_orb_m(log: Path, truth: TabulatedOrbits, span_ns: tuple[int, int]) -> float | None:
     header = LogReader(log).run().header
-    messages, spool, sums = (
-        messages_in(log, header.satellites, 0, span_ns[1]),
-        Spool(ROW),
-        Sums(header.satellites),
-    )
+    messages = (model.ephemeris for model in _sent(log, header.satellites, (0, span_ns[1]), False))
+    spool, sums = Spool(ROW), Sums(header.satellites)
     while batch := list(islice(messages, 10_000)):
         spool.add(to_rows(batch, spool.count))
     for reference, rows in pieces(spool, truth, header.satellites, span_ns, antennas_of(header)):
@@ -147,22 +153,34 @@ def _given(header: RunHeader) -> dict[str, Any]:
     return run_body(Run("", replace(header, epoch_count=1)))
 
 
-def _verdict(
+def verdict_on(
     request: Request, recording: Path | None, log: Path, epochs: int, truth: TabulatedOrbits | None
 ) -> dict[str, Any]:
+    """The summary's entry for the first `epochs` of the replay in `log`."""
     run, then = LogReader(log).run(), LogReader(recording).run() if recording else None
     header, span_ns = run.header, (run.time_ns(run.lead_in), run.time_ns(epochs - 1))
     ours = set(header.satellites).difference(run.external, then.external if then else ())
-    recorded = messages_in(recording, ours, *span_ns) if recording else iter(())
-    comparison = compare(recorded, messages_in(log, ours, *span_ns), header.settings)
     same_settings = then is not None and _given(then.header) == _given(header)
+    release, tolerance_m = recording and release_of(recording), request.terms.tolerance_m or 0
+    other_release = release not in (None, __version__)
+    comparison = Comparison(header.settings)
+    agreement = Agreement(header, tolerance_m) if same_settings and other_release else None
+    sides = (_sent(path, ours, span_ns, bool(agreement)) if path else () for path in (recording, log))
+    for recorded, replayed in paired(*sides):
+        old, new = recorded.ephemeris, replayed and replayed.ephemeris
+        comparison.add(old, new)
+        if agreement:
+            agreement.add(recorded, replayed, comparison.apart(old, new) if new and old.healthy else None)
     other_platform = recording is not None and platforms_in(recording) != platforms_in(log)
     counts, first = comparison.counts, comparison.first_difference
     identical = counts["identical"] == counts["recorded"] > 0
 
     repeated: bool | None = None
-    if same_settings and counts["recorded"]:
-        near = other_platform and comparison.within(request.terms.tolerance_m or 0)
+    if agreement:
+        fault = agreement.finish()
+        repeated, first = identical or (not fault and (bool(agreement.compared) or None)), fault or first
+    elif same_settings and counts["recorded"]:
+        near = other_platform and comparison.within(tolerance_m)
         repeated = identical or (near and (bool(comparison.pairs) or None))
     # Messages of another point of the satellite, or with no clock, are no model for a device's.
     alike = (
@@ -179,6 +197,8 @@ def _verdict(
         "recorded_sisre_orb_m": None,
         "same_settings": same_settings,
         "other_platform": other_platform,
+        "recorded_release": release,
+        "within_sisa": agreement and agreement.entries(),
         "identical": identical,
         "repeated": repeated,
         "estimators": comparison.entries()

@@ -6,9 +6,12 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
+from navcore import __version__
 from navcore.errors import RingnavError
+from navcore.formats.files.output import writing
 
 _HEAD = {"format": "ringnav sweep journal", "version": 1}
+_FIRST_RELEASE = "0.1.0"  # whose lines do not name it
 
 
 class Journal:
@@ -16,8 +19,9 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._file = path.open("a+b")
+        self._file = path.open("a+b", buffering=0)
         self.done: dict[str, dict[str, Any]] = {}
+        self.releases: set[str] = set()  # that did the runs which were resumed
         try:
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -35,6 +39,7 @@ class Journal:
                 entry = json.loads(line)
                 if number > 1:
                     self.done[entry["key"]] = dict(entry["figures"])
+                    self.releases.add(str(entry.get("ringnav", _FIRST_RELEASE)))
                 elif entry["format"] != _HEAD["format"] or entry["version"] > _HEAD["version"]:
                     raise RingnavError(
                         f"{self._path} is of another program or a newer ringnav: upgrade ringnav"
@@ -52,12 +57,14 @@ class Journal:
 
     def add(self, key: str, run: dict[str, Any], figures: dict[str, Any]) -> None:
         """`run` says what the key stands for, to a person who reads the file."""
-        self._append({"key": key, "run": run, "figures": figures})
+        self._append({"key": key, "run": run, "figures": figures, "ringnav": __version__})
         self.done[key] = figures
 
     def _append(self, entry: dict[str, Any]) -> None:
-        self._file.write(json.dumps(entry).encode() + b"\n")
-        self._file.flush()
+        line = json.dumps(entry).encode() + b"\n"
+        with writing(self._path):
+            while line:
+                line = line[self._file.write(line) :]
 
     def __enter__(self) -> Self:
         return self

@@ -15,6 +15,7 @@ from ringnav.scenario.model import Scenario
 from ringnav.study.journal import Journal
 
 JOURNAL = "journal.jsonl"
+_KEY_VERSION = "0.1.0"  # the release that last changed what a key digests, so that later ones can resume
 
 
 class Keys:
@@ -36,7 +37,7 @@ class Keys:
             "network": {"contacts"} if scenario.network.plan_file else set(),
         }
         settings = scenario.model_dump_json(exclude=paths)
-        digest = hashlib.sha256(f"{__version__} {detail} {settings}".encode())
+        digest = hashlib.sha256(f"{_KEY_VERSION} {detail} {settings}".encode())
         for path in scenario.constellation.orbits:
             digest.update(self._content(path))
         plans = {"plan": scenario.links.plan_file, "contacts": scenario.network.plan_file}
@@ -71,9 +72,11 @@ def resumed(
             journal.resume()
         if strangers := len(journal.done.keys() - keys):
             raise RingnavError(
-                f"{folder} holds {strangers} runs of another study, other input files or another ringnav: "
+                f"{folder} holds {strangers} runs of another study or of other input files: "
                 "choose another --out, or add --force"
             )
         if journal.done:
             notify(f"Resuming: {len(journal.done)} of {len(keys)} runs are done.")
+        if others := sorted(journal.releases - {__version__}):
+            notify(f"Some are by ringnav {', '.join(others)}, whose numbers differ. --force does them again.")
         yield journal

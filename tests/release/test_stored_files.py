@@ -68,7 +68,8 @@ def test_a_scenario_still_takes_its_orbits_and_stations_from_files(cli, tmp_path
 
 
 def test_the_log_replays_and_is_scored_against_its_truth(release, cli, tmp_path):
-    succeeded(cli("replay", release / "run", "--nodes", 1, "--out", tmp_path))
+    result = succeeded(cli("replay", release / "run", "--nodes", 1, "--out", tmp_path))
+    assert "within what the two releases' SISA allow" in result.stdout or "to the bit" in result.stdout
     ours, released = summary_of(tmp_path), summary_of(release / "run")
     assert ours["replay"]["passed"] and ours["replay"]["same_settings"]
     assert ours["replay"]["estimators"]["recorded"] == released["messages"]
@@ -94,8 +95,9 @@ def test_the_run_folder_is_scored_as_released(cli):
         read_json(V2 / "score.json"),
     )
     assert fields(released) - fields(ours) == set()
-    numbers = {key: value for key, value in released.items() if isinstance(value, float)}
-    assert {key: ours[key] for key in numbers} == pytest.approx(numbers, rel=1e-4)
+    assert figures(ours) == pytest.approx(figures(released), rel=1e-4)
+    # The release took the shared time off by the mean, which spread one clock's jump over the others.
+    assert ours["sisre_m"] == pytest.approx(released["sisre_m"], rel=0.1)
 
 
 def test_the_range_files_give_the_released_residuals(cli):
@@ -149,7 +151,8 @@ def test_the_paper_study_is_reported(cli, tmp_path):
 def test_the_sweep_does_only_the_runs_that_its_journal_lacks(cli, tmp_path):
     folder = copy_of(V1 / "stopped/sweep", tmp_path)
     before = (folder / "journal.jsonl").read_text().splitlines()
-    succeeded(cli("study", "sweep", V1 / "study.toml", "--workers", 1, "--out", folder))
+    result = succeeded(cli("study", "sweep", V1 / "study.toml", "--workers", 1, "--out", folder))
+    assert "ringnav 0.1.0" in result.stdout + result.stderr
     after = (folder / "journal.jsonl").read_text().splitlines()
     assert after[: len(before)] == before
     assert [json.loads(line)["run"]["seed"] for line in after[len(before) :]] == [3, 3]
