@@ -24,7 +24,7 @@ from navcore import gst
 from navcore.constants import LIGHT_SPEED
 from navcore.formats.files.text import read_text
 from navcore.measurement.header import METHODS
-from ringnav.report.drawing import COLOURS, png
+from ringnav.report.drawing import COLOURS, figure_file
 from ringnav.results.run_folder import read_summary
 from ringnav.scenario.loading import load_scenario
 from ringnav.scoring.figures import Figures
@@ -150,7 +150,7 @@ def picture() -> None:
     """The receiver's figures, and the README's picture of them."""
     receiver()
     counted_ns, fixes = _navigated()
-    with png(_PICTURE, 8, 3.4) as figure:
+    with figure_file(_PICTURE, 8, 3.4) as figure:
         axes = figure.subplots()
         labels = {_GALILEO: "on Galileo's real broadcast", _ALONE: "on ringnav's messages"}
         for (source, label), colour in zip(labels.items(), (COLOURS[1], COLOURS[0]), strict=True):

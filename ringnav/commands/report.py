@@ -25,11 +25,15 @@ def register(app: typer.Typer) -> None:
             ),
         ] = None,
         plot: Annotated[
-            Path | None, typer.Option(metavar="FILE.png", help="Also draw the error over time as a picture.")
+            Path | None,
+            typer.Option(metavar="FILE.png", help="Also draw the error over time, as .png, .svg or .pdf."),
         ] = None,
+        force: Annotated[
+            bool, typer.Option("--force", help="Let --out replace another run's report.")
+        ] = False,
     ) -> None:
         """Write a folder's report.html again, or compare several runs on one page."""
         from ringnav.report.folders import report_on
 
-        for path in report_on(folders, out, plot):
+        for path in report_on(folders, out, plot, force):
             typer.echo(f"Wrote {path}")

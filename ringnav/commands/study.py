@@ -62,13 +62,13 @@ def register(app: typer.Typer) -> None:
         force: Afresh = False,
     ) -> None:
         """Run a grid of scenarios and seeds into CSV files and a plot. The same command resumes it."""
-        from ringnav.study.sweep import means_text, study_sweep
+        from ringnav.study.sweep import study_sweep
 
         notify = partial(typer.echo, err=True)
-        means, folder = study_sweep(
+        table, folder = study_sweep(
             file, out, force=force, workers=workers, scheduler=scheduler, notify=notify
         )
-        typer.echo(means_text(means))
+        typer.echo(table)
         typer.echo(f"\nResults are in {folder}")
 
     @study.command(

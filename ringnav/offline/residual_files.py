@@ -13,7 +13,7 @@ from navcore.formats.files.output import write_lines
 from navcore.formats.files.table import text_cell
 from navcore.formats.files.text import FilePath
 from ringnav.offline.ranging.comparison import Residuals
-from ringnav.report.drawing import COLOURS, png
+from ringnav.report.drawing import COLOURS, figure_file
 
 TABLE, AGAINST_TIME, AGAINST_ELEVATION = FILES = "residuals.csv", "time.png", "elevation.png"
 _MARKERS = "os^Dv"
@@ -58,7 +58,7 @@ def _plot(path: Path, found: Residuals, across: np.ndarray, label: str) -> None:
     low_m, high_m = np.percentile(found.residual_m[shown], [1, 99])
     margin_m = max(high_m - low_m, 1e-4)
     drawn_m = found.residual_m.clip(low_m - margin_m, high_m + margin_m)
-    with png(path, 10, 5) as figure:
+    with figure_file(path, 10, 5) as figure:
         axes, series = figure.subplots(), {}
         for k, end in enumerate(np.unique(station[shown]).tolist()):
             rows = np.flatnonzero(shown & (station == end))

@@ -1,7 +1,7 @@
-"""The look that our PNG plots share."""
+"""The look that our plots share, and the files that they are saved as."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -17,9 +17,13 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 PLAIN_NUMBERS = FuncFormatter(lambda value, _: f"{value:g}")
 """For a logarithmic axis, whose own labels are formulas."""
 
+FORMATS: dict[str, dict[str, None]] = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+"""By a file's ending, the metadata that is left out so that the same plot gives the same bytes."""
+
 
 @contextmanager
-def png(path: Path, width_in: float, height_in: float) -> Iterator[Figure]:
+def figure_file(path: Path, width_in: float, height_in: float, also: Sequence[str] = ()) -> Iterator[Figure]:
+    """The figure is saved in the format that `path` ends in, and beside it with the endings in `also`."""
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
         # Labels hold names from users' files, in which $ is no formula.
@@ -28,7 +32,11 @@ def png(path: Path, width_in: float, height_in: float) -> Iterator[Figure]:
         matplotlib.rc("axes.spines", top=False, right=False)
         matplotlib.rc("grid", color="#e6e6e6")
         matplotlib.rc("legend", frameon=False)
-        figure, content = Figure((width_in, height_in), dpi=120, layout="constrained"), io.BytesIO()
-        yield figure
-        figure.savefig(content, format="png")
-    write_chunks(path, [content.getvalue()])
+        # Journals refuse PDF with Type 3 fonts, and an SVG's labels should stay editable.
+        matplotlib.rc("pdf", fonttype=42)
+        matplotlib.rc("svg", fonttype="none", hashsalt="ringnav")
+        yield (figure := Figure((width_in, height_in), dpi=120, layout="constrained"))
+        for file in (path, *map(path.with_suffix, also)):
+            content, ending = io.BytesIO(), file.suffix.lower()
+            figure.savefig(content, format=ending[1:], metadata=FORMATS[ending])
+            write_chunks(file, [content.getvalue()])

@@ -15,7 +15,9 @@ from ringnav.results import run_folder
 COMPARISON = Path("comparison.html")
 
 
-def report_on(folders: Sequence[Path], out: Path | None, plot: Path | None) -> list[Path]:
+def report_on(
+    folders: Sequence[Path], out: Path | None, plot: Path | None, force: bool = False
+) -> list[Path]:
     """Returns the files that were written."""
     # A shell's completion often gives a file of the folder.
     folders = [
@@ -23,9 +25,9 @@ def report_on(folders: Sequence[Path], out: Path | None, plot: Path | None) -> l
     ]
     page = out or (folders[0] / run_folder.REPORT if len(folders) == 1 else COMPARISON)
     if out or len(folders) > 1:
-        _check_page(page)
-    if plot and plot.suffix.lower() != ".png":
-        raise RingnavError(f"--plot {plot}: the name must end in .png")
+        _check_page(page, folders, force)
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise RingnavError(f"--plot {plot}: the name must end in .png, .svg or .pdf")
     if study := next((folder for folder in folders if (folder / paper.RESULT).exists()), None):
         if len(folders) > 1 or plot:
             raise RingnavError(
@@ -51,13 +53,20 @@ def report_on(folders: Sequence[Path], out: Path | None, plot: Path | None) -> l
     return [page, plot] if plot else [page]
 
 
-def _check_page(page: Path) -> None:
+def _check_page(page: Path, folders: Sequence[Path], force: bool) -> None:
     if page.suffix.lower() not in (".html", ".htm"):
         raise RingnavError(f"--out {page}: name a file that ends in .html")
     if page.exists():
         with page.open("rb") as file:
             if GENERATOR.encode() not in file.read(200):
                 raise RingnavError(f"{page} is not a report, and would be overwritten: choose another --out")
+        home = page.resolve().parent
+        holds_results = any(
+            (home / name).exists() for name in (run_folder.LOG, run_folder.SUMMARY, paper.RESULT)
+        )
+        is_its_own = [folder.resolve() for folder in folders] == [home]
+        if page.resolve().name == run_folder.REPORT and holds_results and not (is_its_own or force):
+            raise RingnavError(f"{page} is the report of {home.name}: choose another --out, or add --force")
 
 
 @contextmanager

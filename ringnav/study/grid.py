@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import BeforeValidator, Field
 
 from navcore.errors import RingnavError
+from ringnav.report import wording
 from ringnav.scenario.choices import BUILT_IN
 from ringnav.scenario.data_network import NETWORK_CHOICES
 from ringnav.scenario.loading import load_scenario
@@ -21,6 +22,8 @@ from sim_feed.plan.sections import AnyCase, Offset, Section
 
 VERSION = 1
 MOST_RUNS = 100_000
+CASE = "case"
+"""The grid's key for named cases, each of which is a table that sets any number of keys."""
 
 _SHORT_KEYS = {"orbits": "constellation.orbits"} | {
     key: f"estimator.{key}" for key in ("method", "clocks", "antenna", "earth")
@@ -59,6 +62,18 @@ class _StudyFile(Section):
 class Cell:
     values: dict[str, Any]  # what stands for it on each axis: a number, or a short text
     scenario: Scenario
+    given: dict[str, Any]  # the same values as the study file has them
+
+    def word(self, key: str, with_unit: bool = True) -> str:
+        """Its value on one axis, for people."""
+        value = self.values[key] if key.endswith(_FILE_KEYS) else self.given[key]
+        return wording.value_text(value, wording.setting(key).unit * with_unit)
+
+    def words(self, keys: Iterable[str]) -> str:
+        return "; ".join(
+            self.word(key) if key == CASE else f"{wording.setting(key).name}: {self.word(key)}"
+            for key in keys
+        )
 
 
 @dataclass(frozen=True)
@@ -67,6 +82,13 @@ class Study:
     seeds: list[int]
     skip_ns: int | None
     plot: str
+
+    @property
+    def availability(self) -> str | None:
+        """The share of the time that the plotted figure covers, if it counts healthy messages alone."""
+        if self.plot.endswith("availability") or self.plot in get_args(EarthMetric):
+            return None
+        return "outage_availability" if self.plot.startswith("outage") else "availability"
 
     @property
     def metrics(self) -> tuple[str, ...]:
@@ -92,6 +114,10 @@ def load_study(path: Path) -> Study:
     for key, values in axes.items():
         if not isinstance(values, list) or not values:
             raise RingnavError(f"{path}: grid.{key}: should be a list of the values to try")
+        if key == CASE and not all(isinstance(case, dict) and "name" in case for case in values):
+            raise RingnavError(
+                f'{path}: grid.case: each is a table with a name, as {{ name = "Filter", method = "ekf" }}'
+            )
         if len({_label(key, value) for value in values}) < len(values):
             raise RingnavError(f"{path}: grid.{key}: a value is given twice")
     if math.prod(map(len, axes.values())) * len(seeds) > MOST_RUNS:
@@ -103,12 +129,27 @@ def load_study(path: Path) -> Study:
     for combination in itertools.product(*axes.values()):
         chosen = dict(zip(axes, combination, strict=True))
         values = {key: _label(key, value) for key, value in chosen.items()}
-        changes = {_SHORT_KEYS.get(key, key): value for key, value in (fixed | chosen).items()}
         try:
-            cells.append(Cell(values, _scenario(base, changes, path.parent)))
+            changes = _long_keys(fixed) | _varied(chosen)
+            cells.append(Cell(values, _scenario(base, changes, path.parent), chosen))
         except RingnavError as error:
             raise RingnavError(f"{path}: with {describe(values)}: {error}") from None
     return Study(cells, seeds, study.skip_ns, study.plot)
+
+
+def _long_keys(changes: Mapping[str, Any]) -> dict[str, Any]:
+    return {_SHORT_KEYS.get(key, key): value for key, value in changes.items()}
+
+
+def _varied(chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that one cell of the grid sets, those of its named case among them."""
+    others = _long_keys({key: value for key, value in chosen.items() if key != CASE})
+    case = _long_keys(_dotted({key: value for key, value in chosen.get(CASE, {}).items() if key != "name"}))
+    if "seed" in case:
+        raise RingnavError("give seeds at the top, and not in a case")
+    if twice := sorted(case.keys() & others.keys()):
+        raise RingnavError(f"the case sets {twice[0]}, which the grid varies too")
+    return others | case
 
 
 def _scenario(base: str | Path, changes: dict[str, Any], folder: Path) -> Scenario:

@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
-from ringnav.report.drawing import COLOURS, PLAIN_NUMBERS, png
+from ringnav.report.drawing import COLOURS, PLAIN_NUMBERS, figure_file
 from ringnav.report.paper_tables import TITLES, panel_texts
 
 PLOTS = ("tables.png", *(f"figure{number}.png" for number in TITLES))
@@ -22,11 +22,11 @@ _UNITS = (("m", 1.0), ("cm", 0.01), ("mm", 0.001))
 
 
 def draw_plots(folder: Path, result: dict[str, Any]) -> None:
-    with png(folder / PLOTS[0], 8, 6.5) as figure:
+    with figure_file(folder / PLOTS[0], 8, 6.5) as figure:
         _draw_tables(figure.subplots(), result["tables"])
         figure.legend(loc="outside lower center", ncols=3)
     for name, (number, title) in zip(PLOTS[1:], TITLES.items(), strict=True):
-        with png(folder / name, 10, 4.2) as figure:
+        with figure_file(folder / name, 10, 4.2) as figure:
             figure.suptitle(f"Figure {number}. {title}")
             for axes, panel in zip(figure.subplots(1, 2), (f"{number}a", f"{number}b"), strict=True):
                 if result["curves"].get(panel, {}).get("minutes"):

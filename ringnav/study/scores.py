@@ -25,7 +25,10 @@ _HELD_MESSAGES = 5000
 
 
 def score_scenario(scenario: Scenario, skip_ns: int | None = None) -> dict[str, Any]:
-    """The figures of runs.csv. Those of clocks and of the Earth's table come only where the run has them."""
+    """The figures of runs.csv. Those of clocks and of the EOP come only where the run has them.
+
+    "notes" says where the run departs from its scenario, as by a value that was rounded.
+    """
     simulator = build_simulator(scenario)
     header, outage = simulator.header, simulator.outages[-1] if simulator.outages else None
     constellation = Constellation(header, simulator.outages)
@@ -54,6 +57,7 @@ def score_scenario(scenario: Scenario, skip_ns: int | None = None) -> dict[str, 
         "outage_sisre_orb_m": during.figures().sisre_orb_m,
         "outage_availability": during.figures().availability,
         "rejected_ranges": rejected,
+        "notes": simulator.notes,
         **integrity.headline(),
         "time_to_alert_s": max((each for each in alerts_s if each is not None), default=None),
     }

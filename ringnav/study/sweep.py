@@ -1,19 +1,18 @@
 """`study sweep`: every scenario of a grid with every seed, scored as a receiver."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from scipy.special import stdtrit
-
 from estimator.methods.selection import warm_up
 from navcore import __version__
 from navcore.errors import RingnavError
+from ringnav.report.wording import is_share, setting
 from ringnav.scenario.model import Scenario
 from ringnav.study.grid import Cell, Study, describe, load_study
+from ringnav.study.means import by_figure, mean_and_interval, means_text
 from ringnav.study.resuming import Keys, resumed
 from ringnav.study.scores import score_scenario
 from ringnav.study.sweep_plot import draw_sweep
@@ -21,6 +20,8 @@ from ringnav.study.tidy import write_tidy
 from ringnav.study.workers import run_jobs
 
 RUNS, MEANS, PLOT = "runs.csv", "means.csv", "sweep.png"
+_PLOT_TOO = (".svg", ".pdf")
+_MOST_NOTES = 12
 
 
 @dataclass(frozen=True)
@@ -40,14 +41,14 @@ def study_sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     notify: Callable[[str], None],
-) -> tuple[list[dict[str, Any]], Path]:
-    """Run what is not yet in `out`. Returns the means of the plotted figure, and the folder."""
+) -> tuple[str, Path]:
+    """Run what is not yet in `out`. Returns the table of the plotted figure, and the folder."""
     study = load_study(path)
     by_cell = _plan_runs(study)
     # One seed of every cell comes first, so that a cell which cannot run is met early.
     runs = {run.key: run for same_seed in zip(*by_cell, strict=True) for run in same_seed}
     folder = out or Path("runs", path.stem)
-    results = RUNS, MEANS, PLOT
+    results = RUNS, MEANS, PLOT, *(Path(PLOT).stem + ending for ending in _PLOT_TOO)
     with resumed(folder, runs, force=force, results=results, inputs=[path], notify=notify) as journal:
         pending = [run for key, run in runs.items() if key not in journal.done]
         if not scheduler:
@@ -80,41 +81,36 @@ def _score(run: _Run) -> dict[str, Any]:
         raise RingnavError(f"with {describe(run.values)}: {error}") from None
 
 
-def mean_and_interval(values: Sequence[float | None]) -> dict[str, Any]:
-    """The mean of the values that exist, with Student's 95 % confidence interval if there are two."""
-    known = np.array([value for value in values if value is not None], dtype=float)
-    mean = float(known.mean()) if len(known) else None
-    if mean is None or len(known) < 2:
-        return {"runs": len(known), "mean": mean, "low_95": None, "high_95": None}
-    half = float(stdtrit(len(known) - 1, 0.975) * known.std(ddof=1)) / math.sqrt(len(known))
-    return {"runs": len(known), "mean": mean, "low_95": mean - half, "high_95": mean + half}
-
-
-def _write(
-    folder: Path, study: Study, by_cell: list[list[_Run]], done: dict[str, dict[str, Any]]
-) -> list[dict[str, Any]]:
+def _write(folder: Path, study: Study, by_cell: list[list[_Run]], done: dict[str, dict[str, Any]]) -> str:
     rows, means = [], []
     for cell, runs in zip(study.cells, by_cell, strict=True):
         figures = [{metric: done[run.key].get(metric) for metric in study.metrics} for run in runs]
         rows += [cell.values | {"seed": seed} | one for seed, one in zip(study.seeds, figures, strict=True)]
         for metric in study.metrics:
+            most = 1.0 if is_share(metric) else math.inf
             means.append(
-                cell.values | {"metric": metric} | mean_and_interval([one[metric] for one in figures])
+                cell.values | {"metric": metric} | mean_and_interval([one[metric] for one in figures], most)
             )
     write_tidy(folder / RUNS, rows)
     write_tidy(folder / MEANS, means)
-    draw_sweep(folder / PLOT, study, means)
-    return [mean for mean in means if mean["metric"] == study.plot]
+    draw_sweep(folder / PLOT, study, by_figure(means), _PLOT_TOO)
+    return "\n".join([means_text(study, means), *_notes(study, by_cell, done)])
 
 
-def means_text(means: Sequence[dict[str, Any]]) -> str:
-    """The result of `study_sweep`, for a terminal."""
-
-    def text(value: object) -> str:
-        return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
-
-    keys = [key for key in means[0] if key != "metric"]
-    cells = [keys, *([text(mean[key]) for key in keys] for mean in means)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-    return "\n".join([f"{means[0]['metric']}: the mean over seeds, and its 95 % confidence interval", *lines])
+def _notes(study: Study, by_cell: list[list[_Run]], done: dict[str, dict[str, Any]]) -> list[str]:
+    """Where the runs departed from the study file, each with the grid values that it concerns."""
+    concerned: dict[str, list[Cell]] = {}
+    for cell, runs in zip(study.cells, by_cell, strict=True):
+        for note in dict.fromkeys(note for run in runs for note in done[run.key].get("notes", ())):
+            concerned.setdefault(note, []).append(cell)
+    lines = []
+    for note, cells in list(concerned.items())[:_MOST_NOTES]:
+        where = []
+        for key in study.cells[0].values:
+            words = dict.fromkeys(cell.word(key) for cell in cells)
+            if len(words) < len({cell.word(key) for cell in study.cells}):
+                where.append(f"{setting(key).name} {' or '.join(words)}")
+        lines.append(f"Note, for {' and '.join(where)}: {note}" if where else f"Note: {note}")
+    if len(concerned) > _MOST_NOTES:
+        lines.append(f"{len(concerned) - _MOST_NOTES} more notes are in the journal.")
+    return lines

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 
-from ringnav.report.drawing import COLOURS, PLAIN_NUMBERS, png
+from ringnav.report.drawing import COLOURS, PLAIN_NUMBERS, figure_file
 from ringnav.scoring.integrity import BOUND_SISAS
 from ringnav.study.integrity.kinds import KINDS, Kind
 from ringnav.study.integrity.tables import Row, is_detected
@@ -34,7 +34,7 @@ def draw_study(path: Path, runs: Sequence[Row]) -> None:
         return
     columns = min(len(kinds), _MOST_COLUMNS)
     lines = math.ceil(len(kinds) / columns)
-    with png(path, max(1 + 2.8 * columns, 8), 1 + 2.3 * lines) as figure:
+    with figure_file(path, max(1 + 2.8 * columns, 8), 1 + 2.3 * lines) as figure:
         grid = figure.subplots(lines, columns, sharey=True, squeeze=False).ravel()
         for axes, kind in zip(grid, kinds, strict=False):
             _draw_kind(axes, kind, [run for run in runs if run["kind"] == kind.name and run["worst_ratio"]])

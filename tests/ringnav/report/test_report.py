@@ -218,7 +218,7 @@ def test_several_folders_give_a_comparison_and_a_picture(browser, run, without_t
     report, label = tmp_path / "comparison.html", f"{FOLDER} (ekf)"
     assert row(report, label)[0] == length_text(summary_of(run)["sisre_orb_m"])
     assert row(report, "own (ekf)")[0] == "-"
-    assert row(report, "biases") == ["link", "terminal"]
+    assert row(report, "estimated biases") == ["link", "terminal"]
     np.testing.assert_equal(first_chart(report)[label], first_chart(run / "report.html")["all satellites"])
     assert (tmp_path / "errors.png").read_bytes().startswith(b"\x89PNG")
     with opened(browser, report.as_uri(), offline=True) as page:
@@ -249,7 +249,7 @@ def test_a_bad_folder_or_output_gives_one_line_and_no_file_is_harmed(cli, withou
     for out, plot, cause in (
         (own, None, "would be overwritten"),
         (tmp_path, None, "ends in .html"),
-        (None, tmp_path / "errors.pdf", "must end in .png"),
+        (None, tmp_path / "errors.gif", "must end in .png"),
         (None, tmp_path / "errors.png", "no folder has a truth.npz"),
     ):
         with pytest.raises(RingnavError, match=cause):
