@@ -12,6 +12,7 @@ from pathlib import Path
 
 from estimator.methods.selection import warm_up
 from estimator.onboard.checkpoint import SUFFIX, Checkpoint, read_checkpoint, write_checkpoint
+from estimator.onboard.cost import Meter
 from estimator.onboard.downlink import Downlink
 from estimator.onboard.platform_id import platform_id
 from estimator.onboard.rewinding import Replica, Rewinding, make_replica
@@ -60,6 +61,7 @@ class _Onboard:
         self._path = options.state and options.state / f"{sockets.name}{SUFFIX}"
         self._unconfirmed: Checkpoint | None = None
         self._next_checkpoint = Deadline(0)
+        self._meter, self._next_cost = Meter(len(options.satellites)), Deadline(0)
         self._trusted_from = 0  # verdicts on earlier epochs were on a state that we have thrown away
         self._gone_back = False  # to our present checkpoint, because we had diverged
 
@@ -89,7 +91,8 @@ class _Onboard:
     def _step(self, epoch: Epoch, silent: Sequence[str]) -> None:
         if self._options.probe:
             self._options.probe(epoch.sequence, self._estimator)
-        output = self._estimator.step(epoch)
+        with self._meter.epoch():
+            output = self._estimator.step(epoch)
         last = epoch.sequence == self._run.header.epoch_count - 1
         due = self._run.messages_due(epoch.sequence)
         if last or due or output.events or output.messages:  # a message that is not due is an alert
@@ -111,6 +114,9 @@ class _Onboard:
         }
         if last or self._run.messages_due(sequence):
             report["replica"] = self._ballot(output)
+            if last or self._next_cost.passed:  # so that a run which is stopped has it too
+                report["replica"]["cost"] = self._meter.entries(self._estimator)
+                self._next_cost = Deadline(_CHECKPOINT_EVERY_S)
         if last:
             biases = (bias for bias in self._estimator.biases() if math.isfinite(bias.value_m + bias.sigma_m))
             report["biases"] = [payloads.record_body(bias) for bias in biases]

@@ -157,8 +157,14 @@ _status = _map(
 )
 _event = _map(time_ns=_time, kind=_name, subject=_name, text=_sentence, **_later(fault=_name, size=_number))
 _notice = _map(satellite=_name, start_ns=_time, end_ns=_time)
+_cost = _map(satellites=_count, epoch_cpu_s=_number, state_bytes=_optional(_count), memory_bytes=_count)
 _replica = _optional(
-    _map(digest=_name, platform=_name, constellation_m=_optional(_number_list), **_later(basis=_name))
+    _map(
+        digest=_name,
+        platform=_name,
+        constellation_m=_optional(_number_list),
+        **_later(basis=_name, cost=_cost),
+    )
 )
 _network = _map(
     contacts=_text(4096),

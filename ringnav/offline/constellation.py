@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from estimator.methods.epoch_cycle import Estimator
+from estimator.onboard.cost import Meter
 from estimator.onboard.rewinding import Rewinding, make_replica
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader
@@ -19,7 +20,7 @@ class Constellation:
     ) -> None:
         """`outages` and `ranged` are as a `Router` takes them."""
         self.replica = make_replica(header)
-        self.ages = DataAges(header)
+        self.ages, self.meter = DataAges(header), Meter(len(header.satellites))
         self._router = Router(header, outages, ranged) if header.network else None
 
     def step(self, epoch: Epoch) -> tuple[Epoch, Output]:
@@ -27,7 +28,8 @@ class Constellation:
         if self._router:
             epoch = self._router.route(epoch)
             self.ages.add(epoch)
-        return epoch, self.replica.step(epoch)
+        with self.meter.epoch():
+            return epoch, self.replica.step(epoch)
 
     def estimator(self) -> Estimator:
         """As it stands now. With a data network it is that of the satellite that has heard most."""

@@ -119,8 +119,10 @@ def estimate(
         biases=estimator.biases(),
         **about,
         truth_files=run_folder.storable(truth_files),
+        choices=run_folder.storable(choices),
         ranges=source.count,
         **constellation.ages.entries(),
+        cost=constellation.meter.entries(constellation.replica),
     )
     if folder:
         complete(folder, summary, tally)

@@ -22,6 +22,11 @@ _TELL_EVERY_NS = 6 * gst.HOUR
 _SWITCHES = ("outage-start", "outage-stop", "cut-off", "rejoined")
 
 
+def _cost(costs: list[Body]) -> dict[str, Any]:
+    """That of the process whose CPU time is the median."""
+    return {"cost": sorted(costs, key=lambda cost: cost["epoch_cpu_s"])[len(costs) // 2]} if costs else {}
+
+
 @dataclass
 class Recording:
     """What a log holds, apart from the ranges."""
@@ -31,6 +36,7 @@ class Recording:
     tally: Tally = field(default_factory=Tally)
     cut: bool = False
     diverged: set[str] = field(default_factory=set)
+    costs: dict[str, Body] = field(default_factory=dict)  # the latest that each process has stated
 
     @classmethod
     def read(cls, path: Path, trusted: bool = False) -> "Recording":
@@ -80,6 +86,8 @@ class Recording:
 
     def _take(self, topic: str, body: Body) -> None:
         self.state.apply(topic, body)
+        if topic == "verdict" and (cost := (body["replica"] or {}).get("cost")):
+            self.costs[body["node"]] = cost
         if topic == "event":
             self.tally.add_event(payloads.read_event(body))
         elif topic == "verdict" and body["verdict"] in WITHHOLDING:
@@ -141,5 +149,6 @@ class Recording:
             biases=state.biases,
             **about,
             service=service,
+            **_cost([cost for name, cost in self.costs.items() if name not in self.run.external]),
             **details,
         )

@@ -58,8 +58,9 @@ def _table(rows: Sequence[tuple[str, _Entry]]) -> list[str]:
 
 
 def _scored(score: _Entry, rows: Sequence[tuple[str, _Entry]]) -> list[str]:
+    how = "at the table's own epochs" if "table" in score else "as a receiver has it"
     lines = [
-        f"RMS error as a receiver has it, {score['scored_from']} to {score['scored_to']} GST",
+        f"RMS error {how}, {score['scored_from']} to {score['scored_to']} GST",
         *_table(rows),
     ]
     if score["within_3_sisa"] is not None:
@@ -181,6 +182,15 @@ def longest_outages(summary: _Entry, most: int) -> tuple[list[_Entry], int]:
     return sorted(longest, key=lambda outage: outage["start"]), len(outages) - len(longest)
 
 
+def cost_text(cost: _Entry) -> str:
+    state = f"{cost['state_bytes'] / 1e6:,.2f} MB of state" if cost["state_bytes"] else "its state"
+    shared = f" that speaks for {cost['satellites']} satellites" if cost["satellites"] > 1 else ""
+    return (
+        f"{cost['epoch_cpu_s'] * 1000:,.2f} ms of CPU time an epoch, and {state} in a process of"
+        f" {cost['memory_bytes'] / 1e6:,.0f} MB{shared}"
+    )
+
+
 def score_text(score: _Entry, by_satellite: bool = False) -> str:
     rows = [*(score["by_satellite"].items() if by_satellite else ()), ("all satellites", score)]
     return "\n".join(_scored(score, rows))
@@ -224,6 +234,8 @@ def summary_text(summary: _Entry) -> str:
             f"Age of the data: {age_text(network['age_median_s'])} in the median,"
             f" {age_text(network['age_max_s'])} at most",
         )
+    if cost := summary.get("cost"):
+        lines.append(f"One estimator: {cost_text(cost)}")
     if "scored_from" in summary:
         lines += ["", *_scored(summary, [("ringnav", summary), (UPLOAD, summary["ageing_upload"])])]
         if is_within_head_start(summary):

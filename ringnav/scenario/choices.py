@@ -59,6 +59,7 @@ def from_python(keywords: Mapping[str, Any]) -> Choices:
     """The choices as the command line would have given them."""
     choices = {name: os.fspath(v) if isinstance(v, os.PathLike) else v for name, v in keywords.items()}
     choices |= {name: bool(v) for name, v in choices.items() if Keywords.__annotations__[name] is bool}
+    choices |= {name: float(v) for name, v in choices.items() if Keywords.__annotations__[name] is float}
     if choices.get("unmonitored", NEVER) is None:
         choices["unmonitored"] = NEVER
     if "method" in choices:

@@ -6,12 +6,14 @@ from typing import Any
 
 from navcore import gst
 from navcore.errors import RingnavError
+from navcore.formats.files.output import write_lines
 from navcore.formats.files.text import FilePath
 from navcore.formats.tracking.stations import read_stations
 from ringnav.scenario.choices import BUILT_IN, Choices, scenario_changes
 from ringnav.scenario.data_network import contacts_of
 from ringnav.scenario.model import LONGEST_NS, Scenario
-from ringnav.scenario.toml_files import given_tables, read_toml, validate, with_changes, write_toml
+from ringnav.scenario.toml_files import given_tables, read_toml, validate, with_changes
+from ringnav.scenario.toml_text import scenario_toml
 from sim_feed.plan.sections import as_list, lower_case
 from sim_feed.plan.tables import PLANS
 
@@ -67,7 +69,7 @@ def with_choices(scenario: Scenario, choices: Choices) -> Scenario:
 
 def write_scenario(path: Path, scenario: Scenario, comment: str) -> None:
     """With every key that has a value, so that the file gives the same run wherever it lies."""
-    write_toml(path, scenario.model_dump(mode="json"), comment)
+    write_lines(path, [f"# {comment}\n", scenario_toml(scenario.model_dump(mode="json")), "\n"])
 
 
 def _find(source: FilePath) -> Path:

@@ -1,6 +1,5 @@
-"""Our TOML files, scenarios and studies. Any mistake in one gets one line with its place."""
+"""Reading our TOML files, scenarios and studies, so that any mistake gets one line with its place."""
 
-import json
 import os
 import re
 import tomllib
@@ -12,7 +11,6 @@ import numpy as np
 from pydantic import ValidationError
 
 from navcore.errors import RingnavError
-from navcore.formats.files.output import write_lines
 from navcore.formats.files.text import read_text
 from sim_feed.plan.sections import Section, plain_key
 
@@ -54,33 +52,6 @@ def given_tables(tables: Mapping[str, Any], place: str) -> dict[str, Any]:
         return with_changes({}, _plain(tables, place))
     except RecursionError:
         raise RingnavError(f"{place}: nested more than {_DEEPEST} deep") from None
-
-
-def write_toml(path: Path, tables: Mapping[str, Any], comment: str) -> None:
-    """TOML has no null, so a key whose value is None is left out."""
-    lines = _assignments({key: value for key, value in tables.items() if not _has_heading(value)})
-    for key, value in tables.items():
-        if _has_heading(value):
-            heading, entries = (f"[{key}]", [value]) if isinstance(value, dict) else (f"[[{key}]]", value)
-            lines += (line for entry in entries for line in ("", heading, *_assignments(entry)))
-    write_lines(path, (f"{line}\n" for line in (f"# {comment}", *lines)))
-
-
-def _has_heading(value: Any) -> bool:
-    return isinstance(value[0] if isinstance(value, list) and value else value, dict)
-
-
-def _assignments(table: Mapping[str, Any]) -> list[str]:
-    return [f"{key} = {_inline(value)}" for key, value in table.items() if value is not None]
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(_assignments(value)) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_inline, value)) + "]"
-    # JSON spells numbers, truth values and strings as TOML does, but for one control character.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f").encode(errors="replace").decode()
 
 
 def _plain(value: Any, place: str, depth: int = 0) -> Any:

@@ -27,7 +27,7 @@ def _shrunk(outage, scale):
 
 
 def _cut_study(path):
-    from ringnav.report.sections.circumstances import scenario_toml
+    from ringnav.scenario.toml_text import scenario_toml
 
     def first(value):
         return {key: first(inner) for key, inner in value.items()} if isinstance(value, dict) else value[:1]

@@ -1,17 +1,18 @@
 """What happened to a run, and what is needed to repeat it."""
 
-import json
 import shlex
 from collections.abc import Mapping
 from typing import Any
 
 from ground_relay.serving.view import event_rows
 from navcore import gst
+from navcore.measurement.header import is_custom_method
 from ringnav.report.document import Html, folded, join, note, section, table, tag
 from ringnav.report.finished_run import Results
 from ringnav.report.sections.headline import figures_table, span_text, time_text
 from ringnav.results.outage_figures import MOST_SCORED
-from ringnav.results.terminal_text import UPLOAD, length_text, longest_outages
+from ringnav.results.terminal_text import UPLOAD, cost_text, length_text, longest_outages
+from ringnav.scenario.toml_text import scenario_toml
 
 _MOST_EVENT_ROWS = 500
 _MOST_UNFOLDED = 12
@@ -80,47 +81,40 @@ def _outage(results: Results, outage: Mapping[str, Any]) -> Html:
     return join([tag("h3", title), figures_table(phases), upload])
 
 
-def _toml_value(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(_toml_pairs(value)) + " }"
-    if isinstance(value, list):
-        items = list(map(_toml_value, value))
-        on_lines = any(isinstance(item, Mapping) for item in value)
-        return (
-            "[\n" + "".join(f"  {item},\n" for item in items) + "]" if on_lines else f"[{', '.join(items)}]"
-        )
-    return json.dumps(value, ensure_ascii=False)  # JSON's strings, numbers and truth values are TOML's too
-
-
-def _toml_pairs(entries: Mapping[str, Any]) -> list[str]:
-    return [f"{key} = {_toml_value(value)}" for key, value in entries.items() if value is not None]
-
-
-def scenario_toml(scenario: Mapping[str, Any]) -> str:
-    tables = {key: value for key, value in scenario.items() if isinstance(value, Mapping)}
-    lines = _toml_pairs({key: value for key, value in scenario.items() if key not in tables})
-    for key, entries in tables.items():
-        lines += ["", f"[{key}]", *_toml_pairs(entries)]
-    return "\n".join(lines)
+def _options(summary: Mapping[str, Any]) -> list[str]:
+    """Those that the user gave. The summary of an earlier release has only what they came to."""
+    settings = summary["settings"]
+    earlier = {
+        key: settings[key]
+        for key in ("method", "range_model", "backend", "biases", "clocks")
+        if key in settings
+    }
+    earlier["window"] = gst.format_duration(settings["window_s"] * gst.SECOND)
+    words = []
+    for name, value in summary.get("choices", earlier).items():
+        flag = f"--{name.replace('_', '-')}"
+        if isinstance(value, bool):
+            words += [flag] * value
+        else:
+            words += (
+                [f"{flag}={','.join(map(str, value))}"] if isinstance(value, list) else [flag, str(value)]
+            )
+    return words
 
 
 def _command(results: Results) -> list[str]:
-    summary, settings = results.summary, results.summary["settings"]
-    flags = ["--method", settings["method"], "--range-model", settings["range_model"]]
-    if settings["method"] == "batch":
-        flags += ["--window", gst.format_duration(settings["window_s"] * gst.SECOND)]
-    else:
-        flags += ["--backend", settings["backend"], "--biases", settings["biases"]]
+    summary = results.summary
     inputs = summary.get("inputs", {})
     if {"ranges", "initial"} <= inputs.keys():
-        files = [
-            word for role in ("initial", "stations") if role in inputs for word in (f"--{role}", inputs[role])
-        ]
+        words = ["estimate"]
+        for role, path in inputs.items():  # such as ranges, ranges_2 and scenario_file
+            words += [path] if role.startswith("ranges") else [f"--{role.partition('_')[0]}", path]
         truth = ["--truth", *summary["truth_files"]] if summary.get("truth_files") else []
-        return ["estimate", inputs["ranges"], *files, *truth, *flags, "--out", "again"]
+        return [*words, *truth, *_options(summary), "--out", "again"]
+    own = ["--method", results.method] if is_custom_method(results.method) else []
     if summary["command"] == "run":
-        return ["run", "scenario.toml", "--nodes", str(summary["service"]["nodes"])]
-    return ["replay", str(results.folder)]
+        return ["run", "scenario.toml", "--nodes", str(summary["service"]["nodes"]), *own]
+    return ["replay", str(results.folder), *own]
 
 
 def repetition(results: Results) -> Html:
@@ -134,6 +128,7 @@ def repetition(results: Results) -> Html:
         "truth": scenario
         and (", ".join(scenario["constellation"]["orbits"]) or "the built-in constellation"),
         "settings": ", ".join(f"{key} {value}" for key, value in summary["settings"].items()),
+        "cost": summary.get("cost") and cost_text(summary["cost"]),
         "satellites": " ".join(summary["satellites"]),
         "stations": ", ".join(summary["stations"]) or "none",
     }

@@ -1,6 +1,8 @@
 """One scenario gives one result, by `run`, from Python, or through the files that `simulate` writes."""
 
+import html
 import inspect
+import re
 import shlex
 from dataclasses import MISSING, fields, replace
 
@@ -15,6 +17,7 @@ from navcore.wire.runlog import LogReader
 from ringnav.commands.options.common import Estimation
 from ringnav.offline.range_source import range_source
 from ringnav.offline.simulation_files import write_simulation
+from ringnav.results.run_folder import read_summary
 from ringnav.scenario.building import build_simulator
 from ringnav.scenario.choices import Keywords, chosen_settings, from_python
 from ringnav.scenario.loading import SHIPPED, load_scenario, write_scenario
@@ -130,13 +133,19 @@ def test_each_route_gives_the_messages_of_run(cli, tmp_path):
     ran = recorded(tmp_path / "run")
     assert sum(e.healthy for e in ran) > len(ran) / 4
 
-    assert in_order(ringnav.estimate(ringnav.simulate(path)).ephemerides) == ran
+    result = ringnav.estimate(ringnav.simulate(path))
+    assert in_order(result.ephemerides) == ran
+    for cost in (result.summary["cost"], read_summary(tmp_path / "run")["cost"]):
+        assert cost["satellites"] == 12 and cost["epoch_cpu_s"] > 0
+        assert 8 * (12 * 6) ** 2 / 2 < cost["state_bytes"] < cost["memory_bytes"]
 
     printed = cli("simulate", path, "--out", tmp_path).stdout.splitlines()[1]
     assert path.read_text() == text
     _, _, *arguments = shlex.split(printed)
     assert cli("estimate", *arguments).returncode == 0
     assert_close(in_order(read_rinex(tmp_path / "estimate" / "ephemeris.rnx")), ran)
+    again = re.search(r"<pre>ringnav (.*?)</pre>", (tmp_path / "estimate" / "report.html").read_text())[1]
+    assert shlex.split(html.unescape(again))[1:-2] == arguments[:-2]
     assert cli("replay", *arguments, "--nodes", 1, "--out", tmp_path / "replay").returncode == 0
     assert recorded(tmp_path / "replay") == recorded(tmp_path / "estimate")
 
