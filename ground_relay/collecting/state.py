@@ -40,6 +40,7 @@ class Score(NamedTuple):
     clock_m: float | None = None
     time_offset_m: float | None = None
     position_m: float | None = None
+    worst_ratio: float | None = None  # the worst healthy error over its SISA, with or without clocks
 
 
 class LiveOutage(NamedTuple):

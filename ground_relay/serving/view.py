@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # a report lists events too, and needs no ZeroMQ
     from navcore.wire.outage_command import Switched
 
 _MOST_SCORES = 600
+_MOST_FINDINGS = 5
 _DRAWN = ("sisre_m", "sisre_orb_m", "upload_m")
 _MOST_EVENTS, _MOST_REJECTIONS = 60, 5
 _MOST_FAULTS, _MOST_PRESENT_FAULTS = 100, 8
@@ -67,6 +68,7 @@ def view(state: RelayState, planned: Plan, switched: "Switched | None" = None) -
         "scores": _scores(list(state.scores), header.start_ns),
         "outages": _outages(state, header, planned),
         "faults": _faults(state, header, planned),
+        "integrity": _integrity(state),
         "events": _events(state, planned),
     }
 
@@ -178,6 +180,20 @@ def _faults(state: RelayState, header: RunHeader, planned: Plan) -> dict[str, An
     return {
         "begun": [((fault["start_ns"] - header.start_ns) / gst.SECOND, fault["label"]) for fault in begun],
         "present": [fault["label"] for fault in present[-_MOST_PRESENT_FAULTS:]],
+    }
+
+
+def _integrity(state: RelayState) -> dict[str, Any]:
+    """The newest findings come first. The worst error over SISA is that of the scores that are kept."""
+    ratios = [score.worst_ratio for score in state.scores if score.worst_ratio is not None]
+    return {
+        "alerts": state.alerts,
+        "worst_ratio": max(ratios, default=None),
+        "latest_ratio": state.scores[-1].worst_ratio if state.scores else None,
+        "findings": [
+            {"time": gst.isoformat(event.time_ns), "text": event.text}
+            for event in reversed(list(state.findings.values())[-_MOST_FINDINGS:])
+        ],
     }
 
 

@@ -258,7 +258,9 @@ SCHEMAS: dict[str, Check] = {
         time_ns=_time,
         sisre_orb_m=_optional_number,
         upload_m=_optional_number,
-        **_later(**dict.fromkeys(("sisre_m", "clock_m", "time_offset_m", "position_m"), _number)),
+        **_later(
+            **dict.fromkeys(("sisre_m", "clock_m", "time_offset_m", "position_m", "worst_ratio"), _number)
+        ),
     ),
     "receipt": _map(run=_name, next=_count, diverged=_optional(_count)),
     # From the relay, to subscribers and into the log.

@@ -119,6 +119,8 @@ def scores(
     pool, places = Pool(len(grids)), np.repeat(np.arange(len(grids)), list(map(len, grids)))
     for name, values in values_m.items():
         pool.add_squares(name, places, values)
-    for interval, *figures_m in zip(intervals, *(pool.rms(name).tolist() for name in values_m), strict=True):
-        known = (value if math.isfinite(value) else None for value in figures_m)
-        yield {"time_ns": interval.end_ns, **dict(zip(values_m, known, strict=True))}
+    pool.add_most("ratio", places, errors.worst_user_m / np.where(errors.sisa_m > 0, errors.sisa_m, np.nan))
+    columns = {name: pool.rms(name) for name in values_m} | {"worst_ratio": pool.most("ratio")}
+    for interval, *figures in zip(intervals, *(column.tolist() for column in columns.values()), strict=True):
+        known = (value if math.isfinite(value) else None for value in figures)
+        yield {"time_ns": interval.end_ns, **dict(zip(columns, known, strict=True))}

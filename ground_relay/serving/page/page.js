@@ -7,6 +7,7 @@ const EVENT_TONES = {
   healthy: "good", back: "good", restored: "good", "outage-stop": "good", "fault-stop": "good", rejoined: "good",
   unhealthy: "bad", lost: "bad", diverged: "bad", unusable: "bad", "checkpoint-damaged": "bad",
 };
+const BOUND_SISAS = 4.17;
 const ENDINGS = { ended: "The run has ended", stopped: "The run was stopped" };
 const byId = (id) => document.getElementById(id);
 const drawGlobe = makeGlobe(byId("globe"));
@@ -174,6 +175,14 @@ function showScores({ scores, outages, faults, elapsed_s, clocks }) {
   });
 }
 
+function showIntegrity({ integrity: { alerts, worst_ratio, latest_ratio, findings } }) {
+  const now = latest_ratio === null ? "" : `${latest_ratio.toFixed(1)} SISA now, and `;
+  const worst = worst_ratio === null ? "" : ` The worst healthy error is ${now}${worst_ratio.toFixed(1)} SISA so far.`;
+  put(byId("integrity"), `Integrity: ${alerts || "no"} ${alerts === 1 ? "alert" : "alerts"}.${worst}`, latest_ratio > BOUND_SISAS ? "bad" : "");
+  if (!changed("findings", findings)) return;
+  byId("findings").replaceChildren(...findings.map(({ time, text }) => element("p", "warn", `Found at ${time.slice(5).replace("T", " ")}: ${text}`)));
+}
+
 function showEvents({ events }) {
   if (!changed("events", events)) return;
   const rows = events.map(({ time, kind, who, text }) => element(
@@ -199,6 +208,7 @@ function show(view, current) {
   showSatellites(view);
   showStations(view, current);
   showNetwork(view);
+  showIntegrity(view);
   showEvents(view);
   drawGlobe({ ...view, satellites: view.satellites.map((s) => ({ ...s, part: partOf(view.network, s.name), tone: processState(s, view.over)[1] === "bad" ? "bad" : health(s)[1] })) });
   showScores(view);
