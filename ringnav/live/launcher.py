@@ -123,7 +123,7 @@ def _router(programme: Programme) -> Router | None:
     if not source.header.network or (isinstance(source, Recorded) and source.is_routed):
         return None
     # A first guess may hold satellites that take no part, and a plan need not name those.
-    ranged = None if "scenario" in programme.about else ()
+    ranged = source.ranged if isinstance(source, Recorded) else () if isinstance(source, LiveRanges) else None
     return Router(source.header, planned_outages(programme.about), ranged)
 
 

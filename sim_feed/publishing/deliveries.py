@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from navcore.formats.files.output import discard, writing_temporary
 from navcore.measurement.batches import Batches, Stored
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader
@@ -36,13 +37,14 @@ class Deliveries:
                 *((name, "f8") for name in ("sent_bits", "contact_s")),
             ]
         )
-        self._ranges, self._hearings = (tempfile.TemporaryFile(buffering=0) for _ in range(2))  # noqa: SIM115
+        with writing_temporary("the epochs"):
+            self._ranges, self._hearings = (tempfile.TemporaryFile() for _ in range(2))  # noqa: SIM115
         self._bounds = array("q", [0])
         self._hearing = lru_cache(_HEARINGS_AT_HAND)(self._read_hearing)
 
     def close(self) -> None:
-        self._ranges.close()
-        self._hearings.close()
+        discard(self._ranges)
+        discard(self._hearings)
 
     def whole(self, sequence: int) -> Epoch:
         """With every range, and what every satellite has heard: for the relay and its log."""
@@ -70,8 +72,15 @@ class Deliveries:
         while len(self._bounds) - 1 <= sequence:
             epoch = self._routed(len(self._bounds) - 1)
             values = tuple(getattr(epoch.hearing, name) for name in names)
-            self._hearings.write(np.array([values], self._record).tobytes())
-            self._bounds.append(self._bounds[-1] + self._ranges.write(self._batches.stored(epoch).tobytes()))
+            rows = self._batches.stored(epoch).tobytes()
+            with writing_temporary("the epochs"):
+                for file, content in (
+                    (self._hearings, np.array([values], self._record).tobytes()),
+                    (self._ranges, rows),
+                ):
+                    file.write(content)
+                    file.flush()
+            self._bounds.append(self._bounds[-1] + len(rows))
         size = self._record.itemsize
         record = np.frombuffer(os.pread(self._hearings.fileno(), size, sequence * size), self._record)[0]
         stored = {name: record[name] if record[name].ndim else record[name].item() for name in names}

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import msgpack
+import numpy as np
 
 from navcore.errors import RingnavError
 from navcore.formats.files.output import discard, writing_temporary
@@ -28,13 +29,16 @@ class Recorded:
             self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, discard, self._file)
         self._offsets = array("q", [0])
+        ranged = np.zeros(len(header.ends), bool)
         for epoch in epochs:
+            ranged[epoch.receiver] = ranged[epoch.transmitter] = True
             content = msgpack.packb(epoch_body("", epoch, [], None))
             with writing_temporary("the epochs"):
                 self._offsets.append(self._offsets[-1] + self._file.write(content))
         with writing_temporary("the epochs"):
             self._file.flush()
         self.header = replace(header, epoch_count=len(self._offsets) - 1)
+        self.ranged = {name for name, has in zip(header.ends, ranged, strict=True) if has}
         self.cuts: list[tuple[int, list[list[str]]]] = []  # as a feed's journal has them
         self._network = header.network if self.header.epoch_count and self.epoch(0).hearing else None
 

@@ -13,6 +13,7 @@ import ringnav
 from navcore.wire.payloads import read_ephemeris
 from tests import wired
 from tests.live import PATIENCE_S, RINGNAV, entries, events, live, scenario_file, summary_of
+from tests.release.services import deployed
 
 RELEASED_DEVICE = Path(__file__).parents[2] / "release" / "v1" / "device.py"
 NINE = """
@@ -80,6 +81,12 @@ def test_a_replay_repeats_the_run_to_the_bit_or_tries_another_network(killed, tm
         tmp_path / "none", "replay", killed[0], "--nodes", 1, "--to", "10m", "--contacts", "none"
     )
     assert "network" not in at_once and not any("hearing" in e for e in entries(tmp_path / "none", "epoch"))
+
+
+def test_the_separate_services_give_the_same_messages(killed, tmp_path):
+    with deployed(tmp_path, scenario_file(tmp_path, NINE + SPLIT), "ekf", "max") as (_, processes):
+        assert [process.wait(PATIENCE_S) for process in processes] == [0] * 3
+    assert served(tmp_path / "relay") == in_order(killed[1].ephemerides)
 
 
 def test_a_replica_that_diverges_within_a_part_is_named_and_no_other(tmp_path):
