@@ -9,7 +9,8 @@ x-process: &process
   tmpfs: [/tmp]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
-  restart: on-failure
+  # No restart mends a wrong scenario, value or key folder, so there is a limit.
+  restart: on-failure:20
   # Status 4 says that the run in /state has ended, which no restart would change.
   entrypoint: [sh, -c, 'ringnav "$$@"; status=$$?; [ $$status = 4 ] || exit $$status', ringnav]
   volumes: ["keys:/keys:ro", "state:/state", "cache:/cache"]

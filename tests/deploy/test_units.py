@@ -46,10 +46,26 @@ def test_systemd_accepts_the_units_and_they_are_unprivileged_and_restart():
     assert len(UNITS) == 3
     for unit in map(settings_in, UNITS):
         assert (unit["User"], unit["Restart"], unit["ProtectSystem"]) == ("ringnav", "on-failure", "strict")
+        # A start that always fails must use up the allowance, even if it takes a minute to do so.
+        minutes, starts = int(unit["StartLimitIntervalSec"].removesuffix("min")), int(unit["StartLimitBurst"])
+        assert 1 < starts < 60 * minutes / (60 + int(unit["RestartSec"]))
     for name in ("feed", "relay"):
         assert (
             str(ENDED) in settings_in(DEPLOY / f"ringnav-{name}.service")["RestartPreventExitStatus"].split()
         )
+
+
+def test_the_template_names_several_satellites_as_systemd_itself_expands_it(tmp_path):
+    require("systemd-escape", "--version")
+    name = subprocess.check_output(
+        ["systemd-escape", "--template=ringnav-estimator@.service", "E01,E02"], text=True
+    )
+    shutil.copy(DEPLOY / "ringnav-estimator@.service", tmp_path)
+    environment = os.environ | {"SYSTEMD_LOG_LEVEL": "debug", "SYSTEMD_UNIT_PATH": f"{tmp_path}:"}
+    result = subprocess.run(
+        ["systemd-analyze", "verify", name.strip()], env=environment, capture_output=True, text=True
+    )
+    assert re.search(r'ringnav estimator "?E01,E02"? --feed', result.stdout + result.stderr)
 
 
 def test_the_compose_file_has_valid_commands_and_a_process_for_every_satellite():
@@ -108,7 +124,7 @@ def test_the_units_run_across_hosts_with_keys_and_outlast_a_partition(cli, tmp_p
     with hosts() as namespace, ExitStack() as stack:
 
         def start(host, unit, instance=""):
-            line = command_line(unit, variables, {"E": tmp_path, "S": tmp_path / host, "i": instance})
+            line = command_line(unit, variables, {"E": tmp_path, "S": tmp_path / host, "I": instance})
             return stack.enter_context(started("ip", "netns", "exec", namespace(host), *line))
 
         def set_far_link(*state):
