@@ -1,8 +1,6 @@
 """Navigation messages in any of their formats: read by content, written by extension."""
 
-import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -104,15 +102,9 @@ def parse_service_data(content: Content, time_ns: int) -> ServiceData | None:
 def write_ephemerides(
     path: FilePath, ephemerides: Sequence[Ephemeris], service: ServiceData | ServiceHistory | None = None
 ) -> None:
-    """A SISA of zero, which stands for one that is not known, gets the format's own mark for none."""
-
     def service_at(time_ns: int) -> ServiceData | None:
         return service.at(time_ns) if isinstance(service, ServiceHistory) else service
 
-    if unknown := sum(ephemeris.sisa_m == 0 for ephemeris in ephemerides):
-        text = "%s: %d records whose SISA was blank or zero are written with no accuracy prediction"
-        logging.getLogger(__name__).warning(text, path, unknown)
-        ephemerides = [replace(e, sisa_m=None) if e.sisa_m == 0 else e for e in ephemerides]
     match extension(path):
         case ".rnx":
             first_ns = ephemerides[0].toe_ns if ephemerides else 0

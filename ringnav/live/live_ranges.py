@@ -1,5 +1,6 @@
 """From `--ranges`, `--initial` and `--stations` to a source for the feed, with the header of `estimate`."""
 
+import hashlib
 import logging
 import os
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from pathlib import Path
 from navcore import gst
 from navcore.errors import RingnavError
 from navcore.formats.detect import read_content
+from navcore.formats.files.text import read_bytes
 from navcore.formats.navigation import parse_orbits
 from navcore.measurement.header import RunHeader
 from navcore.measurement.network import LINKS
@@ -41,13 +43,22 @@ class UploadFiles:
         for option, word in BUILT_IN.items():
             if str(choices.get(option, word)).lower() != word:
                 Path(choices[option]).stat()
+        earth = str(choices.get("earth", BUILT_IN["earth"]))
+        automatic = earth.lower() == BUILT_IN["earth"]
+        self.earth_source = earth.lower() if automatic else hashlib.sha256(read_bytes(earth)).hexdigest()
 
     def header_at(self, first_ns: int) -> RunHeader:
-        header = Beginning(first_ns, self._initial, self._stations, self.settings).header()
+        self._beginning = Beginning(first_ns, self._initial, self._stations, self.settings)
+        header = self._beginning.header()
         if not header.initial:
             first = gst.isoformat(first_ns)
             raise RingnavError(f"{self._initial} has no record within 7 days of the first range, at {first}")
+        for station in header.stations:  # any of them may range, so each doubt about one is noted now
+            self._beginning.catalogue.station(station.name, first_ns)
         return replace(equipped(header, self._choices), epoch_count=OPEN_ENDED)
+
+    def lack(self, name: str) -> str:
+        return "" if name in self._beginning.beyond_limits else self._beginning.lack(name)
 
     def vet(self, log: RangeLog, header: RunHeader) -> None:
         check_geometry(log, header)

@@ -81,6 +81,9 @@ def convert(
         orbits = fit_messages(orbits if clocks else replace(orbits, clocks=None))
     if not orbits:
         raise RingnavError(f"{source} has no Galileo orbit of ten epochs in a row to fit a message to")
+    if unknown := sum(ephemeris.sisa_m == 0 for ephemeris in orbits):
+        _log.warning("%s: %d records whose SISA is blank or zero get no accuracy prediction", source, unknown)
+        orbits = [replace(e, sisa_m=None) if e.sisa_m == 0 else e for e in orbits]
     write_ephemerides(target, orbits, None if kind == ".rtcm3" else service_history(content))
     return f"{len(orbits)} Galileo {'ephemeris' if len(orbits) == 1 else 'ephemerides'}"
 

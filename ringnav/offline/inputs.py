@@ -33,6 +33,7 @@ from ringnav.offline.ranging.sources import (
 from ringnav.scenario.briefing import INTERVAL_NS, Briefing
 from ringnav.scenario.choices import BUILT_IN
 from ringnav.scenario.first_guess import MAX_AGE_NS, fitted_records, nearest_records
+from ringnav.scenario.orbit_limits import beyond_limits, shapes_of_records, shapes_of_table
 
 Initial = FilePath | Iterable[Ephemeris]
 
@@ -62,9 +63,22 @@ class Beginning:
             orbits = list(initial)
         if isinstance(orbits, TabulatedOrbits):
             self._records = fitted_records(orbits, start_ns, settings.whole_messages)
+            shapes = {s: shape for s, shape in shapes_of_table(orbits, start_ns).items() if is_satellite(s)}
         else:
             self._records = nearest_records(orbits, start_ns, settings.whole_messages)
-        fresh = [r for _, r in sorted(self._records.items()) if abs(r.toe_ns - start_ns) <= MAX_AGE_NS]
+            shapes = shapes_of_records(self._records.values())
+        self.beyond_limits = beyond_limits(dict(sorted(shapes.items())), settings.method)
+        if self.beyond_limits and len(self.beyond_limits) == len(shapes):
+            raise RingnavError(
+                f"{self._initial_name}: no satellite is left. {min(self.beyond_limits.values())}"
+            )
+        for reason in self.beyond_limits.values():
+            _log.warning("%s: %s. Its ranges are not used", self._initial_name, reason)
+        fresh = [
+            record
+            for name, record in sorted(self._records.items())
+            if abs(record.toe_ns - start_ns) <= MAX_AGE_NS and name not in self.beyond_limits
+        ]
         self.catalogue = load_stations(stations)
         self._bare = RunHeader(start_ns, interval_ns, 1, tuple(fresh), (), settings, service=service)
 
@@ -91,10 +105,22 @@ class Beginning:
         if (strange := unknown[log.receiver] | unknown[log.transmitter]).any():
             row = log.first_row(strange)
             name = log.names[log.receiver[row] if unknown[log.receiver[row]] else log.transmitter[row]]
-            raise RingnavError(f"{log.place(row)}: {self._lack(name, int(log.time_ns[row]))}")
+            raise RingnavError(f"{log.place(row)}: {self.lack(name, int(log.time_ns[row]))}")
         check_geometry(log, header)
 
-    def _lack(self, name: str, time_ns: int) -> str:
+    def within_limits(self, log: RangeLog) -> RangeLog:
+        """A tidy log without the ranges of the satellites whose orbits the method cannot follow."""
+        gone = np.isin(log.names, list(self.beyond_limits))
+        if not gone.any():
+            return log
+        if not len(log := log.rows(~(gone[log.receiver] | gone[log.transmitter]))):
+            raise RingnavError(f"{log.source} has ranges only of satellites that are left out")
+        used, ends = np.unique(np.append(log.receiver, log.transmitter), return_inverse=True)
+        names = tuple(log.names[end] for end in used)
+        return replace(log, names=names, receiver=ends[: len(log)], transmitter=ends[len(log) :])
+
+    def lack(self, name: str, time_ns: int | None = None) -> str:
+        """Why a header does not have a satellite or a station."""
         if name in self._records:
             return (
                 f"the nearest record of {name} in {self._initial_name} is of"
@@ -105,7 +131,11 @@ class Beginning:
             return f"{name} is not in {self._initial_name}"
         if not self.catalogue.source:
             return f"{name} is no Galileo satellite, and no --stations are given"
-        return self.catalogue.lack(name, time_ns)
+        try:
+            self.catalogue.station(name, time_ns or self._first_ns)
+        except RingnavError as error:
+            return str(error)
+        return self.catalogue.lack(name, time_ns or self._first_ns)
 
     def laser_ranges(self, passes: Sequence[Pass], antenna: FilePath | None) -> LaserRanges:
         """A day's file has passes of other satellites and stations too, so those are only noted."""
@@ -141,7 +171,9 @@ def load_inputs(
         order = {site.station().name: k for k, site in enumerate(briefing.scenario.stations)}
         in_order = sorted(header.stations, key=lambda station: order.get(station.name, len(order)))
         header, log = replace(header, stations=tuple(in_order)), _as_given(ranges, log, header)
-    return briefing.apply(header if span_ns else whole_epochs(header, log)), log, span_ns is not None
+    if span_ns:
+        return briefing.apply(header), log, True
+    return briefing.apply(whole_epochs(header, log), log.names), log, False
 
 
 def _as_given(ranges: Ranges, tidy: RangeLog, header: RunHeader) -> RangeLog:
@@ -168,6 +200,7 @@ def load_log(
     if radio and (span_ns := briefing.own_span(first_ns, int(radio.time_ns[-1]))):
         first_ns = span_ns[0]
     beginning = Beginning(first_ns, initial, stations, settings, briefing.interval_ns)
+    radio = beginning.within_limits(radio) if radio else None
     ground = beginning.standing()
     if with_lasers:
         ground |= {

@@ -15,6 +15,7 @@ from ringnav.offline.ranging.sources import Ranges, Stations
 from ringnav.offline.simulation import Simulation
 from ringnav.scenario.briefing import Briefing, read_scenario
 from ringnav.scenario.choices import Choices
+from ringnav.scenario.orbit_limits import beyond_limits, shapes_of_records
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,8 @@ def range_source(
 
     simulation, briefing = ranges, Briefing(choices, ranges.scenario)
     same_clocks = briefing.settings().clocks == simulation.header.settings.clocks
-    if initial is None and stations is None and same_clocks and not simulation.is_edited():
+    followed = not beyond_limits(shapes_of_records(simulation.header.initial), briefing.settings().method)
+    if initial is None and stations is None and same_clocks and followed and not simulation.is_edited():
         header = briefing.apply(simulation.header) if choices else simulation.header
         return RangeSource(header, simulation.epochs, True, briefing.about(header), simulation.truth)
     # What the user has changed gets the checks that any file of ranges has.

@@ -73,8 +73,12 @@ def residuals(
         causes = "; ".join(
             f"{why.replace('_', ' ')} for {counted(names)}" for why, names in left_out.items() if names
         )
-        span = " to ".join(gst.isoformat(time_ns) for time_ns in orbits.times_ns[[0, -1]])
-        raise RingnavError(f"no range can be modelled: {causes}. The truth covers {span}")
+        if unplaced := min(left_out["no_station"], default=None):
+            first_ns = int(radio.time_ns[0]) if radio else passes[0].start_ns
+            causes += ". " + (catalogue.lack(unplaced, first_ns) if catalogue.source else "Give --stations")
+        if left_out["no_orbit"]:
+            causes += ". The truth covers " + " to ".join(gst.isoformat(t) for t in orbits.times_ns[[0, -1]])
+        raise RingnavError(f"no range can be modelled: {causes}")
 
     result = _statistics(found.residual_m) | _by_end(found) | {"clocks": found.with_clocks}
     for name, wet_m in found.wet_zenith_m.items():

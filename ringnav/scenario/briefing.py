@@ -3,7 +3,7 @@
 Every route from ranges to messages takes its header through here, so that none can drop a setting.
 """
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -51,12 +51,13 @@ class Briefing:
         """Without a scenario, what is not chosen stays as it was `before`."""
         return self.scenario.settings() if self.scenario else chosen_settings(self._choices, before)
 
-    def apply(self, header: RunHeader) -> RunHeader:
+    def apply(self, header: RunHeader, ranged: Container[str] | None = None) -> RunHeader:
+        """If it is known which satellites are `ranged`, only those need an antenna."""
         if self.scenario:
             network = self.scenario.network.chosen(self.scenario.seed)
             header = replace(header, antenna_m=(), earth=None, network=network)
             header = replace(header, notices=_notices(self.scenario, header) or header.notices)
-        return equipped(replace(header, settings=self.settings(header.settings)), self._choices)
+        return equipped(replace(header, settings=self.settings(header.settings)), self._choices, ranged)
 
     def about(self, header: RunHeader) -> dict[str, Any]:
         """For the log and the summary of the scenario's own run. Its outages also cut a plan's contacts."""

@@ -13,6 +13,7 @@ from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.scenario.briefing import Briefing
 from ringnav.scenario.first_guess import MAX_AGE_NS, fitted_records, nearest_records
 from ringnav.scenario.model import Scenario
+from ringnav.scenario.orbit_limits import beyond_limits, shapes_of_table
 from ringnav.scenario.true_orbits import load_orbits
 from sim_feed.links.planned import LinkFunction
 from sim_feed.ranges.simulator import Simulator
@@ -29,6 +30,8 @@ def build_simulator(scenario: Scenario, schedule: LinkFunction | None = None) ->
     try:
         epochs = count_epochs(orbits, start_ns, scenario.duration_ns, scenario.interval_ns)
         span_ns = start_ns, start_ns + epochs * scenario.interval_ns
+        if scenario.constellation.orbits:  # the built-in constellation is within every limit
+            orbits = _within_limits(orbits, settings.method, span_ns, notes)
         if settings.whole_messages:
             orbits = _with_clocks(scenario, orbits, span_ns, notes)
         else:
@@ -71,6 +74,17 @@ def _without(
         raise RingnavError(f"{why} for any of the satellites")
     notes.append(f"Left out, as {why} for them: {', '.join(lacking)}.")
     return select_satellites(orbits, *span_ns, (), lacking)
+
+
+def _within_limits(
+    orbits: TabulatedOrbits, method: str, span_ns: tuple[int, int], notes: list[str]
+) -> TabulatedOrbits:
+    if not (reasons := beyond_limits(shapes_of_table(orbits, span_ns[0]), method)):
+        return orbits
+    if len(reasons) == len(orbits.satellites):
+        raise RingnavError(f"no satellite is left. {reasons[orbits.satellites[0]]}")
+    notes += (f"{reason}." for reason in reasons.values())
+    return select_satellites(orbits, *span_ns, (), list(reasons))
 
 
 def _with_clocks(

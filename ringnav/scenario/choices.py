@@ -1,7 +1,7 @@
 """A user's choices of how to estimate, by the keywords of `ringnav.estimate`, wherever they have to go."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypedDict
 
@@ -113,11 +113,13 @@ def chosen_settings(choices: Choices, before: Settings | None = None) -> Setting
     return replace(settings, **changes)
 
 
-def equipped(header: RunHeader, choices: Choices) -> RunHeader:
+def equipped(header: RunHeader, choices: Choices, ranged: Container[str] | None = None) -> RunHeader:
     """`header` with the antennas, the Earth's orientation and the network that are chosen. The rest stays."""
     header = replace(header, network=chosen_network(choices, header.network))
     if antenna := choices.get("antenna"):
-        header = replace(header, antenna_m=antenna_offsets(antenna, header.satellites, header.start_ns))
+        header = replace(
+            header, antenna_m=antenna_offsets(antenna, header.satellites, header.start_ns, ranged)
+        )
     if earth := choices.get("earth"):
         header = replace(header, earth=uploaded_table(earth, header))
     return header

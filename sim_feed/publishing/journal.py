@@ -35,7 +35,10 @@ class Journal:
     def check(self, folder: Path, source: str | None = None) -> None:
         """Refuse to go on with a run that has ended, or from another `source`."""
         if self.over or (source and self.source not in ("", source)):
-            other = "is of another scenario or other options, or began on another kind of processor"
+            other = (
+                "is of another scenario or other options, or began on another kind of processor or,"
+                " if its truth is simulated with measured EOP, with another astropy-iers-data"
+            )
             fault, what = (RunOver, "has ended") if self.over else (RingnavError, other)
             raise fault(f"the run in {folder / FILE_NAME} {what}: remove that file to begin a new one")
 

@@ -8,7 +8,6 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Protocol
 
-from navcore import gst
 from navcore.errors import RingnavError
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader
@@ -31,9 +30,13 @@ class Upload(Protocol):
     """What is known before the first range."""
 
     satellites: tuple[str, ...]  # all that a header may have
+    earth_source: str  # differs if the user has chosen other Earth orientation parameters (EOP)
 
     def header_at(self, first_ns: int) -> RunHeader:
         """Of an open-ended run whose first range has that time."""
+
+    def lack(self, name: str) -> str:
+        """Why the last header does not have a satellite or a station. Empty if a note has said so."""
 
     def vet(self, log: RangeLog, header: RunHeader) -> None:
         """Raises RingnavError if the first minutes show that the ranges do not suit the header."""
@@ -48,7 +51,7 @@ class LiveRanges:
         """`wait_s` is the silence that closes an epoch."""
         self.name, self.satellites = inlet.name, upload.satellites
         self._inlet, self._upload, self._wait_s = inlet, upload, wait_s
-        self._header_at = functools.lru_cache(4)(upload.header_at)
+        self._fresh_header_at = functools.lru_cache(4)(upload.header_at)
 
     def begin(self, folder: Path) -> None:
         """Take in lines until `header` is known, unless the journal in `folder` has it."""
@@ -70,14 +73,25 @@ class LiveRanges:
         state, name = store.state, self._inlet.name
         self._lines = LineReader(**state["lines"] | {"name": name}) if state else LineReader(name)
         progress = Progress.from_body(state["progress"]) if state else Progress()
-        self._grouper = Grouper(name, progress, self._header_at, store.link_number, store.add_epoch)
+        self._grouper = Grouper(
+            name, progress, self._header_at, self._upload.lack, store.link_number, store.add_epoch
+        )
         self._stream: int | None = state["stream"] if state else None
         self.ended = bool(state and state["ended"])
         self._vetted = self.closed >= _EPOCHS_VETTED or self.ended
         with store.named_errors():
             self._add(self._lines.rows(store.unread()))
             self._commit()
+        self._resumed, self._earth_kept = self._stream, False
+        if self._grouper.header:
+            self.header = self._grouper.header
         self._wait()
+
+    def _header_at(self, first_ns: int) -> RunHeader:
+        """The EOP depend on the installed astropy-iers-data, so a run keeps those that it began with."""
+        header = self._fresh_header_at(first_ns)
+        kept = header.earth and self._store.earth(self._upload.earth_source)
+        return replace(header, earth=kept) if kept else header
 
     def close(self) -> None:
         self._store.close()
@@ -119,10 +133,13 @@ class LiveRanges:
             if self._inlet.readable():
                 self._read()
             elif self._silence.passed:
-                self._grouper.close()
+                self._grouper.after_silence()
                 self._wait()
             if self._inlet.over:
                 self._end()
+            if (header := self._grouper.header) and header.earth and not self._earth_kept:
+                self._store.keep_earth(self._upload.earth_source, header.earth)
+                self._earth_kept = True
             if self.ended or self._store.full or before != (self.closed, self._grouper.header):
                 self._commit()
 
@@ -139,7 +156,13 @@ class LiveRanges:
         taken, old = progress.taken, progress.old
         if anew := self._stream != inlet.stream:
             self._add(self._lines.cut())
+            if self._stream is not None and self._stream == self._resumed:
+                self._grouper.note(
+                    f"was opened anew after line {self._lines.count}, as the feed has restarted:"
+                    " ranges that were under way are lost, unless the source sends them again"
+                )
             self._stream = inlet.stream
+        self._resumed = None
         self._add(self._lines.rows(self._store.unread()))
         inlet.note_bytes(progress.old > old, progress.taken > taken)
         if anew:
@@ -152,12 +175,9 @@ class LiveRanges:
             self._grouper.add(row)
 
     def _wait(self) -> None:
-        """At real time, the rest of the open epoch takes as long to come as it lasts."""
-        grouper, self._silence = self._grouper, Deadline()
-        if grouper.progress.rows:
-            rest_s = (grouper.open_until_ns() - grouper.progress.newest_ns) / gst.SECOND
-            away_s = self._inlet.reconnect_s if self._inlet.descriptor is None else 0
-            self._silence = Deadline(rest_s + self._wait_s + away_s)
+        away_s = self._inlet.reconnect_s if self._inlet.descriptor is None else 0
+        silence_s = self._grouper.silence_s(self._wait_s + away_s)
+        self._silence = Deadline() if silence_s is None else Deadline(silence_s)
 
     def _end(self) -> None:
         self._add(self._lines.rows(b"", ended=True))

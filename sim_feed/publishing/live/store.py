@@ -6,6 +6,7 @@ one transaction with how far the spool has been read. So a feed that is killed r
 
 import errno
 import fcntl
+import mmap
 import os
 import sqlite3
 from collections.abc import Iterator
@@ -14,23 +15,32 @@ from pathlib import Path
 
 import msgpack
 
+from navcore.earth.table import EarthTable
 from navcore.errors import RingnavError
 from navcore.wire.envelope import Body
 
-VERSION = 1
+VERSION = 2
 FILE_NAME, SPOOL_NAME = "ranges.sqlite", "ranges.spool"
-_READ_BYTES = 256 << 10
+_READ_BYTES = 64 << 10
 _MOST_SPOOLED_BYTES = 1 << 20
-_TABLES = f"""
+_CHANGES = (  # from each version to the next
+    """
     PRAGMA journal_mode = WAL;
     BEGIN;
     CREATE TABLE epochs (sequence INTEGER PRIMARY KEY, body BLOB);
     CREATE TABLE links (label TEXT PRIMARY KEY, number INTEGER) WITHOUT ROWID;
     CREATE TABLE state (spooled INTEGER, body BLOB);
     INSERT INTO state VALUES (0, NULL);
-    PRAGMA user_version = {VERSION};
+    PRAGMA user_version = 1;
     COMMIT;
-"""
+    """,
+    """
+    BEGIN;
+    CREATE TABLE earth (source TEXT PRIMARY KEY, body BLOB);
+    PRAGMA user_version = 2;
+    COMMIT;
+    """,
+)
 
 
 def discard(folder: Path) -> None:
@@ -55,13 +65,18 @@ class Store:
             (version,) = self._db.execute("PRAGMA user_version").fetchone()
             if version > VERSION:
                 raise RingnavError(f"{self.path} has format version {version}: install a newer ringnav")
-            if not version:
-                self._db.executescript(_TABLES)
+            for change in _CHANGES[version:]:
+                self._db.executescript(change)
             self._db.execute("PRAGMA synchronous = NORMAL")
             self._read, packed = self._db.execute("SELECT spooled, body FROM state").fetchone()
             self.state: Body | None = packed and msgpack.unpackb(packed, use_list=False)
             if self._read > self._size:
                 self._empty_spool()
+            # A feed that was killed in `spool` has left zeros after the bytes that it read.
+            self._size = self._read + len(
+                os.pread(self._spool, self._size - self._read, self._read).rstrip(b"\0")
+            )
+            os.ftruncate(self._spool, self._size)
 
     @contextmanager
     def named_errors(self) -> Iterator[None]:
@@ -73,20 +88,23 @@ class Store:
     def spool(self, descriptor: int) -> bool:
         """Move what waits at `descriptor` into the spool. Returns false at its end.
 
-        Raises OSError if the fault is the sender's.
+        One system call reads the bytes straight into the file's own pages, so no kill can come between
+        taking them and keeping them. Raises OSError if the fault is the sender's.
         """
+        skipped = self._size % mmap.ALLOCATIONGRANULARITY
         try:
-            # Linux moves the bytes in one step, so that there is no moment at which a kill would lose them.
-            moved = os.splice(descriptor, self._spool, _READ_BYTES, offset_dst=self._size)
-        except (OSError, AttributeError) as error:
-            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
-                with self.named_errors():
-                    raise
-            content, moved = os.read(descriptor, _READ_BYTES), 0
             with self.named_errors():
-                while moved < len(content):
-                    moved += os.pwrite(self._spool, content[moved:], self._size + moved)
-        self._size += moved
+                # Real zeros take their place on the disk, so that a full one shows before anything is read.
+                if not (room := os.pwrite(self._spool, bytes(_READ_BYTES), self._size)):
+                    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+                pages = mmap.mmap(self._spool, skipped + room, offset=self._size - skipped)
+            with pages, memoryview(pages) as view, view[skipped:] as free:
+                free[:] = bytes(room)  # the pages are now writable, and the read cannot stop at a page fault
+                moved = os.readv(descriptor, [free])
+            self._size += moved
+        finally:
+            with self.named_errors():
+                os.ftruncate(self._spool, self._size)
         return moved > 0
 
     def unread(self) -> bytes:
@@ -120,6 +138,14 @@ class Store:
         if found is None:
             raise RingnavError(f"{self.path} has lost epoch {sequence}: begin a new run, in another folder")
         return dict(msgpack.unpackb(found[0]))
+
+    def earth(self, source: str) -> EarthTable | None:
+        """The Earth orientation parameters that the run began with, if they came from `source`."""
+        found = self._db.execute("SELECT body FROM earth WHERE source = ?", (source,)).fetchone()
+        return EarthTable.from_body(msgpack.unpackb(found[0])) if found else None
+
+    def keep_earth(self, source: str, table: EarthTable) -> None:
+        self._db.execute("INSERT OR IGNORE INTO earth VALUES (?, ?)", (source, msgpack.packb(table.body())))
 
     def link_number(self, label: str, unused: int) -> int:
         """The number that `label` has, or else `unused`, which it has from now on."""

@@ -22,6 +22,7 @@ from ringnav.scenario.antennas import antenna_offsets
 from ringnav.scenario.first_guess import nearest_records
 from tests.antennas import ANTEX_HEADER, antenna
 from tests.broadcasts import NOON, clocks_of, orbits_of, whole
+from tests.ranging_files import SINEX
 
 HEADER, RECORD = header_text(NOON), format_record(whole())
 RANGE = "2024-02-03T12:00:00,E01,E02,30000000.5,0.001"
@@ -161,3 +162,10 @@ def test_the_other_altered_real_files(data):
     )
     with pytest.raises(RingnavError, match=r"version 2\.0.* version 1\.4"):
         read_antex(data / "misread/atx-version-2.atx.gz")
+
+
+def test_residuals_name_the_station_and_not_the_truth_where_the_station_is_the_cause(tmp_path):
+    (tmp_path / "a.snx").write_text(SINEX.replace("00:000:00000", "19:365:86399").replace("VEL", "XXX"))
+    ranges = {"time": [NOON], "receiver": ["7839"], "transmitter": ["E05"], "range_m": [2.4e7], "sigma_m": 1}
+    with pytest.raises(RingnavError, match=r"7839 has no solution in .* that holds on 2024-02-03$"):
+        ringnav.residuals(ranges, orbits_of(whole()), tmp_path / "a.snx")

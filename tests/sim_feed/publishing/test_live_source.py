@@ -36,6 +36,9 @@ class Upload:
         header = wired.run(stations=[{"name": "A", "position_m": [6.4e6, 0, 0]}]).header
         return replace(header, start_ns=first_ns + -first_ns % header.interval_ns, epoch_count=OPEN_ENDED)
 
+    def lack(self, name):
+        return f"{name} is not in the upload"
+
     def vet(self, log, header):
         pass
 
@@ -45,9 +48,9 @@ def row(second, ends="E01,E02", range_m=4.1e7, link="", kind=""):
 
 
 class Piped:
-    def __init__(self, folder, wait_s=1e6):
+    def __init__(self, folder, wait_s=1e6, upload=None):
         self._reading, self._writing = os.pipe()
-        self.source = LiveRanges(Inlet(self._reading), Upload(), wait_s)
+        self.source = LiveRanges(Inlet(self._reading), upload or Upload(), wait_s)
         self.source.open(folder)
 
     def send(self, content):
@@ -114,8 +117,8 @@ def test_any_rows_in_any_pieces_give_the_epochs_of_a_file_though_the_feed_is_kil
         ("hello\n", "bad-line", "too few columns"),
         (row(30, range_m="4.1e7x"), "bad-line", "'4.1e7x' is not a number"),
         (row(30, range_m=-4), "bad-line", "range_m is -4"),
-        (row(30, "E01,E09"), "bad-line", "E09 has no record"),
-        (row(30, "E01,B"), "bad-line", "not in --stations"),
+        (row(30, "E01,E09"), "bad-line", "E09 is not in the upload"),
+        (row(30, "E01,B"), "bad-line", "B is not in the upload"),
         (row(30, "E01,E01"), "bad-line", "both ends"),
         (row(30, kind="laser"), "bad-line", "kind 'laser'"),
         (row(30, range_m=4.2e7), "bad-line", "line 3 has other values"),
@@ -130,7 +133,10 @@ def test_any_rows_in_any_pieces_give_the_epochs_of_a_file_though_the_feed_is_kil
     ids=range(15),
 )
 def test_a_line_at_fault_is_counted_and_named_and_changes_nothing(tmp_path, caplog, line, reason, words):
-    before, after = HEADER + row(0, kind="one-way") + row(30), row(30, "E02,E03") + row(60)
+    before, after = (
+        HEADER + row(0, kind="one-way") + row(30),
+        row(30, "E02,E03") + row(60) + row(60, "E02,E03"),
+    )
     piped = Piped(tmp_path)
     for piece in (before + line[:5000], line[5000:] + after):
         piped.send(piece or "\n")
