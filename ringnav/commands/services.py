@@ -120,16 +120,26 @@ def register(app: typer.Typer) -> None:
         feed: service_options.Feed = FEED_ADDRESS,
         relay: Annotated[str, typer.Option(metavar="HOST:PORT", help="The relay's address.")] = RELAY_ADDRESS,
         state: service_options.State = None,
+        method: Annotated[
+            str | None,
+            typer.Option(
+                metavar="FILE.py:CLASS|MODULE:CLASS", help="A method of your own, for a feed that names it."
+            ),
+        ] = None,
     ) -> None:
         """Be a satellite's onboard process. The feed's run header gives the method and the first guess."""
+        from estimator.methods.custom.loading import admit, load
         from estimator.onboard.loop import OnboardOptions, run_onboard
         from navcore.errors import RingnavError
+        from navcore.measurement.header import is_custom_method
         from navcore.wire.address import Address
         from ringnav.live.network import satellite_names
 
         names = satellite_names(satellites)
         if not names:
             raise RingnavError("name a satellite to speak for, such as E05")
+        if method is not None and is_custom_method(name := admit(method)):
+            load(name)
         logging.getLogger("estimator").setLevel(logging.INFO)
         run_onboard(
             OnboardOptions(names, Address.parse(feed), Address.parse(relay), securing.security(), state)

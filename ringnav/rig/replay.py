@@ -14,7 +14,7 @@ from navcore.orbits.tabulated import TabulatedOrbits
 from navcore.wire.payloads import Run, run_body
 from navcore.wire.runlog import LogReader, is_log
 from ringnav.live.launcher import Outcome, Programme, Setup, launch
-from ringnav.offline.inputs import load_inputs
+from ringnav.offline.range_source import logged_source
 from ringnav.report.closing import complete
 from ringnav.results import run_folder
 from ringnav.rig.agreement import Agreement
@@ -95,8 +95,8 @@ def _programme(request: Request, recording: Path | None) -> Programme:
     else:
         assert request.initial
         files = list(request.paths), request.initial, list(request.stations) or None
-        header, log, _ = load_inputs(*files, request.briefing)
-        source = Recorded(header, log.epochs(header))
+        logged = logged_source(*files, request.briefing)
+        source, about = Recorded(logged.header, logged.epochs()), run_folder.storable(logged.about)
     lead_in, count = _span(request, source.header, recording or request.paths[0])
     header = source.header = replace(source.header, epoch_count=count)
     external = resolve(request.terms.external, header.satellites, "satellite")

@@ -1,14 +1,17 @@
 """What lets a study go on where it stopped: a key for each run, and the folder's journal of those done."""
 
+import functools
 import hashlib
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from estimator.methods.custom.loading import source_digest
 from navcore import __version__
 from navcore.errors import RingnavError
 from navcore.formats.files.text import read_bytes
+from navcore.measurement.header import is_custom_method
 from ringnav.results import run_folder
 from ringnav.scenario.choices import BUILT_IN
 from ringnav.scenario.model import Scenario
@@ -23,6 +26,7 @@ class Keys:
 
     def __init__(self) -> None:
         self._contents: dict[Path, bytes] = {}
+        self._source = functools.cache(source_digest)
 
     def of(self, scenario: Scenario, detail: object) -> str:
         """`detail` is whatever else the result depends on."""
@@ -44,6 +48,8 @@ class Keys:
         for key, given in (files | {"initial": scenario.initial} | plans).items():
             if given:
                 digest.update(key.encode() + self._content(Path(given)))
+        if is_custom_method(method := scenario.estimator.method):
+            digest.update(self._source(method))
         return digest.hexdigest()[:24]
 
     def _content(self, path: Path) -> bytes:
@@ -72,7 +78,7 @@ def resumed(
             journal.resume()
         if strangers := len(journal.done.keys() - keys):
             raise RingnavError(
-                f"{folder} holds {strangers} runs of another study or of other input files: "
+                f"{folder} holds {strangers} runs of another study or of other input files or code: "
                 "choose another --out, or add --force"
             )
         if journal.done:

@@ -8,11 +8,13 @@ import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor, as_completed
 from contextlib import closing
+from functools import partial
 from typing import TypeVar
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from estimator.methods.custom.loading import admissions, admit_again
 from navcore.errors import RingnavError
 
 Job = TypeVar("Job")
@@ -34,6 +36,7 @@ def run_jobs(
     """Hand each job's result to `keep` as soon as it is there. `work` must be importable by its name."""
     if not jobs:
         return
+    work = partial(_with_methods, admissions(), work)
     results = _on_cluster(work, jobs, scheduler) if scheduler else _locally(work, jobs, workers or _cores())
     console = Console(stderr=True, markup=False, highlight=False)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
@@ -44,6 +47,12 @@ def run_jobs(
             progress.advance(bar)
             if not console.is_terminal and done * _LINES % len(jobs) < _LINES:
                 console.print(f"{label}: {done} of {len(jobs)}")
+
+
+def _with_methods(methods: dict[str, str], work: Callable[[Job], Result], job: Job) -> Result:
+    """A worker may load the methods that the user gave to its command, and no others."""
+    admit_again(methods)
+    return work(job)
 
 
 def _cores() -> int:

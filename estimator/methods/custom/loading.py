@@ -97,8 +97,9 @@ def load(name: str) -> Maker:
 
 def source_digest(name: str) -> bytes:
     """Of the file that defines a method, so that results of an earlier version of it can be told apart."""
+    maker = load(name)
     with suppress(TypeError, OSError):
-        return hashlib.sha256(Path(inspect.getfile(load(name))).read_bytes()).digest()
+        return hashlib.sha256(Path(inspect.getfile(maker)).read_bytes()).digest()
     return b""
 
 
