@@ -41,6 +41,7 @@ class Score(NamedTuple):
     time_offset_m: float | None = None
     position_m: float | None = None
     worst_ratio: float | None = None  # the worst healthy error over its SISA, with or without clocks
+    fix_availability: float | None = None  # the share of users for whom `position_m` stands
 
 
 class LiveOutage(NamedTuple):

@@ -259,7 +259,8 @@ SCHEMAS: dict[str, Check] = {
         sisre_orb_m=_optional_number,
         upload_m=_optional_number,
         **_later(
-            **dict.fromkeys(("sisre_m", "clock_m", "time_offset_m", "position_m", "worst_ratio"), _number)
+            **dict.fromkeys(("sisre_m", "clock_m", "time_offset_m", "position_m", "worst_ratio"), _number),
+            fix_availability=_number,
         ),
     ),
     "receipt": _map(run=_name, next=_count, diverged=_optional(_count)),

@@ -57,10 +57,17 @@ def register(app: typer.Typer) -> None:
             str,
             typer.Option(metavar="DURATION", help="Drop a message that is further than this from its toe."),
         ] = "3h",
+        site: Annotated[
+            list[str] | None,
+            typer.Option(
+                metavar="LAT,LON", help="Also give a receiver's fixes at this place. May be repeated."
+            ),
+        ] = None,
         by_satellite: Annotated[bool, typer.Option("--by-satellite", help="Add a row for each one.")] = False,
         as_json: common.Json = False,
     ) -> None:
         """Score navigation messages against precise orbits and clocks, as a receiver would meet them."""
+        from ringnav.results.site_text import site_lines
         from ringnav.results.terminal_text import score_text
         from ringnav.scoring import navigation_score
 
@@ -73,5 +80,9 @@ def register(app: typer.Typer) -> None:
             delay=delay,
             max_age=max_age,
             antenna=antenna,
+            site=site or (),
         )
-        typer.echo(json.dumps(result, indent=2) if as_json else score_text(result, by_satellite))
+        if as_json:
+            typer.echo(json.dumps(result, indent=2))
+        else:
+            typer.echo("\n".join([score_text(result, by_satellite), *site_lines(result)]))

@@ -121,6 +121,9 @@ def scores(
         pool.add_squares(name, places, values)
     pool.add_most("ratio", places, errors.worst_user_m / np.where(errors.sisa_m > 0, errors.sisa_m, np.nan))
     columns = {name: pool.rms(name) for name in values_m} | {"worst_ratio": pool.most("ratio")}
+    if header.settings.whole_messages:
+        pool.add("fix", places, errors.sky.fix_share)
+        columns["fix_availability"] = pool.mean("fix")
     for interval, *figures in zip(intervals, *(column.tolist() for column in columns.values()), strict=True):
         known = (value if math.isfinite(value) else None for value in figures)
         yield {"time_ns": interval.end_ns, **dict(zip(columns, known, strict=True))}

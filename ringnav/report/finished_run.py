@@ -111,5 +111,7 @@ def read_results(folder: Path) -> Results:
         logging.getLogger(__name__).warning("%s is missing, so the plots of errors are left out", stored)
     elif "scored_from" in summary and truth is not None:
         end_ns, real_earth = gst.instant(summary["scored_to"]), has_real_earth(summary.get("scenario"))
-        recording.tally.score(recording.run.header, truth, summary["satellites"], end_ns, real_earth)
+        scored = recording.tally.score(recording.run.header, truth, summary["satellites"], end_ns, real_earth)
+        # A summary of an earlier release lacks the figures that came later.
+        summary = scored.headline.figures().entries(recording.run.header.settings.whole_messages) | summary
     return Results(folder, summary, recording.tally)

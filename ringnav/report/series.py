@@ -8,10 +8,12 @@ import numpy as np
 
 from ground_relay.serving.page_outages import bands
 from navcore import gst
+from navcore.constants import Floats
 from ringnav.results.error_curves import AXES
 
 Trace = dict[str, Any]
 COMPONENTS = AXES
+_LEAST_COLOURED_M = 0.001
 _SYMBOLS = {"days": "d", "hours": "h", "minutes": "min"}
 
 
@@ -50,6 +52,28 @@ def tick_text(value_m: float) -> str:
     units = (("km", 1000), ("m", 1), ("cm", 0.01), ("mm", 0.001))
     unit, size_m = next((entry for entry in units if value_m >= 0.999 * entry[1]), units[-1])
     return f"{value_m / size_m:g} {unit}"
+
+
+def length_colours(values_m: Floats, spanned_m: Floats) -> dict[str, Any]:
+    """A heat map's values on a logarithmic scale that spans all of `spanned_m`, so that none saturates.
+
+    Its hovertemplate can give them as %{customdata:length}.
+    """
+    powers, spanned = (np.log10(np.maximum(each_m, _LEAST_COLOURED_M)) for each_m in (values_m, spanned_m))
+    low, high = float(np.nanmin(spanned)), float(np.nanmax(spanned))
+    high = max(high, low + 0.5)
+    steps = (1,) if high - low > 3 else (1, 2, 5) if high - low > 1 else (1, 1.5, 2, 3, 5, 7)
+    ticks_m = [step * 10.0**power for power in range(-3, 8) for step in steps]
+    ticks_m = [tick_m for tick_m in ticks_m if low <= math.log10(tick_m) <= high]
+    return {
+        "z": [numbers(row, 3) for row in powers],
+        "customdata": [numbers(row, 3) for row in values_m],
+        "zmin": low,
+        "zmax": high,
+        "colorscale": "Viridis",
+        "colorbar": {"thickness": 10, "outlinewidth": 0, "tickvals": numbers(np.log10(ticks_m))}
+        | {"ticktext": list(map(tick_text, ticks_m))},
+    }
 
 
 def time_unit(span_ns: int) -> tuple[int, str]:

@@ -10,13 +10,14 @@ from ringnav.report.differences import differences
 from ringnav.report.document import Html, chart, note, section, side_by_side, table, tag, write_page
 from ringnav.report.finished_run import Results
 from ringnav.report.sections.accuracy import BASELINES, SPARED
-from ringnav.report.sections.headline import CLOCK_FIGURES, FIGURE_HEADS, figure_cells, time_text
+from ringnav.report.sections.headline import CLOCK_HEADS, FIGURE_HEADS, clock_cells, figure_cells, time_text
 from ringnav.report.sections.self_checks import promised_curves, residual_curves
 from ringnav.report.series import Trace, colour, length_axis, line, numbers
 from ringnav.results.outage_figures import MOST_SCORED
 from ringnav.results.terminal_text import COLUMNS, length_text, percent_text
 
 _COMPARABLE_AVAILABILITY = 0.01
+_PERCENTILES = {"horizontal, 95 %": "horizontal_95_m", "vertical, 95 %": "vertical_95_m"}
 _TIE = 0.02  # of the lesser error
 
 
@@ -86,8 +87,11 @@ def _verdict(comparison: Comparison) -> Html:
     heads = ["", *FIGURE_HEADS, "within 3 SISA", "residuals"]
     tables = [table(heads, rows)]
     if whole := [(label, s) for label, s in pairs if s.get("sisre_m") is not None]:
-        cells = ([label, *(length_text(s[key]) for key in CLOCK_FIGURES.values())] for label, s in whole)
-        tables.insert(0, table(["", *CLOCK_FIGURES], cells))
+        cells = (
+            [label, *clock_cells(s), *(length_text(s.get(key)) for key in _PERCENTILES.values())]
+            for label, s in whole
+        )
+        tables.insert(0, table(["", *CLOCK_HEADS, *_PERCENTILES], cells))
     return section("Verdict", tag("p", lead, css="lead"), *tables, *map(note, notes))
 
 

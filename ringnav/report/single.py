@@ -8,6 +8,7 @@ from ringnav.report.sections.accuracy import accuracy
 from ringnav.report.sections.circumstances import incidents, repetition
 from ringnav.report.sections.clocks import clocks_by_satellite
 from ringnav.report.sections.device import devices
+from ringnav.report.sections.ground_user import ground_user
 from ringnav.report.sections.headline import span_text, time_text, verdict
 from ringnav.report.sections.integrity import integrity
 from ringnav.report.sections.network import data_network
@@ -25,6 +26,7 @@ def write_report(path: Path, results: Results) -> None:
     sections = [
         verdict(results),
         *accuracy(results),
+        *ground_user(results),
         *clocks_by_satellite(results),
         *integrity(results),
         *data_network(results),

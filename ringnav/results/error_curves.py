@@ -35,6 +35,7 @@ class ErrorCurves:
             values_m |= {"time offset": errors.time_offset_m, "position": errors.position_m}
         for name, values in values_m.items():
             pool.add_squares(name, places, values)
+        pool.add("fix", places, errors.sky.fix_share)
         pool.add_most("worst user", places, errors.worst_user_m)
         firsts, usable = np.flatnonzero(np.diff(places, prepend=-1)), errors.message >= 0
         for row, part in enumerate((np.where(usable, errors.sisre_orb_m**2, 0.0), usable.astype(float))):

@@ -13,6 +13,7 @@ from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.results.baselines import Losses, WithoutGround, long_losses
 from ringnav.results.error_curves import ErrorCurves
 from ringnav.results.pooling import Bins
+from ringnav.results.world_map import WorldMap
 from ringnav.scoring.figures import OrbitErrors, Sums
 from ringnav.scoring.long_spans import Headline, RunIntegrity, pieces
 from ringnav.scoring.navigation_score import default_skip_ns
@@ -59,12 +60,13 @@ class RunScores:
         self.headline, self.ageing = Headline(satellites, first_ns, end_ns), Sums(satellites)
         self.integrity = RunIntegrity(header, satellites)
         self.curves = ErrorCurves(Bins.over(header.start_ns, span_ns, interval_ns), len(satellites), count)
+        self.world = WorldMap(end_ns - first_ns, interval_ns)
         self.spans = {span: SpanScores(satellites) for span in spans}
         self.upload_ahead_until_ns: int | None = None
         self._overtaken = False
         lost = long_losses(header, losses, end_ns)
         self._lost = WithoutGround(header, messages, lost, real_earth) if lost else None
-        self._coasting = Sums(satellites)
+        self._coasting = Sums(satellites, users=False)
         if self._lost:
             self._lost_span = min(max(self._lost.first_ns, first_ns), self._lost.last_ns), self._lost.last_ns
             self.spans.setdefault(self._lost_span, SpanScores(satellites))
@@ -82,6 +84,7 @@ class RunScores:
         self.integrity.offer(errors)
         self.ageing.add(ageing.between(headline.first_ns, headline.last_ns))
         self.curves.add(errors, scored)
+        self.world.add(scored)
         others_m = {"ageing": ageing.sisre_orb_m}
         if self._lost:
             others_m["floor"] = self._lost.floor_m(times_ns)[:, None]

@@ -53,6 +53,11 @@ def _table(rows: Sequence[tuple[str, _Entry]]) -> list[str]:
     for label, figures in rows:
         lengths = (length_text(figures.get(key)) for key in columns.values())
         cells.append([label, *lengths, percent_text(figures["availability"])])
+    return aligned(cells)
+
+
+def aligned(cells: Sequence[Sequence[str]]) -> list[str]:
+    """The lines of a table, with its first column to the left and the others to the right."""
     label_width, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     return ["  ".join([row[0].ljust(label_width), *map(str.rjust, row[1:], widths)]) for row in cells]
 
@@ -70,13 +75,25 @@ def _scored(score: _Entry, rows: Sequence[tuple[str, _Entry]]) -> list[str]:
             f" {percent_text(score['within_3_sisa'])} of messages;"
             f" median SISA {length_text(score['median_sisa_m'])}"
         )
-    if score.get("position_m") is not None:
-        lines.append(f"A user's position, from these errors alone: {length_text(score['position_m'])} RMS")
+    if score.get("sisre_m") is not None:
+        lines += user_lines(score)
     if score.get("time_offset_m") is not None:
         lines.append(time_offset_text(score))
     if score.get("misleading") is not None:
         lines += [integrity_text(score["integrity"]), *_fault_lines(score["integrity"]["faults"])]
     return lines + unscored_lines(score)
+
+
+def user_lines(figures: _Entry) -> list[str]:
+    share = percent_text(figures["fix_availability"])
+    if figures["position_m"] is None:
+        return [f"A user's position: no error to give, with a fix availability of {share}"]
+    return [
+        f"A user's position, from these errors alone: {length_text(figures['position_m'])} RMS, with a fix"
+        f" availability of {share}",
+        f"95 % of the fixes are within {length_text(figures['horizontal_95_m'])} horizontally and"
+        f" {length_text(figures['vertical_95_m'])} vertically",
+    ]
 
 
 def integrity_text(integrity: _Entry) -> str:

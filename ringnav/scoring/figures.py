@@ -10,12 +10,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from navcore.constants import EARTH_RADIUS_M, Flags, Floats, Ints
+from ringnav.scoring.ground_users import Percentile, Sky
 
 RADIAL_WEIGHT = 0.98
 BOUND_SISAS = 4.17
 """A Gaussian passes this many σ with a probability of 3 × 10⁻⁵."""
 
-CLOCK_FIGURES = ("sisre_m", "clock_m", "time_offset_m", "position_m")
+CLOCK_FIGURES = ("sisre_m", "clock_m", "time_offset_m", "position_m", "horizontal_95_m", "vertical_95_m")
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +37,9 @@ class Figures:
         None  # what all satellites have in common, which a receiver's clock takes up
     )
     position_m: float | None = None  # in 3D, of users on the ground who have no other error
+    horizontal_95_m: float | None = None  # the 95th percentile of those users' errors
+    vertical_95_m: float | None = None
+    fix_availability: float | None = None  # the share of those users and moments that have a fix
 
     def entries(self, clocks: bool) -> dict[str, float | None]:
         """For JSON, with or without the figures that need clocks."""
@@ -75,7 +79,11 @@ class OrbitErrors:
     time_offset_m: Floats  # the mean of 0.98 R − T
     median_offset_m: Floats  # its median, which the worst user's error is taken about
     mean_clock_m: Floats
-    position_m: Floats
+    sky: Sky  # all those satellites, as users on the ground have them
+
+    @property
+    def position_m(self) -> Floats:
+        return self.sky.position_m
 
     @cached_property
     def sisre_orb_m(self) -> Floats:
@@ -140,9 +148,9 @@ class OrbitErrors:
         return self._part(slice(None), slice(column, column + 1))
 
     def _part(self, rows: slice, columns: slice) -> Self:
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        arrays = {field.name: getattr(self, field.name) for field in fields(self)[1:-1]}
         parts = {name: a[rows] if a.ndim == 1 else a[rows, columns] for name, a in arrays.items()}
-        return replace(self, satellites=self.satellites[columns], **parts)
+        return replace(self, satellites=self.satellites[columns], sky=self.sky[rows], **parts)
 
     def figures(self) -> Figures:
         sums = Sums(self.satellites)
@@ -153,12 +161,15 @@ class OrbitErrors:
 class Sums:
     """All that `Figures` need of a span, whose errors are added piece by piece in order of time."""
 
-    def __init__(self, satellites: Sequence[str]) -> None:
-        self.satellites = tuple(satellites)
+    def __init__(self, satellites: Sequence[str], users: bool = True) -> None:
+        """Without `users`, the figures of users on the ground are left out, which saves time."""
+        self.satellites, self._users = tuple(satellites), users
         count = len(satellites)
         self._moments = np.zeros((3, count), np.int64)  # with truth, with a message, with a clock
         self._squares = np.zeros((6, count))  # three axes, worst user, SiSRE, clock
         self._common = np.zeros((2, 2))  # the squares and the counts of the time offset and the position
+        self._fixes = np.zeros(2)  # the sum of the shares of users with a fix, and the moments with truth
+        self._horizontal, self._vertical = Percentile(), Percentile()
         self._radial_m = np.zeros(count)
         self._sisas: list[Counter[float]] = [Counter() for _ in satellites]
         self._broken = np.zeros(count, np.int64)
@@ -171,8 +182,13 @@ class Sums:
         parts = [(errors.error_m[..., axis], usable) for axis in range(3)] + [(errors.worst_user_m, usable)]
         if clocked.any():
             parts += [(errors.sisre_m, clocked), (errors.clock_m, clocked)]
-            common = np.array([errors.time_offset_m, errors.position_m])
-            self._common += [np.nansum(common**2, axis=1), np.isfinite(common).sum(axis=1)]
+            self._common[:, 0] += _total(errors.time_offset_m**2)
+        if self._users:
+            self._fixes += _total(errors.sky.fix_share)
+        if self._users and clocked.any():
+            self._common[:, 1] += _total(errors.position_m**2)
+            self._horizontal.add(errors.sky.of_users.horizontal_m)
+            self._vertical.add(errors.sky.of_users.vertical_m)
         for row, (values_m, known) in enumerate(parts):
             values_m = np.where(known, values_m, 0.0)
             self._squares[row] += np.einsum("ts,ts->s", values_m, values_m)
@@ -200,8 +216,10 @@ class Sums:
         """Of all satellites, or of one, which has no time offset or position of its own."""
         columns = range(len(self.satellites)) if satellite is None else [self.satellites.index(satellite)]
         with_truth, usable, clocked = self._moments[:, columns].sum(axis=1).tolist()
+        fixes, moments = self._fixes.tolist()
+        fix_availability = fixes / moments if moments and satellite is None else None
         if not usable:
-            return Figures(availability=0.0 if with_truth else None)
+            return Figures(availability=0.0 if with_truth else None, fix_availability=fix_availability)
         squares = self._squares[:, columns].sum(axis=1)
         radial_m, along_m, cross_m, worst_m = np.sqrt(squares[:4] / usable).tolist()
         sisas: Counter[float] = Counter()
@@ -221,7 +239,15 @@ class Sums:
             clock_m=_rms(squares[5], clocked),
             time_offset_m=_rms(*common[:, 0]),
             position_m=_rms(*common[:, 1]),
+            horizontal_95_m=self._horizontal.value_m if satellite is None else None,
+            vertical_95_m=self._vertical.value_m if satellite is None else None,
+            fix_availability=fix_availability,
         )
+
+
+def _total(values: Floats) -> tuple[float, int]:
+    """The sum of the known values, and their number."""
+    return float(np.nansum(values)), int(np.isfinite(values).sum())
 
 
 def _rms(squares: float, count: float) -> float | None:

@@ -5,24 +5,15 @@ import math
 import numpy as np
 
 from navcore import gst
-from navcore.constants import EARTH_RADIUS_M, EARTH_RATE, LIGHT_SPEED, MU, Floats, Ints
+from navcore.constants import EARTH_RATE, LIGHT_SPEED, MU, Floats, Ints
 from navcore.numerics.jit import inline, kernel
-from navcore.numerics.scratch import scratch
 from navcore.numerics.trig import cos_sin
 from navcore.numerics.vector import cross, dot, orbit_axes, plus, put, take, times
 from navcore.orbits.orbit import POINT_SIZE, SIZE, locate, to_elements
 
-USER_COUNT = 20
 MASK_DEGREES = 5
 MOST_PDOP = 6
 _SIN_MASK = math.sin(math.radians(MASK_DEGREES))
-
-
-def user_sites() -> Floats:
-    """Directions from the Earth's centre, on a Fibonacci spiral: each stands for an equal area."""
-    places = np.arange(USER_COUNT)
-    z, longitude = (2 * places + 1) / USER_COUNT - 1, places * math.pi * (3 - math.sqrt(5))
-    return np.stack([np.sqrt(1 - z * z) * np.cos(longitude), np.sqrt(1 - z * z) * np.sin(longitude), z], 1)
 
 
 @inline
@@ -79,8 +70,8 @@ def on_orbit_axes(misses_m: Floats, true_states: Floats) -> Floats:
 
 
 @inline
-def _fix_error_m2(sums: Floats, count: int) -> float:
-    """The squared error of a least-squares fix, or NaN if its PDOP is too large.
+def _solve_fix(sums: Floats, count: int, axes: Floats, solved: Floats) -> None:
+    """Puts a least-squares fix's error on `axes` into `solved`, unless its PDOP is too large, and that PDOP.
 
     The rows of `sums` are Σ u uᵀ, Σ u ε and Σ u for lines of sight u and range errors ε, then Σ ε.
     Taking out their means solves for the receiver's clock.
@@ -91,36 +82,46 @@ def _fix_error_m2(sums: Floats, count: int) -> float:
     c = plus(take(sums, 6), -sums[14], mean)
     right = plus(take(sums, 9), -sums[15], mean)
     first, second, third = cross(b, c), cross(c, a), cross(a, b)
-    determinant = dot(a, first)
-    if not 0 < first[0] + second[1] + third[2] <= MOST_PDOP**2 * determinant:
-        return np.nan
-    return (dot(first, right) ** 2 + dot(second, right) ** 2 + dot(third, right) ** 2) / determinant**2
+    determinant, trace = dot(a, first), first[0] + second[1] + third[2]
+    if determinant > 0 and trace > 0:
+        solved[3] = math.sqrt(trace / determinant)
+        if solved[3] <= MOST_PDOP:
+            error = times(1 / determinant, (dot(first, right), dot(second, right), dot(third, right)))
+            for axis in range(3):
+                solved[axis] = dot(take(axes[axis], 0), error)
 
 
 @kernel
-def position_errors(misses_m: Floats, clocks_m: Floats, true_states: Floats, sites: Floats) -> Floats:
-    """At each time, the RMS of the 3D error of the users who have a fix. It uses what has a clock error."""
-    errors_m, sums = np.full(len(misses_m), np.nan), scratch(16)
-    for k in range(len(misses_m)):
-        total_m2, fixes = 0.0, 0
-        for user in range(len(sites)):
-            up, count = take(sites[user], 0), 0
-            for place in range(16):
-                sums[place] = 0.0
-            for column in range(misses_m.shape[1]):
-                sight = plus(take(true_states[k, column], 0), -EARTH_RADIUS_M, up)
+def solve_fixes(errors_m: Floats, true_states: Floats, places_m: Floats, axes: Floats) -> Floats:
+    """For each time and place: the fix's error east, north and up, its PDOP, and the satellites in use.
+
+    `errors_m` holds each satellite's Earth-fixed position error and clock error. A NaN leaves it out.
+    """
+    solved, sums = np.full((len(errors_m), len(places_m), 5), np.nan), np.empty(16)
+    used = np.empty(errors_m.shape[1], np.int64)
+    for k in range(len(errors_m)):
+        usable = 0
+        for column in range(errors_m.shape[1]):
+            if not np.isnan(errors_m[k, column, 0] + errors_m[k, column, 3]):
+                used[usable] = column
+                usable += 1
+        for user in range(len(places_m)):
+            place, up, count = take(places_m[user], 0), take(axes[user, 2], 0), 0
+            for entry in range(16):
+                sums[entry] = 0.0
+            for entry in range(usable):
+                column = used[entry]
+                sight = plus(take(true_states[k, column], 0), -1.0, place)
                 height_m, distance_m2 = dot(sight, up), dot(sight, sight)
-                if height_m <= 0 or height_m**2 < _SIN_MASK**2 * distance_m2 or np.isnan(clocks_m[k, column]):
+                if height_m <= 0 or height_m**2 < _SIN_MASK**2 * distance_m2:
                     continue
                 sight = times(1 / math.sqrt(distance_m2), sight)
-                range_m = dot(sight, take(misses_m[k, column], 0)) - clocks_m[k, column]
+                range_m = dot(sight, take(errors_m[k, column], 0)) - errors_m[k, column, 3]
                 for row, factor in enumerate((sight[0], sight[1], sight[2], range_m, 1.0)):
                     put(sums, 3 * row, plus(take(sums, 3 * row), factor, sight))
                 sums[15] += range_m
                 count += 1
-            error_m2 = _fix_error_m2(sums, count) if count >= 4 else np.nan
-            if not np.isnan(error_m2):
-                total_m2, fixes = total_m2 + error_m2, fixes + 1
-        if fixes:
-            errors_m[k] = math.sqrt(total_m2 / fixes)
-    return errors_m
+            solved[k, user, 4] = count
+            if count >= 4:
+                _solve_fix(sums, count, axes[user], solved[k, user])
+    return solved

@@ -1,6 +1,6 @@
 """`score`: navigation messages against precise orbits and clocks, as a receiver would meet them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from ringnav.scoring.figures import OrbitErrors, Sums
 from ringnav.scoring.integrity import Integrity
 from ringnav.scoring.long_spans import Headline, pieces
 from ringnav.scoring.received_errors import STEP_NS, Antennas, antennas_of
+from ringnav.scoring.site_series import Site, SiteSeries
 from ringnav.scoring.solutions import Scorable, Solution
 from ringnav.scoring.sources import Orbits as Orbits
 from ringnav.scoring.sources import truth_for as truth_for
@@ -39,6 +40,7 @@ def score(
     delay: str = "0",
     max_age: str = "3h",
     antenna: FilePath | None = None,
+    site: Site | Sequence[Site] = (),
 ) -> dict[str, Any]:
     """Score messages, or a table of positions and clocks. Returns what `score --json` prints.
 
@@ -53,9 +55,10 @@ def score(
     or "all". With `delay`, a receiver has each message only that long after it was sent.
     It drops a message that is further than `max_age` from its toe. `antenna` is an ANTEX file or
     "nominal", for messages that give the phase centre; a run's folder knows its own.
+    `site` is a place, as "LAT,LON" or (lat, lon), or a list of places: "sites" then has the fixes at each.
     """
     return score_solution(
-        Solution(navigation, truth, records), skip, remove_radial_offset, delay, max_age, antenna
+        Solution(navigation, truth, records), skip, remove_radial_offset, delay, max_age, antenna, site
     )
 
 
@@ -66,7 +69,9 @@ def score_solution(
     delay: str = "0",
     max_age: str = "3h",
     antenna: FilePath | None = None,
+    site: Site | Sequence[Site] = (),
 ) -> dict[str, Any]:
+    sites = SiteSeries(site)
     delay_ns, max_age_ns = gst.parse_duration(delay), gst.parse_duration(max_age)
     source, run, orbits = messages.source, messages.run, messages.truth
     if messages.table and delay_ns:
@@ -97,7 +102,10 @@ def score_solution(
         _mean_radial_m(messages.satellites, errors(first_ns, last_ns)) if remove_radial_offset else None
     )
     clocks = orbits.clocks is not None and messages.has_clocks
-    headline, orbit_alone = Headline(messages.satellites, first_ns, last_ns), Sums(messages.satellites)
+    headline, orbit_alone = (
+        Headline(messages.satellites, first_ns, last_ns),
+        Sums(messages.satellites, users=False),
+    )
     # Where nothing says which point a message gives, its clock is not added to its orbit for the worst user.
     apart = clocks and antenna is None and run is None and not messages.table
     integrity = Integrity(messages.satellites, run.interval_ns if run else STEP_NS)
@@ -106,6 +114,7 @@ def score_solution(
         integrity.add(part)
     for part in errors(first_ns, last_ns, offsets_m):
         headline.add(part)
+        sites.add(part, clocks)
         if apart:
             orbit_alone.add(replace(part, raw_clock_m=np.full_like(part.raw_clock_m, np.nan)))
         if shared:
@@ -116,7 +125,7 @@ def score_solution(
         raise RingnavError(
             f"the truth has none of the satellites of {source} from {_span(first_ns, last_ns)}"
         )
-    result = headline.entries(clocks)
+    result = headline.entries(clocks) | sites.entries(clocks)
     if apart:
         for satellite, entry in ((None, result), *result["by_satellite"].items()):
             entry["worst_user_m"] = orbit_alone.figures(satellite).worst_user_m
@@ -128,7 +137,7 @@ def score_solution(
 
 def _mean_radial_m(satellites: tuple[str, ...], errors: Iterable[OrbitErrors]) -> Floats:
     """For a real broadcast against centres of mass, that is about each antenna's offset."""
-    sums = Sums(satellites)
+    sums = Sums(satellites, users=False)
     for part in errors:
         sums.add(part)
     return sums.mean_radial_m

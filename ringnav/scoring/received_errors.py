@@ -18,7 +18,8 @@ from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.scoring.figures import BOUND_SISAS, RADIAL_WEIGHT, OrbitErrors
 from ringnav.scoring.figures import Figures as Figures
 from ringnav.scoring.figures import sisre as sisre
-from ringnav.scoring.kernels import broadcast_states, on_orbit_axes, position_errors, user_sites
+from ringnav.scoring.ground_users import Sky
+from ringnav.scoring.kernels import broadcast_states, on_orbit_axes
 from ringnav.scoring.message_rows import MAX_AGE_NS, in_use, is_tabulated, on_bits, satellites_of, to_rows
 from ringnav.scoring.message_rows import sent_ns as sent_ns
 from ringnav.scoring.spool import Rows
@@ -140,11 +141,10 @@ class Reference:
         error_m = on_orbit_axes(misses_m, self.states)
         known = np.isfinite(error_m[..., 0])
         clock_m = np.where(known, misses_m[..., 3], np.nan)
-        time_offset_m, median_offset_m, mean_clock_m, position_m = np.full((4, len(self.times_ns)), np.nan)
+        time_offset_m, median_offset_m, mean_clock_m = np.full((3, len(self.times_ns)), np.nan)
         if not np.isnan(clock_m).all():
             range_m = RADIAL_WEIGHT * error_m[..., 0] - clock_m
             time_offset_m, median_offset_m, mean_clock_m = _shared(range_m, clock_m, sisa_m)
-            position_m = position_errors(misses_m, clock_m - mean_clock_m[:, None], self.states, user_sites())
         return OrbitErrors(
             self.satellites,
             self.times_ns,
@@ -159,7 +159,7 @@ class Reference:
             time_offset_m=time_offset_m,
             median_offset_m=median_offset_m,
             mean_clock_m=mean_clock_m,
-            position_m=position_m,
+            sky=Sky(misses_m, self.states),
         )
 
 

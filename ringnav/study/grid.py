@@ -37,7 +37,8 @@ Metric = Literal[
     "within_3_sisa", "outage_sisre_orb_m", "outage_availability", "rejected_ranges",
     "misleading", "worst_m", "worst_ratio", "time_to_alert_s",
 ]  # fmt: skip
-ClockMetric = Literal["sisre_m", "clock_m", "time_offset_m", "position_m"]
+UserMetric = Literal["position_m", "horizontal_95_m", "vertical_95_m"]
+ClockMetric = Literal["sisre_m", "clock_m", "time_offset_m", UserMetric, "fix_availability"]
 EarthMetric = Literal["outage_floor_m", "last_day_sisre_orb_m", "last_day_floor_m", "last_day_clock_m"]
 NetworkMetric = Literal["age_median_s", "age_max_s", "rate_bps"]
 
@@ -88,6 +89,8 @@ class Study:
         """The share of the time that the plotted figure covers, if it counts healthy messages alone."""
         if self.plot.endswith("availability") or self.plot in get_args(EarthMetric):
             return None
+        if self.plot in get_args(UserMetric):
+            return "fix_availability"
         return "outage_availability" if self.plot.startswith("outage") else "availability"
 
     @property

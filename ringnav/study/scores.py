@@ -38,7 +38,7 @@ def score_scenario(scenario: Scenario, skip_ns: int | None = None) -> dict[str, 
     first_ns, last_ns = time_grid(*span_ns)[[0, -1]].tolist()
     scored_ns = first_ns + (default_skip_ns(last_ns - first_ns) if skip_ns is None else skip_ns)
     last_day_ns = max(last_ns - gst.DAY, first_ns)
-    whole, during, last_day = (Sums(header.satellites) for _ in range(3))
+    whole, during, last_day = (Sums(header.satellites, users) for users in (True, False, False))
     integrity = RunIntegrity(header, header.satellites)
     for reference, rows in pieces(messages, simulator.truth, header.satellites, span_ns, antennas_of(header)):
         errors = reference.received(rows)

@@ -82,7 +82,8 @@ def draw_sweep(path: Path, study: Study, means: Means, also: Sequence[str] = ())
                     lacking |= _draw_series(axes, number, len(series), places, name, means, cells)
         handles = {name: Line2D([], [], **_style(k), linestyle="") for k, name in enumerate(names) if name}
         if lacking:
-            word = "no healthy message" if study.availability and study.plot.endswith("_m") else "no value"
+            word = "no fix" if study.availability == "fix_availability" else "no healthy message"
+            word = word if study.availability and study.plot.endswith("_m") else "no value"
             handles[word] = Line2D([], [], color="#555555", marker="x", linestyle="")
         if handles:
             figure.legend(handles.values(), handles, loc="outside lower center", ncols=legend_columns)

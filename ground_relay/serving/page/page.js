@@ -59,6 +59,8 @@ function showHeader(view) {
   byId("progress").value = view.over === "ended" ? 1 : view.elapsed_s / (view.length_s ?? Infinity);
   document.body.classList.toggle("clocks", view.clocks);
   for (const tile of document.querySelectorAll("[data-score]")) put(tile, charts.length(view.scores.latest[tile.dataset.score]));
+  const fix = view.scores.latest.fix_availability ?? null;
+  put(byId("fix"), fix === null ? "–" : `${Math.floor(100 * fix + 1e-9)} %`, fix !== null && fix < 0.99 ? "warn" : "");
   put(byId("sigma-time"), charts.length(view.sigma_time_m));
   const healthy = view.satellites.filter((satellite) => health(satellite)[1] === "good").length;
   put(byId("healthy"), `${healthy} of ${view.satellites.length}`, view.satellites.some((s) => !s.starting && health(s)[1] !== "good") ? "warn" : "");

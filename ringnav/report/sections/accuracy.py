@@ -9,13 +9,21 @@ from navcore.constants import Floats
 from ringnav.report.document import Html, chart, folded, note, section, side_by_side
 from ringnav.report.finished_run import Results
 from ringnav.report.sections.headline import figures_table, span_text
-from ringnav.report.series import COMPONENTS, Trace, colour, length_axis, line, numbers, tick_text, time_hover
+from ringnav.report.series import (
+    COMPONENTS,
+    Trace,
+    colour,
+    length_axis,
+    length_colours,
+    line,
+    numbers,
+    time_hover,
+)
 from ringnav.results.error_curves import MOST_DOTS, add_by_age, new_age_pool
 from ringnav.results.pooling import Pool
 from ringnav.results.run_scores import RunScores
-from ringnav.results.terminal_text import FLOOR, NO_RANGES, UPLOAD, head_start_text
+from ringnav.results.terminal_text import FLOOR, NO_RANGES, UPLOAD, head_start_text, percent_text
 from ringnav.scoring.figures import sisre
-from ringnav.scoring.kernels import MASK_DEGREES, USER_COUNT
 from ringnav.scoring.message_rows import MAX_AGE_NS
 from ringnav.scoring.received_errors import STEP_NS, Reference, antennas_of
 from ringnav.scoring.spool import Rows
@@ -30,7 +38,6 @@ _MEANINGS = {
     " between satellites can show.",
 }
 _LOWEST_FLOOR_M = 0.003
-_LEAST_COLOURED_M = 0.001
 _MAP_CELLS = 8000
 _MOST_FAULTS = 500
 _AGED_ROUNDS = 4
@@ -148,9 +155,9 @@ def _with_clocks(results: Results, scored: RunScores) -> list[Html]:
             ),
             note(
                 "What all satellites have in common is the time offset. A receiver's own clock takes it up,"
-                " so it counts against timing and is left out of SiSRE. The position is the 3D error of"
-                f" {USER_COUNT} users spread over the Earth, who see satellites above {MASK_DEGREES}° and"
-                " have no error but that of the messages."
+                " so it counts against timing and is left out of SiSRE. The position error counts only users"
+                " who have a fix. Over the scored span, the fix availability was"
+                f" {percent_text(scored.headline.figures().fix_availability)}."
             ),
         )
     ]
@@ -160,26 +167,15 @@ def _by_satellite(results: Results, scored: RunScores) -> Html:
     names, figures = list(scored.satellites), results.summary["by_satellite"]
     merged = -(-results.bins.count * len(names) // _MAP_CELLS)
     errors_m = _each_satellite(scored, merged)
-    # The colours span every value, so that one satellite's metres stand out from the others' centimetres.
-    powers = np.log10(np.maximum(errors_m, _LEAST_COLOURED_M))
-    low, high = np.nanmin(powers), np.nanmax(powers)
-    steps = (1,) if high - low > 3 else (1, 2, 5)
-    ticks_m = [step * 10.0**power for power in range(-3, 8) for step in steps]
     heat = {
         "type": "heatmap",
         "x": numbers(
             np.append(results.x[::merged], results.x[-1] + results.bins.width_ns / results.unit_ns), 7
         ),
         "y": names,
-        "z": [numbers(row, 3) for row in powers],
-        "customdata": [numbers(row, 3) for row in errors_m],
         "hovertemplate": f"%{{y}} at {time_hover(results.span_ns)}: %{{customdata:length}}<extra></extra>",
         "hoverongaps": False,
-        "zmin": float(low),
-        "zmax": float(max(high, low + 0.5)),
-        "colorscale": "Viridis",
-        "colorbar": {"thickness": 10, "outlinewidth": 0, "tickvals": numbers(np.log10(ticks_m))}
-        | {"ticktext": list(map(tick_text, ticks_m))},
+        **length_colours(errors_m, errors_m),
     }
     totals_m = np.array([figures[name]["sisre_orb_m"] for name in names], float)
     scale, unit = (1, "m") if (totals_m >= 1).any() else (100, "cm")

@@ -25,16 +25,18 @@ from ringnav.results.terminal_text import (
     time_offset_text,
     unscored_lines,
 )
+from ringnav.scoring.kernels import MOST_PDOP
 
 Entry = Mapping[str, Any]
 # On a phone, only the first two are in sight.
 FIGURE_HEADS = ("SiSRE_orb", "availability", *COMPONENTS)
-CLOCK_FIGURES = {
+_CLOCK_FIGURES = {
     "SiSRE": "sisre_m",
     "clock": "clock_m",
-    "position": "position_m",
     "time offset": "time_offset_m",
+    "position": "position_m",
 }
+CLOCK_HEADS = (*_CLOCK_FIGURES, "fix availability")
 _MARKS = {"good": "✓", "warn": "!", "bad": "✕"}
 _AVAILABLE, _WITHIN_SISA = 0.99, 0.99
 _MOST_UNHEALTHY = 0.1  # of all messages; the first few are in every run
@@ -58,12 +60,17 @@ def figure_cells(figures: Entry) -> list[str]:
     return [length_text(figures["sisre_orb_m"]), percent_text(figures["availability"]), *components]
 
 
+def clock_cells(figures: Entry) -> list[str]:
+    lengths = (length_text(figures[key]) for key in _CLOCK_FIGURES.values())
+    return [*lengths, percent_text(figures.get("fix_availability"))]
+
+
 def figures_table(rows: Iterable[tuple[str, Entry]]) -> Html:
     """With SiSRE and the clock's error in front, if any row has them."""
     rows = list(rows)
     whole = ("SiSRE", "clock") if any(entry.get("sisre_m") is not None for _, entry in rows) else ()
     cells = (
-        [label, *(length_text(entry.get(CLOCK_FIGURES[head])) for head in whole), *figure_cells(entry)]
+        [label, *(length_text(entry.get(_CLOCK_FIGURES[head])) for head in whole), *figure_cells(entry)]
         for label, entry in rows
     )
     return table(["", *whole, *FIGURE_HEADS], cells)
@@ -79,7 +86,7 @@ def verdict(results: Results) -> Html:
     if "scored_from" not in summary:
         return section("Verdict", *_without_truth(summary), findings)
     whole = summary.get("sisre_m") is not None
-    first = [(length_text(summary[key]), name) for name, key in CLOCK_FIGURES.items() if whole]
+    first = list(zip(clock_cells(summary), CLOCK_HEADS, strict=True)) if whole else []
     formula = " SiSRE takes the clock's error from 0.98 R, and leaves out the time offset."
     return section(
         "Verdict",
@@ -110,8 +117,7 @@ def _lead(summary: Entry) -> str:
     upload_m = upload["sisre_orb_m"]
     if summary.get("sisre_m") is not None:
         lead = f"A receiver had orbits and clocks to {length_text(summary['sisre_m'])} SiSRE, {share}."
-        if summary["position_m"] is not None:
-            lead += f" That puts a user on the ground {length_text(summary['position_m'])} off."
+        lead += _user_text(summary)
         upload_m = upload["sisre_m"] or upload_m
     lost = summary.get("without_ground")
     if lost and lost["sisre_orb_m"] is not None and lost["no_ranges"]["sisre_orb_m"] is not None:
@@ -120,6 +126,18 @@ def _lead(summary: Entry) -> str:
             f" satellites with no ranges would have had {length_text(lost['no_ranges']['sisre_orb_m'])}."
         )
     return f"{lead} Left to age, the last upload would have given {length_text(upload_m)}."
+
+
+def _user_text(summary: Entry) -> str:
+    if (share := summary.get("fix_availability")) is None:  # which a summary of an earlier release lacks
+        return ""
+    if summary["position_m"] is None:
+        return " Too few satellites were in sight for a user on the ground to have a fix."
+    return (
+        f" A user on the ground had a fix at {percent_text(share)} of places and times, and 95 % of those"
+        f" fixes were within {length_text(summary['horizontal_95_m'])} horizontally and"
+        f" {length_text(summary['vertical_95_m'])} vertically."
+    )
 
 
 def _without_ground(results: Results) -> list[Html]:
@@ -208,6 +226,9 @@ def _findings(results: Results) -> Iterator[tuple[str, str]]:
     if misfit := summary.get("misfit"):
         yield "bad", f"{misfit_text(misfit)}."
     yield from _health_finding(results)
+    if summary.get("sisre_m") is not None and (share := summary.get("fix_availability", 1)) < _AVAILABLE:
+        text = f"Only {percent_text(share)} of places and times had a fix: four healthy satellites in sight"
+        yield "bad", f"{text}, with a PDOP of at most {MOST_PDOP}. The position error counts only those."
     if (within := summary["within_3_sisa"]) is not None:
         tone, word = ("good", "held") if within >= _WITHIN_SISA else ("bad", "promised too much")
         yield tone, f"SISA {word}: {percent_text(within)} of messages kept the worst user within 3 SISA."

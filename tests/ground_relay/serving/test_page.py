@@ -226,7 +226,12 @@ def test_the_chart_and_the_table_are_legible_at_every_width_from_the_first_point
         chart, ticks = page.locator("#scores"), page.locator("#scores g.ytick")
         expect(ticks.nth(1)).to_be_attached()
         assert overlaps(page, "#scores .ytick text") == []
-        state.scores.append(Score(state.time_ns + gst.HOUR, 0.05, 2000.0))
+        state.scores.append(
+            Score(state.time_ns + gst.HOUR, 0.05, 2000.0, position_m=0.042, fix_availability=0.55)
+        )
+        expect(page.locator(".tile", has_text="position error")).to_have_text(
+            re.compile("4.20 cm.*55 % have a fix")
+        )
         expect(ticks.last).to_have_text("1 km")
         assert "5.00 cm" in hover_text(chart, 0.93) and "1.00 h" in hover_text(chart, 0.93)
         for width_px in WIDTHS_PX:

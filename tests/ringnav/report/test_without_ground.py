@@ -1,6 +1,7 @@
 """Whole messages through a long loss of the ground, from the summary to the picture."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -9,9 +10,10 @@ import ringnav
 from navcore import gst, progress
 from ringnav.commands.stages import showing_stages
 from ringnav.report.folders import report_on
-from ringnav.results.terminal_text import length_text
+from ringnav.results.terminal_text import length_text, percent_text
+from tests.browser import chromium, hover_text, opened
 from tests.live import entries, summary_of
-from tests.reports import content, first_chart, headings, row, tiles
+from tests.reports import content, first_chart, headings, row, texts, tiles
 
 SCENARIO = """
 duration = "9h"
@@ -61,6 +63,31 @@ def test_the_report_shows_the_clocks_and_the_baseline_and_writes_them_again(run,
     assert np.mean(drawn_m[hours >= 5] ** 2) ** 0.5 == pytest.approx(coasting_m, rel=0.02)
     report_on([run[0]], tmp_path / "again.html", tmp_path / "errors.png")
     assert content(tmp_path / "again.html") == content(report)
+
+
+def test_with_twelve_satellites_the_verdict_says_how_seldom_there_is_a_fix_and_the_maps_say_where(run):
+    report, summary = run[0] / "report.html", summary_of(run[0])
+    share = percent_text(summary["fix_availability"])
+    assert summary["availability"] > 0.99 and 0.3 < summary["fix_availability"] < 0.8
+    assert f"had a fix at {share} of places and times" in texts(report, '<p class="lead">(.*?)</p>')[0]
+    assert tiles(report)["fix availability"] == share and f"fix availability of {share}" in run[1]
+    assert tiles(report)["vertical error, 95 %"] == length_text(summary["vertical_95_m"])
+    [site] = ringnav.score(run[0], site="45,15")["sites"]
+    with chromium() as browser, opened(browser, report.as_uri(), offline=True) as page:
+        page.wait_for_selector("body.drawn")
+        charts = page.locator("section", has_text="The user on the ground").locator(".chart")
+        cells = charts.first.evaluate("chart => chart.data[0]")
+        weights = np.cos(np.radians(cells["y"]))
+        assert np.average(np.mean(cells["z"], axis=1), weights=weights) == pytest.approx(
+            100 * summary["fix_availability"], abs=4
+        )
+        place = 195 / 360, 45 / 180
+        shown = re.fullmatch(r"latitude 45°, longitude 15°: ([\d.]+) %", hover_text(charts.first, *place))
+        assert float(shown[1]) == pytest.approx(100 * site["fix_availability"], abs=3)
+        shown = re.fullmatch(r".*: ([\d.]+) cm", hover_text(charts.last, *place))
+        assert float(shown[1]) == pytest.approx(100 * site["vertical_95_m"], rel=0.25)
+        assert charts.first.locator(".js-line").count() > 20
+        assert page.errors == [] and page.requested == [report.as_uri()]
 
 
 def test_score_of_the_folder_knows_its_antennas_and_agrees_with_the_summary(run):

@@ -11,7 +11,7 @@ from navcore import gst
 from navcore.constants import EARTH_RADIUS_M, LIGHT_SPEED
 from navcore.message.scales import ORBIT_FIELDS
 from navcore.orbits.clocks import TabulatedClocks
-from ringnav.scoring import kernels, long_spans
+from ringnav.scoring import ground_users, long_spans
 from ringnav.scoring.received_errors import receiver_errors, time_grid
 from tests.broadcasts import NOON, broadcast, orbits_of
 
@@ -117,7 +117,7 @@ def test_users_positions_are_those_of_a_plain_least_squares_fix():
         [a.clock(NOON) - b.clock(NOON) for a, b in zip(wrong, FLEET, strict=True)]
     )
     squares, worst_m = [], np.zeros(24)
-    for up in kernels.user_sites():
+    for up in ground_users.spread_users().axes[:, 2]:
         true_ranges_m, ranges_m = (np.linalg.norm(r - EARTH_RADIUS_M * up, axis=1) for r in (true_m, told_m))
         sights = (true_m - EARTH_RADIUS_M * up) / true_ranges_m[:, None]
         seen, misses_m = sights @ up > math.sin(math.radians(5)), ranges_m - true_ranges_m - clocks_m
