@@ -22,6 +22,7 @@ from navcore.measurement.contacts import Contacts
 
 _NODE = re.compile(r"(?:IPN:|E)?0*(\d{1,20})(?:\.0+)?", re.ASCII)
 _DATE = re.compile(r"(\d{4})[/-](\d\d?)[/-](\d\d?)[-T](\d\d?):(\d\d?):(\d\d?(?:\.\d*)?)Z?", re.ASCII)
+_JSON = re.compile(r"^[ \t]*[{\[]", re.MULTILINE)
 _LONGEST_S = 2**32  # ION's own limit
 _MOST_RATE = 1e15
 _FORMS = {"contact": "START STOP FROM TO RATE", "range": "START STOP FROM TO SECONDS"}
@@ -120,7 +121,7 @@ def read_contacts(
     The content tells the form.
     """
     text, plan = read_text(path), _Plan(satellites, start_ns)
-    (_read_hdtn if re.match(r"\s*[{\[]", text) else _read_ion)(text, path, plan)
+    (_read_hdtn if _JSON.search(text, 0, 1000) else _read_ion)(text, path, plan)
     if not len(contacts := plan.contacts()):
         raise RingnavError(
             f"{path} holds no contact: write lines of 'a contact {_FORMS['contact']}', or HDTN's JSON"
