@@ -67,6 +67,7 @@ def _stanford(judged: Integrity, limit_m: float) -> list[Html]:
     ]
     if limit_m < ends_m[1]:
         lines.append(line("health limit", [limit_m] * 2, ends_m, "--soft", width=1, dash="dot"))
+    longest = f", for {seconds_text(judged.longest_s)} at the longest" if judged.beyond_bound else ""
     span = {"range": numbers(np.log10(ends_m))}
     return [
         chart(
@@ -79,10 +80,9 @@ def _stanford(judged: Integrity, limit_m: float) -> list[Html]:
             showlegend=True,
         ),
         note(
-            f"To the right of the dashed line a message is beyond {BOUND_SISAS} SISA:"
-            f" {judged.beyond_bound:,} were, for {seconds_text(judged.longest_s)} at the longest. It is"
-            " misleading if it is still healthy after the time to alert, which is"
-            f" {seconds_text(judged.limit_ns / 1e9)} in this run."
+            f"To the right of the dashed line a message is beyond {BOUND_SISAS} SISA. That happened to"
+            f" {judged.beyond_bound:,} of them{longest}. A message is misleading if it is still healthy and"
+            f" beyond that bound after the time to alert, here {seconds_text(judged.limit_ns / 1e9)}."
         ),
     ]
 

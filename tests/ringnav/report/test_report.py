@@ -51,7 +51,7 @@ WITH_TRUTH = [
     "Error against SISA",
     "Error against the age of a message",
 ]
-ALWAYS = ["Residuals", "Health and stated accuracy", "Estimated biases", "Outages and faults"]
+ALWAYS = ["Integrity", "Residuals", "Health and stated accuracy", "Estimated biases", "Outages and faults"]
 PHONE = {"viewport": {"width": 360, "height": 740}, "color_scheme": "dark"}
 
 
@@ -136,6 +136,13 @@ def test_the_verdict_comes_first_and_its_figures_are_the_summarys(run):
     report, summary = run / "report.html", summary_of(run)
     assert headings(report) == ["Verdict", *WITH_TRUTH, *ALWAYS, "To repeat this run"]
     assert tiles(report) == {
+        f"misleading, of {summary['integrity']['healthy_messages']} healthy messages": str(
+            summary["misleading"]
+        ),
+        "worst healthy error": length_text(summary["worst_m"]),
+        "worst error over SISA": f"{summary['worst_ratio']:.1f}",
+        "alerts": str(summary["integrity"]["alerts"]),
+        "findings": str(len(summary["integrity"]["findings"])),
         "SiSRE_orb": length_text(summary["sisre_orb_m"]),
         "availability": percent_text(summary["availability"]),
         "worst user, RMS": length_text(summary["worst_user_m"]),
