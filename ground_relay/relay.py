@@ -39,7 +39,7 @@ from navcore.wire.payloads import Run, RunOver
 from navcore.wire.runlog import Entry
 from navcore.wire.transport import Deadline, Sockets, soonest, wait
 
-# The silence after the last epoch, at which the run ends without someone.
+# After the last epoch, this much silence ends the run even if some reports are missing.
 _GRACE_S, _GRACE_FOR_DEVICES_S = 60.0, 3.0
 _OVERTAKEN = "overtaken"
 
@@ -60,7 +60,7 @@ class RelayOptions:
 def run_relay(options: RelayOptions, on_open: Callable[[], None] | None = None) -> None:
     """Returns when the run is over. SIGINT ends it early, and tells the subscribers so.
 
-    `on_open` is called once the files are ours.
+    `on_open` is called once the files are open.
     """
     with Sockets(RELAY, options.security) as sockets:
         relay = _Relay(options, sockets)
@@ -127,7 +127,7 @@ class _Relay:
         )
 
     async def _ready(self) -> set[zmq.Socket]:
-        """ZeroMQ's descriptors tell only of a change, so the sockets are asked before each sleep."""
+        """ZeroMQ's descriptors signal only a change, so the sockets are polled before each sleep."""
         gatherer = self._gatherer
         sources = [
             *self._follower.sources,
@@ -199,7 +199,7 @@ class _Relay:
             self._apply(topic, body, epoch)
             message = self._state.latest[body["ephemeris"]["satellite"]] if topic == "ephemeris" else None
             if message and message.transmit_ns != body["ephemeris"]["transmit_ns"]:
-                # An alert has passed it. It goes into the files, but on the air it would undo that alert.
+                # A later alert is out. This message is recorded, but serving it would undo that alert.
                 topic, message = _OVERTAKEN, payloads.read_ephemeris(body["ephemeris"])
             self._unserved.append((topic, body, message))
 
@@ -273,7 +273,9 @@ class _Relay:
         for time_ns, entries in self._gatherer.release(everything=True):
             self._commit(time_ns, entries)
         if not self._interrupted and (unfinished := sorted(self._unfinished(run))):
-            logging.getLogger(__name__).warning("the run ends without the last of %s", ", ".join(unfinished))
+            logging.getLogger(__name__).warning(
+                "the run ends without the last reports of %s", ", ".join(unfinished)
+            )
         end = {"run": run.id, "complete": not self._interrupted, "dropped": dict(self._state.dropped)}
         self._commit(self._state.time_ns, [("end", end)])
         self._serve(run)

@@ -1,4 +1,4 @@
-"""How far a long piece of work has come, for a command to show. With no watcher, telling does nothing."""
+"""How far a long piece of work has come, for a command to show. With no watcher, `tell` does nothing."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""Comparing the replicas. Each estimates the whole constellation, so each can vouch for the others."""
+"""Comparing the replicas. Each estimates the whole constellation, so each one checks the others."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from navcore.constants import Floats
 from navcore.wire.envelope import Body
 
 TOLERANCE_M = 0.01
-"""How far apart replicas on unlike processors may put any satellite. Alike ones must agree to the bit."""
+"""How far apart replicas on different processors may put a satellite. Others must agree to the bit."""
 
 IDENTICAL, CLOSE, UNCHECKED, DIVERGED, DISPUTED = "identical", "close", "unchecked", "diverged", "disputed"
 WITHHOLDING = (DIVERGED, DISPUTED)
@@ -19,9 +19,9 @@ _Ballot = tuple[str, str]  # digest and platform
 
 @dataclass
 class Round:
-    """What the replicas say of one epoch.
+    """The states that the replicas report for one epoch.
 
-    Over a data network each names the ranges behind its state, its basis, and only like is held to like.
+    Over a data network each names the ranges behind its state, its basis, and is compared within it.
     """
 
     ballots: dict[str, _Ballot] = field(default_factory=dict)  # by node
@@ -29,7 +29,7 @@ class Round:
     _bases: dict[str, str | None] = field(default_factory=dict)  # by node
 
     def add(self, node: str, replica: Body) -> bool:
-        """Returns whether this is the first that we learn of where that state puts the satellites."""
+        """Returns whether this is the first report to give the satellites' positions for that state."""
         digest = replica["digest"]
         self.ballots[node] = digest, replica["platform"]
         self._bases[node] = replica.get("basis")

@@ -72,7 +72,7 @@ class Gatherer:
         return soonest(self._silence.left_s, *(deadline.left_s for deadline in self._unnamed.values()))
 
     def recall(self, verdict: Body) -> None:
-        """Take note of a verdict on record, which after a restart is all that is left of its round."""
+        """Remember a recorded verdict. After a restart, nothing else is left of its round."""
         if verdict["replica"]:
             self._round(verdict["sequence"]).add(verdict["node"], verdict["replica"])
             self._closed_through = max(self._closed_through, verdict["sequence"])
@@ -107,10 +107,10 @@ class Gatherer:
             report["replica"] = None
         elif report["replica"]:
             if not self._round(sequence).add(name, report["replica"]):
-                report["replica"]["constellation_m"] = None  # the log needs each state's only once
+                report["replica"]["constellation_m"] = None  # the log needs these only once for each state
             if sequence > self._closed_through and sequence not in self._open:
                 self._open = sorted([*self._open, sequence])
-            # At a pace, messages must not wait while a replica catches up.
+            # In a run that follows a clock, messages must not wait while a replica catches up.
             if self._open and (
                 sequence == self._open[0] or (sequence < self._open[0] and not self._run.speed)
             ):
@@ -131,7 +131,7 @@ class Gatherer:
             (ready if free else self._waiting).append(report)
         for report in sorted(ready, key=lambda report: (report["sequence"], report["node"])):
             yield self._run.time_ns(report["sequence"]), self._entries(report)
-        # At `max` waiting takes none of the run's time, and it keeps the record in order of time.
+        # At `--speed max`, waiting costs no simulated time and keeps the record in time order.
         for report in self._waiting if self._run.speed or self._run.open_ended else ():
             if alerts := self._take_alerts(report):
                 yield self._run.time_ns(report["sequence"]), alerts
@@ -192,7 +192,7 @@ class Gatherer:
         return entries + list(self._messages(report["messages"], time_ns))
 
     def _take_alerts(self, report: Body) -> list[Entry]:
-        """The entries of the report's alerts, which it then holds no longer."""
+        """Remove the alerts from a report, and return their entries."""
         if not report["messages"] or self._run.messages_due(report["sequence"]):
             return []
         alerts, report["messages"] = report["messages"], []

@@ -1,4 +1,4 @@
-"""The relay's end of the estimators' lines: who is there, what they send, and their receipts."""
+"""The relay's end of the estimators' connections: who is connected, their reports, and the receipts."""
 
 import socket
 from collections.abc import Iterator
@@ -31,9 +31,9 @@ class Intake:
         self.sources = [self._router, self._monitor]
 
     def hear(self, run: Run, gatherer: Gatherer) -> Iterator[Entry]:
-        """Pass reports to `gatherer`, and yield what goes straight on record."""
+        """Pass reports to `gatherer`, and yield the entries that are recorded at once."""
         requests = list(self._sockets.requests(self._router, ("hello", "report", "score"), bad=True))
-        # After the requests, so that we know the fate of every connection that they came by.
+        # This follows the requests, so that a connection that brought one and then closed is seen as lost.
         for event, connection in self._sockets.door_events(self._monitor):
             if event == zmq.EVENT_ACCEPTED:
                 self._closed.discard(connection)
@@ -77,11 +77,11 @@ class Intake:
                     yield "event", payloads.record_body(event)
         else:
             gatherer.add(body)
-            if body["node"] in run.external:  # a device may do without a greeting
+            if body["node"] in run.external:  # a device need not send a hello
                 yield from self._greet(request, [body["node"]], run)
 
     def _tell_of(self, request: Request, drop: Dropped, run: Run) -> Iterator[Entry]:
-        """A sender gets no answer to what is dropped, so its maker can learn the cause only here."""
+        """A dropped message gets no answer, so a device's developer can learn the cause only here."""
         greeted = (name for name, line in self._lines.items() if line.peer == request.peer)
         claimed = request.key_name or next(greeted, None) or request.body.get("node")
         name = claimed if claimed in run.header.satellites else ""

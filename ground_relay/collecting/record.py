@@ -56,7 +56,7 @@ class Record:
     def flush(self, run: Run, served: Sequence[Ephemeris]) -> None:
         """After this, what was added survives the process. It survives the machine some seconds later.
 
-        `served` are the messages among it that are not of a replay's lead-in.
+        `served` holds the added messages, except those of a replay's lead-in.
         """
         self._log.flush(sync=self._sync.passed)
         if self._sync.passed:
@@ -79,5 +79,5 @@ class Record:
     def close(self) -> None:
         self._log.close()
         if self._rinex:
-            with suppress(OSError):  # `flush` has told of it
+            with suppress(OSError):  # `flush` has reported it
                 self._rinex.close()

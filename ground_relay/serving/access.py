@@ -1,4 +1,4 @@
-"""Who may look at the relay's web pages, and who may work the switches."""
+"""Who may look at the relay's web pages, and who may use the stations' switches."""
 
 import hmac
 from dataclasses import dataclass
@@ -44,10 +44,10 @@ class Access:
 
     def check_switching(self, request: web.Request) -> None:
         # A browser sends JSON to another origin only after asking, and we never agree. It also says where
-        # a request comes from. A proxy may change the Host, so its own word comes before a comparison.
+        # a request comes from. A proxy may change the Host, so the browser's own statement is read first.
         site, origin = request.headers.get("Sec-Fetch-Site"), request.headers.get("Origin")
         if site != "same-origin" and (site or (origin and origin.partition("://")[2] != request.host)):
-            raise web.HTTPForbidden(text="another site may not work the switches")
+            raise web.HTTPForbidden(text="another site may not use the switches")
         if request.content_type != "application/json":
             raise web.HTTPUnsupportedMediaType(text="send application/json")
         if self.switches(request) == "locked":

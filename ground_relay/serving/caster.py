@@ -41,11 +41,11 @@ def _sent_ns(ephemeris: Ephemeris) -> int:
 
 @functools.lru_cache(128)
 def _frames(ephemeris: Ephemeris, whole: bool) -> bytes:
-    """Made only when a client wants them, as a long run at `max` has none."""
+    """Frames are encoded only for a client, since a long run at `--speed max` usually has none."""
     # I/NAV goes first: of two records with one IODnav and one time, RTKLIB keeps the first alone.
     frames = b""
     for encode in (encode_1046, encode_1045) if whole else (encode_1045,):
-        with suppress(RingnavError):  # a device's af0 may fit F/NAV's field, and pass it with the delays
+        with suppress(RingnavError):  # the group delays can push a device's af0 out of its field
             frames += encode(ephemeris)
     return frames
 
@@ -115,7 +115,7 @@ class Caster:
         return settings.message_interval_s * gst.SECOND + OVERDUE_NS
 
     def _is_stale(self, ephemeris: Ephemeris, heard_s: float) -> bool:
-        """Where the feed is dead and the run's time stands still, the clock tells a message's age."""
+        """If the feed is down and the run's time stands still, a message is aged by the wall clock."""
         state, silent_s = self._state, time.monotonic() - heard_s
         speed = (state.run and state.run.speed) or 1.0
         age_ns = max(max(state.time_ns, self._newest_ns) - _sent_ns(ephemeris), silent_s * speed * gst.SECOND)
@@ -196,7 +196,7 @@ class _Client(asyncio.Protocol):
 
 
 class _NtripClient(_Client):
-    """A client that must ask first. Version 2 is HTTP, but version 1's replies are not."""
+    """An NTRIP client, which sends a request first. Version 2 is HTTP, but version 1's replies are not."""
 
     def begin(self) -> None:
         self.request = b""

@@ -69,7 +69,7 @@ class Incidents:
 
 
 class Plan:
-    """What the scenario has in store for the run."""
+    """The outages and faults that the scenario plans for the run."""
 
     def __init__(self, about: Body) -> None:
         self.outages = Incidents(about.get("outages", ()), "outage", "the planned outage of {}")

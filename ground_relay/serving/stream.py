@@ -55,7 +55,7 @@ class Stream:
                 send(self.socket, topic.decode(), body)
 
     def _is_wanted(self, topic: str) -> bool:
-        """Making what ZeroMQ would throw away takes much of the relay's time."""
+        """Encoding messages that nobody has subscribed to would take much of the relay's time."""
         if topic not in self._wanted:
             self._wanted[topic] = topic.encode().startswith(tuple(self._asked))
         return self._wanted[topic]

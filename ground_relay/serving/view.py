@@ -119,7 +119,7 @@ def _satellites(state: RelayState, header: RunHeader) -> list[dict[str, Any]]:
 
 
 def sketch(ephemeris: Ephemeris, time_ns: int) -> dict[str, float] | None:
-    """A circle and a place on it, Earth-fixed: enough for a picture, and it spares the relay numba."""
+    """A circular orbit and a place on it, Earth-fixed. That is enough for a picture, and needs no numba."""
     e, radius_m = ephemeris, ephemeris.sqrt_a**2
     if radius_m < EARTH_RADIUS_M:
         return None
@@ -155,7 +155,7 @@ def _rms(values: Iterable[float | None]) -> float | None:
 
 
 def _scores(scores: Sequence[Score], start_ns: int) -> dict[str, Any]:
-    """Many scores are pooled, by their RMS. `latest` never is."""
+    """Where there are many scores, they are pooled by their RMS. `latest` is never pooled."""
     step = max(1, math.ceil(len(scores) / _MOST_SCORES))
     groups = [scores[k : k + step] for k in range(0, len(scores), step)]
     return {

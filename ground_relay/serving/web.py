@@ -117,8 +117,8 @@ class _StateCollector(Collector):
             ("estimator_up", "1 while its process is connected."): {s: state.alive(s) for s in satellites},
             ("healthy", "1 if the latest message is healthy."): {s: e.healthy for s, e in latest.items()},
             ("sisa_meters", "SISA of the latest message."): {s: e.sisa_m for s, e in latest.items()},
-            ("message_age_seconds", "Since the latest message, in the run's time."): message_ages_s(state),
-            ("residual_rms_meters", "Of the ranges behind the latest message."): {
+            ("message_age_seconds", "Age of the latest message, in the run's time."): message_ages_s(state),
+            ("residual_rms_meters", "RMS residual of the ranges behind the latest message."): {
                 satellite: status.residual_rms_m for satellite, status in state.status.items()
             },
         }

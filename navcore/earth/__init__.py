@@ -1,1 +1,1 @@
-"""The Earth: how it is turned, how that is predicted, and its gravity."""
+"""The Earth: its orientation parameters (EOP), their prediction, and its gravity field."""

@@ -1,6 +1,6 @@
-"""How the Earth is turned in the celestial frame (GCRS), and where the Sun and the Moon are.
+"""The Earth's orientation in the celestial frame (GCRS), and the positions of the Sun and the Moon.
 
-The pole and UT1 are those of an `EarthTable`, plus the known tides. With no table, UT1 is taken as UTC
+The pole and UT1 are the EOP of an `EarthTable`, plus the known tides. With no EOP, UT1 is taken as UTC
 and the slow part of polar motion as zero. What that leaves is three small angles, for a filter to estimate.
 
 ERFA is slow beside an integration step, so it fills an hourly table that a kernel interpolates.
@@ -109,7 +109,7 @@ def _day_table(day: int, leap_s: int) -> Floats:
 def slow_angles(earth: EarthTable, times_ns: Ints) -> Floats:
     """The pole's x and y, and the rotation angle less GST's, without their tides: radians, shape (n, 3).
 
-    Between rows that is a cubic. Past either end it is a straight line.
+    They are interpolated by a cubic between rows, and extrapolated linearly past either end.
     """
     rows = (earth.rows - zonal_tides(earth.times_ns)) * [1.0, 1.0, SPIN_RATE]
     days = (times_ns - earth.first_ns) / gst.DAY
@@ -126,7 +126,7 @@ def slow_angles(earth: EarthTable, times_ns: Ints) -> Floats:
 
 
 class Sky:
-    """The tables of one run. With no `earth` it keeps the leap seconds of its start: the Earth makes none."""
+    """The tables of one run. With no EOP it keeps the leap seconds of its start, as UT1 has no leaps."""
 
     def __init__(self, start_ns: int, earth: EarthTable | None = None) -> None:
         self._leap_s, self.earth = gst.leap_seconds(start_ns), earth

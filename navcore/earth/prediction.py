@@ -1,4 +1,4 @@
-"""The Earth's orientation predicted from its past: cycles by least squares, the rest by autoregression.
+"""The prediction of the EOP: periodic terms by least squares, and the remainder by autoregression.
 
 UT1 is predicted by its change from day to day, the length of the day, once the zonal tides are out of it.
 The pole is one complex number, x − iy, in which the Chandler wobble is a single turning term.
@@ -26,7 +26,7 @@ _Series = NDArray[np.inexact]
 
 
 def continued(table: EarthTable, history: EarthTable, until_ns: int) -> EarthTable:
-    """`table`, with predicted rows up to `until_ns`. The Earth's habits are learned from `history`.
+    """`table`, with predicted rows up to `until_ns`. The model is fitted to `history`.
 
     `history` has `LEAST_HISTORY_DAYS` rows or more, and `table` two. They may be the same, or lie apart.
     """
@@ -51,13 +51,13 @@ def _tide_free(table: EarthTable, origin_ns: int) -> tuple[Floats, Floats]:
 
 
 def _day_length(past_days: Floats, past: Floats, days: Floats, known: Floats) -> Floats:
-    """The values on the `days` after `known`. They tend to the seasons, about the recent level."""
+    """The values on the `days` after `known`. They tend to the seasonal terms, about the recent level."""
 
     def seasons(days: Floats) -> Floats:
         phases = np.outer(days, [1, 2, 3]) * math.tau / _YEAR
         return np.hstack([np.cos(phases), np.sin(phases)])
 
-    # The decades' slow swings would leak into the seasons, so a polynomial takes them up.
+    # Decadal variations would leak into the seasonal terms, so a polynomial absorbs them.
     swings = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(past)), len(past) // 700)
     amplitudes = np.linalg.lstsq(np.hstack([seasons(past_days), swings]), past)[0][:6]
     past, usual = past - seasons(past_days) @ amplitudes, seasons(days) @ amplitudes

@@ -1,4 +1,4 @@
-"""A table of the Earth's orientation: the uploaded prediction, or what was measured."""
+"""Earth orientation parameters (EOP) by day: the uploaded prediction, or the measured values."""
 
 from dataclasses import asdict, dataclass
 from typing import Any, Self
@@ -62,10 +62,10 @@ class EarthTable:
         """Raises ValueError, TypeError or KeyError for a map that is no table."""
         x, y, ut1_s = (tuple(map(float, body[name])) for name in _COLUMNS)
         if not len(x) == len(y) == len(ut1_s) > 0:
-            raise ValueError("the Earth's table has columns of unequal length")
+            raise ValueError("the Earth orientation parameters (EOP) have columns of unequal length")
         table = cls(int(body["first_ns"]), int(body["measured_until_ns"]), x, y, ut1_s)
         if not (np.abs(table.rows) < _MOST).all():
-            raise ValueError("the Earth's table has values that no Earth can have")
+            raise ValueError("the Earth orientation parameters (EOP) have impossible values")
         if not 0 <= table.first_ns < 2**62 or abs(table.measured_until_ns) >= 2**62:
-            raise ValueError("the Earth's table has impossible times")
+            raise ValueError("the Earth orientation parameters (EOP) have impossible times")
         return table

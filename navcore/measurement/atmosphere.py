@@ -1,4 +1,4 @@
-"""The atmosphere's delay of light, by Mendes and Pavlis: IERS Conventions 2010, section 9.1."""
+"""The tropospheric delay of a laser range, by Mendes and Pavlis: IERS Conventions 2010, section 9.1."""
 
 import math
 

@@ -18,7 +18,7 @@ def owners(epoch: Epoch, satellites: int) -> np.ndarray:
 
 
 class Batches:
-    """Between the epochs of one run and stored rows."""
+    """Converts between the epochs of one run and stored rows."""
 
     def __init__(self, header: RunHeader) -> None:
         self._header, self._lasers = header, any(station.laser for station in header.stations)

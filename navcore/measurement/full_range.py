@@ -81,7 +81,7 @@ def _full_ranges(
             direction = unit(plus(take(far, 0), -1.0, take(near, 0)))
             delay_m = laser[k, ZENITH_DELAY] * mapping(take(near, 0), direction, laser[k, TEMPERATURE])
 
-        # A laser's light is real, whatever the radio ranges beside it are taken to be.
+        # A laser range always has light time, whichever model the radio ranges use.
         if both_ways[k] and (light_time or is_laser):
             path_m = two_way(near, far, on_ground[0], on_ground[1])
         else:

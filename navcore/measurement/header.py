@@ -51,15 +51,15 @@ class Settings:
     """How to estimate. Replicas agree only if they share these."""
 
     method: str = "ekf"
-    backend: str = "structured"  # who does a filter's linear algebra
+    backend: str = "structured"  # the library for a filter's linear algebra
     range_model: str = "light-time"
     biases: str = "link"  # what a filter's bias states belong to
     message_interval_s: int = 300
     window_s: int = 7200  # of `batch`
-    initial_sigma_m: float = 300.0  # how far off the first guess may be at its toe
+    initial_sigma_m: float = 300.0  # the a priori σ of the upload's positions at their toe
     clocks: str = "synchronised"
-    initial_clock_sigma_m: float = 0.5  # how far off the upload's clocks may be, one against another
-    health_limit_m: float = 6.0  # a message whose range error may pass this is unhealthy
+    initial_clock_sigma_m: float = 0.5  # the a priori σ of the upload's clocks, relative to each other
+    health_limit_m: float = 6.0  # a message whose range error may exceed this is unhealthy
     station_tides: bool = False
     troposphere: str = "none"  # whether radio ground ranges hold the neutral atmosphere
     terminal_offset_m: Offset = (0.0, 0.0, 0.0)  # of every satellite's link terminals
@@ -68,7 +68,7 @@ class Settings:
 
     @property
     def whole_messages(self) -> bool:
-        """Whether messages have clocks, and so go out as I/NAV too."""
+        """Whether messages have estimated clocks. Those are sent as I/NAV too."""
         return self.clocks == "estimated"
 
     def __post_init__(self) -> None:

@@ -29,7 +29,7 @@ _COLUMNS = ("time_ns", "receiver", "transmitter", "range_m", "sigma_m", "link")
 
 @functools.lru_cache(maxsize=4096)
 def end_name(text: str) -> str:
-    """The one spelling of a satellite's or a station's name: "e5" is E05, and "Tromsø " is TROMSØ.
+    """The canonical spelling of a satellite's or a station's name: "e5" is E05, and "Tromsø " is TROMSØ.
 
     Raises ValueError for what cannot be a name.
     """

@@ -1,4 +1,4 @@
-"""Where a Galileo satellite turns a laser's light back."""
+"""The position of a Galileo satellite's laser retroreflector array."""
 
 import re
 

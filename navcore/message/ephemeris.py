@@ -66,7 +66,7 @@ class Ephemeris:
 
     @property
     def has_clock(self) -> bool:
-        """False for a message of the orbit alone, whose clock terms are zero."""
+        """False for an orbit-only message, whose clock terms are zero."""
         return bool(self.af0 or self.af1 or self.af2)
 
     @property

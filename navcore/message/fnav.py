@@ -25,7 +25,7 @@ _PAGES = {
 }
 _SPARE = {1: 0x2AAAAAA, 2: 0, 3: 0x55, 4: 0b01010}  # ones and zeros by turns, as the satellites send them
 _AFTER_CRC = 6 + 4  # the tail, and what fills the last byte
-_PAGES_SPAN_NS = 3 * gst.HOUR  # one IODnav is on the air no longer, and comes round again no sooner
+_PAGES_SPAN_NS = 3 * gst.HOUR  # the longest that one IODnav is broadcast, and the soonest it recurs
 
 
 def first_page_ns(ephemeris: Ephemeris) -> int:
@@ -72,7 +72,7 @@ class Assembler:
         self._pages: dict[int, dict[int, tuple[int, dict[str, int]]]] = {}
 
     def add(self, counts: dict[str, int], received_ns: int) -> Ephemeris | None:
-        """The ephemeris that this page makes whole, sent when the first of its four pages began.
+        """The ephemeris that this page completes, sent when the first of its four pages began.
 
         Pages that are sent again give it again.
         """

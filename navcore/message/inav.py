@@ -22,7 +22,7 @@ def is_inav(ephemeris: Ephemeris) -> bool:
 
 
 def signal_health(ephemeris: Ephemeris, shift: int) -> int:
-    """One signal's three bits. Trouble that is reported only for the other message's must not vanish."""
+    """One signal's three bits. A fault that is flagged only on the other message's signals is kept."""
     word = ephemeris.health
     own = 0b111 << E5A_SHIFT if shift == E5A_SHIFT else 0b111 << E1B_SHIFT | 0b111 << E5B_SHIFT
     if not word or word & own:

@@ -113,7 +113,7 @@ def to_counts(ephemeris: Ephemeris) -> dict[str, int]:
 
 
 def from_counts(counts: Counts, near_ns: int, transmit_ns: int | None = None) -> Ephemeris | None:
-    """The ephemeris whose toe is within half a week of `near_ns`, or None if it is no possible one."""
+    """The ephemeris whose toe is within half a week of `near_ns`, or None if its values are impossible."""
     if not counts["svid"] or max(counts["toe"], counts["toc"]) >= _MINUTES_A_WEEK:
         return None
     toe_ns = near_week_time(counts["toe"] * 60, near_ns)

@@ -39,7 +39,7 @@ _USABLE = 0.97  # of a correction's field; rounding may need the rest
 
 @kernel
 def _within_fields(elements: Floats, dt_s: Floats, positions_m: Floats) -> Floats:
-    """Pin each correction that passes its field, and refit the others to the same positions."""
+    """Fix each correction that overflows its field, and refit the others to the same positions."""
     pull = np.full(SIZE, 1e-6)
     for _ in range(DELTA_N, SIZE):
         pinned, overflow = elements.copy(), False
@@ -71,7 +71,7 @@ def _by_counts(system: Floats, parameters: Floats) -> None:
 
 @kernel
 def round_elements(elements: Floats, toe_ns: int, first_s: float, last_s: float) -> tuple[Floats, float]:
-    """Broadcast parameters on their bits, and the worst range error that this adds over the span.
+    """The quantised broadcast parameters, and the worst range error that this adds over the span.
 
     The parameters always fit their fields. An orbit that they cannot hold shows as a large error.
     """
@@ -94,16 +94,16 @@ def round_elements(elements: Floats, toe_ns: int, first_s: float, last_s: float)
             count = wrap(count, 2.0**32)  # a whole turn is no change
         parameters[j] = (min(max(count, _LOWEST[j]), _HIGHEST[j]) if math.isfinite(count) else 0.0) * _UNIT[j]
 
-    misfit = linearise(to_elements(parameters, toe_ns), dt_s, positions_m, _HORIZONTAL_WEIGHT)[SIZE]
+    residuals = linearise(to_elements(parameters, toe_ns), dt_s, positions_m, _HORIZONTAL_WEIGHT)[SIZE]
     worst_m = 0.0
     for k in range(0, 3 * _SAMPLES, 3):
-        error_m = abs(misfit[k]) + math.hypot(misfit[k + 1], misfit[k + 2])
+        error_m = abs(residuals[k]) + math.hypot(residuals[k + 1], residuals[k + 2])
         worst_m = max(worst_m, error_m if math.isfinite(error_m) else np.inf)
     return parameters, worst_m
 
 
 def round_ephemeris(ephemeris: Ephemeris, span_s: tuple[float, float]) -> Ephemeris:
-    """`ephemeris` on F/NAV's bits, nearest to it between the two times after toe."""
+    """`ephemeris` quantised to F/NAV's bits, with the least error between the two times after toe."""
     elements = to_elements(ephemeris.parameters, ephemeris.toe_ns)
     parameters, _ = round_elements(elements, ephemeris.toe_ns, float(span_s[0]), float(span_s[1]))
     return dataclasses.replace(ephemeris, **dict(zip(PARAMETERS, parameters.tolist(), strict=True)))

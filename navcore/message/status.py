@@ -10,7 +10,7 @@ FINDING = "finding"
 
 @dataclass(frozen=True, slots=True)
 class Status:
-    """How an estimator stood when it made a message. Counts cover the time since its previous one."""
+    """An estimator's state when it made a message. Counts cover the time since its previous one."""
 
     reason: str  # why the message is unhealthy, or ""
     sigma_radial_m: float

@@ -13,7 +13,7 @@ def withdrawal(last: Ephemeris) -> Ephemeris:
     """The same orbit and clock, unhealthy and with no SISA.
 
     A receiver ignores a message whose IODnav it holds, and of those that it holds it uses the one with
-    the nearest toe. So toe moves on by its last bit, which leaves every later message nearer still.
+    the nearest toe. So toe moves on by its last bit, so that every later message still has a nearer toe.
     IODnav moves half way round, clear of the messages that may follow.
     """
     toe_ns, step_s = last.toe_ns + gst.MINUTE, gst.MINUTE / gst.SECOND

@@ -18,11 +18,11 @@ _FINE = 10  # integration steps to a row: the filter's 30 s
 _ROWS_AT_ONCE = 36  # within the reach of a `Sky`'s table
 _MARGIN_ROWS = 6  # for interpolation
 
-# What a position is taken to be off by. Neighbouring ones err together, so it is more than any one does.
+# The σ of a position. Errors are correlated in time, so it is larger than that of any one position.
 _SIGMA_M = 0.2
 _STATE_SIGMA = np.concatenate([[1e4] * 3, [10.0] * 3, EMPIRICAL_SIGMA])
 _STATE_NUDGE = np.concatenate([[1.0] * 3, [1e-4] * 3, np.ones(len(GALILEO))])
-# What the sky's table misses: the pole in metres at `LENGTH_M`, then its and UT1's rates in metres a day.
+# The σ of the EOP's errors: the pole in metres at `LENGTH_M`, then its and UT1's rates in metres a day.
 _UNTABLED_SIGMA, _TABLED_SIGMA = np.array([50, 50, 0.25, 0.25, 1.6]), np.array([5, 5, 1e-3, 1e-3, 1e-3])
 _ITERATIONS = 4
 
@@ -82,7 +82,7 @@ class Coast:
         return np.concatenate(pieces)
 
     def _partials(self, rows: int) -> tuple[Floats, Floats]:
-        """Of the positions, by each satellite's own state and by the turn. Coarse steps do for these."""
+        """The positions' partials by each satellite's state and by the EOP errors. Coarse steps suffice."""
 
         def flown_m(nudge: Floats | float = 0.0, turn: Floats | float = 0.0) -> Floats:
             return self._fly(self._start + nudge, self._turn + turn, 0, rows, 1)
@@ -110,10 +110,10 @@ class Coast:
             normal[np.ix_(own_columns, own_columns)] += design.T @ design
         scale = 1 / np.sqrt(np.diag(normal))
         for _ in range(_ITERATIONS):
-            misses = np.nan_to_num(arc_m - self._fly(self._start.copy(), self._turn, 0, len(arc_m), _FINE))
+            residuals = np.nan_to_num(arc_m - self._fly(self._start.copy(), self._turn, 0, len(arc_m), _FINE))
             pull = -moved
             for k, design in enumerate(designs):
-                pull[columns[k]] += design.T @ misses[:, k].ravel() / _SIGMA_M
+                pull[columns[k]] += design.T @ residuals[:, k].ravel() / _SIGMA_M
             change = scale * np.linalg.solve(normal * np.outer(scale, scale), scale * pull)
             moved += change
             self._start += change[: count * STATE_SIZE].reshape(count, -1) * _STATE_SIGMA

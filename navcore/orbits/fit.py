@@ -22,8 +22,8 @@ from navcore.orbits.orbit import (
     locate,
 )
 
-# A short arc cannot tell the nine corrections apart. This pull holds them to a few hundred
-# metres, well inside their fields, for a misfit of a fraction of a millimetre.
+# A short arc cannot tell the nine corrections apart. This constraint holds them to a few hundred
+# metres, well inside their fields, for a fit error of a fraction of a millimetre.
 GENTLE_PULL = np.array([1e-9] * DELTA_N + [1e-6] * (SIZE - DELTA_N))
 
 
@@ -53,19 +53,19 @@ def osculating(position: Vector, velocity: Vector) -> Floats:
 def linearise(elements: Floats, dt_s: Floats, positions_m: Floats, horizontal_weight: float) -> Floats:
     """The transposed least-squares system for a change of `elements`, with room for 15 more equations.
 
-    Rows 0 to 14 hold the partials, and row 15 the misfit. Each time gives three columns:
+    Rows 0 to 14 hold the partials, and row 15 the residuals. Each time gives three columns:
     radial, along-track and cross-track.
     """
     system, point, row = np.zeros((SIZE + 1, 3 * len(dt_s) + SIZE)), np.empty(POINT_SIZE), np.empty(SIZE)
     for k in range(len(dt_s)):
         locate(elements, dt_s[k], point)
-        misfit = plus(take(positions_m[k], 0), -1.0, take(point, 0))
+        residual = plus(take(positions_m[k], 0), -1.0, take(point, 0))
         for axis, direction in enumerate(orbit_axes(take(point, 0), take(point, 3))):
             dx, dy, dz = times(horizontal_weight if axis else 1.0, direction)
             gradient(elements, dt_s[k], point, 0.0, dx, dy, dz, row)
             for j in range(SIZE):
                 system[j, 3 * k + axis] = row[j]
-            system[SIZE, 3 * k + axis] = dot(misfit, (dx, dy, dz))
+            system[SIZE, 3 * k + axis] = dot(residual, (dx, dy, dz))
     return system
 
 
@@ -106,7 +106,7 @@ def solve(system: Floats, whole: bool) -> Floats:
 
 @kernel
 def fit_elements(prior: Floats, pull: Floats, dt_s: Floats, positions_m: Floats) -> Floats:
-    """Gauss-Newton from `prior`, for the least Σ|misfit|² + Σ(pull × (elements − prior))²."""
+    """Gauss-Newton from `prior`, for the least Σ|residual|² + Σ(pull × (elements − prior))²."""
     elements = prior.copy()
     for _ in range(25):
         system = linearise(elements, dt_s, positions_m, 1.0)

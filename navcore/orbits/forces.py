@@ -1,7 +1,7 @@
 """The forces on a navigation satellite, and the integration of its orbit.
 
 A satellite's *state* has 15 values: celestial position (m) and velocity (m/s), then nine empirical
-accelerations (nm/s²). Seven are radiation pressure in the frame of D (to the Sun), Y (the solar
+accelerations (nm/s²). Seven are ECOM's solar radiation pressure in the frame of D (to the Sun), Y (the solar
 panels' axis) and B, with u the angle in the orbit from the Sun:
 
     D₀, Y₀, B₀, B cos u, B sin u, D cos 2u, D sin 2u, radial, along-track
@@ -33,10 +33,10 @@ from navcore.numerics.vector import (
 STATE_SIZE = 15
 EMPIRICAL = 6  # where the accelerations start
 GALILEO = np.array([-110.0, 0.6, 0.2, 5, 0, -7, 0, 1.8, 0])
-"""Its usual accelerations, as estimated over real orbits. The long body gives the two periodic terms,
-and the Earth's light and the antenna's thrust the radial one."""
+"""Galileo's usual accelerations, as estimated from real orbits. The long body gives the two periodic terms,
+and Earth radiation and the antenna's thrust the radial one."""
 EMPIRICAL_SIGMA = np.array([6, 0.5, 0.7, 2, 0.7, 3, 0.7, 1.5, 0.3])
-"""How far one satellite's may be from those."""
+"""The σ of one satellite's accelerations about those values."""
 
 _GM_SUN, _GM_MOON = 1.32712440041e20, 4.902800066e12
 _SUN_RADIUS_M, _MOON_RADIUS_M, _AU_M = 6.957e8, 1.7374e6, 149_597_870_700.0
@@ -57,7 +57,7 @@ def _third_body(position: Vector, body: Vector, gm: float) -> Vector:
 
 @kernel
 def _sunlight(to_sun: Vector, to_body: Vector, radius_m: float) -> float:
-    """The share of the Sun's disc that a body leaves in sight."""
+    """The shadow function: the share of the Sun's disc that a body leaves visible."""
     sun_m, body_m = math.sqrt(dot(to_sun, to_sun)), math.sqrt(dot(to_body, to_body))
     cosine, reach = dot(to_sun, to_body) / (sun_m * body_m), _SUN_RADIUS_M / sun_m + radius_m / body_m
     if cosine < 1 - reach * reach:

@@ -32,7 +32,7 @@ def stretches(
 
 
 def _regular_steps(times_ns: Ints) -> Flags:
-    """For each step of a table, whether it is no gap: as short as the two before it, or the two after."""
+    """For each step of a table, whether it is regular: as short as the two before it, or the two after."""
     steps = np.diff(times_ns)
     if len(steps) < 2:
         return np.ones(len(steps), bool)

@@ -1,4 +1,4 @@
-"""Between an `Epoch` and the map that carries it on the wire and in the log."""
+"""Converts between an `Epoch` and the map that carries it on the wire and in the log."""
 
 import numpy as np
 

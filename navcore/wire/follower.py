@@ -81,7 +81,7 @@ class Follower:
             send(self._line.socket, "backfill", {"first": self.next, "count": self._asked_until - self.next})
 
     def epochs(self) -> Iterator[tuple[Epoch, Body]]:
-        """Those that are next in line. Each counts as done when the caller comes back for another."""
+        """The epochs that are next in order. Each counts as done when the caller comes back for another."""
         while self.run and self.next in self._held:
             yield self._held.pop(self.next)
             self.next += 1
@@ -129,7 +129,7 @@ class Follower:
             address = Address(self._feed.host, run.epochs_port)
             self._stream = self._sockets.client(zmq.SUB, address, FEED)
             self._stream.connect(address.url())
-            # The feed answers a subscription with `head`, which shows what was sent before it held.
+            # The feed answers a subscription with `head`, which shows what was sent before it took effect.
             self._stream.subscribe("")
             self.sources.append(self._stream)
         elif run.id != self.run.id:

@@ -1,4 +1,4 @@
-"""MCAP's records as bytes, for a writer that lays them down itself and a reader that goes on after a cut."""
+"""MCAP's records as bytes, for a writer that writes them itself and a reader of truncated files."""
 
 import struct
 import zlib

@@ -1,4 +1,4 @@
-"""Between our types and the maps that carry them on the wire and in the log.
+"""Converts between our types and the maps that carry them on the wire and in the log.
 
 The `read_*` functions take bodies that `navcore.wire.envelope.unpack` has passed, and check what it cannot:
 whether they make sense in this run.

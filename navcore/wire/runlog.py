@@ -1,7 +1,7 @@
-"""run.mcap: the wire messages of a run, in an MCAP file that is whole after every write.
+"""run.mcap: the wire messages of a run, in an MCAP file that is valid after every write.
 
 The library's writer can neither go on with a file after a restart, nor leave one that its indexed
-reader opens after `kill -9`. So we lay its records down ourselves: each write puts new chunks where
+reader opens after `kill -9`. So we write its records ourselves: each write puts new chunks where
 the file's closing records stood, and closes the file again behind them. A chunk holds what belongs
 together, such as one estimator's report, under one checksum. The index of the chunks grows with the
 run, so it is written once, when the writer closes.
@@ -68,7 +68,7 @@ _DATA_END = serialised(records.DataEnd(0))
 
 @dataclass
 class Extent:
-    """How much of a log is whole. A writer goes on from what a reader found."""
+    """How much of a log is intact. A writer goes on from what a reader found."""
 
     size: int = 0
     version_at: tuple[int, int] = (0, 0)  # the offset and length of our metadata record
@@ -99,7 +99,7 @@ class LogWriter:
         self._resumed: bytes | None = None  # the closing records of the chunks that we found
 
     def resume(self, extent: Extent) -> None:
-        """Go on behind the last whole chunk. A log that is closed keeps its index until we add to it."""
+        """Continue after the last complete chunk. A log that is closed keeps its index until we add to it."""
         self._extent, self._waiting = extent, []
         self._resumed = self._closing_records()
         if extent.owed is not None:

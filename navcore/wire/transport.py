@@ -1,4 +1,4 @@
-"""ZeroMQ sockets, with the rule that nothing leaves loopback in the clear unasked."""
+"""ZeroMQ sockets, which send nothing unencrypted beyond loopback unless the user allows it."""
 
 import logging
 import socket
@@ -123,7 +123,7 @@ class Sockets:
         return server
 
     def door_events(self, monitor: zmq.Socket) -> list[tuple[int, int]]:
-        """The events that a server was to `watch`. Refused handshakes are told on standard error."""
+        """The events that a server was to `watch`. Refused handshakes are reported on standard error."""
         events, (address, quiet) = list(connection_events(monitor)), self._doors[monitor]
         if quiet.passed and (refusals := [event for event, _ in events if event & _REFUSED]):
             if not self.security.folder:
@@ -209,7 +209,7 @@ def connection_events(monitor: zmq.Socket) -> Iterator[tuple[int, int]]:
 
 
 class Line:
-    """A socket to a server that tells when it has connected anew, as what was under way is then lost."""
+    """A socket to a server. It reports each reconnection, since messages in transit are then lost."""
 
     def __init__(self, sockets: Sockets, kind: int, address: Address, server: str, **options: int) -> None:
         self._sockets, self._address, self._server = sockets, address, server

@@ -11,14 +11,14 @@ from navcore.formats.files.output import write_lines
 from navcore.wire.payloads import RunOver
 
 FILE_NAME = "feed.json"
-VERSION = 2  # that of a journal with cuts; one without any is written as version 1
+VERSION = 2  # a journal with no cuts is still written as version 1
 
 
 @dataclass
 class Journal:
     run: str = field(default_factory=lambda: secrets.token_hex(8))
     source: str = ""  # a digest of the epochs' source
-    published: int = 0  # saved before the epochs leave, so no outage can change one that is out
+    published: int = 0  # saved before the epochs leave, so no outage can change a published one
     origin_unix_s: float | None = None  # when the first paced epoch was due
     switches: list[tuple[int, list[str]]] = field(default_factory=list)  # from this epoch on, these are off
     over: bool = False

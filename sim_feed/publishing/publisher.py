@@ -160,14 +160,14 @@ class _Publisher:
         return published and self._roster.all_done(count, closing=self._run.open_ended)
 
     def _news(self) -> Body:
-        """What a `head` tells, beside how many epochs are out."""
+        """The fields of a `head`, apart from the count of published epochs."""
         if self._live is None:
             return {"dropped": dict(self._sockets.dropped)}
         dropped = dict(self._sockets.dropped + self._live.left_out)
         return {"dropped": dropped} | ({"epoch_count": self._live.closed} if self._live.ended else {})
 
     def _publish_what_is_due(self) -> float | None:
-        """Returns how long there is nothing to do."""
+        """Returns how long the feed may sleep."""
         run, first, count = self._run, self._journal.published, self._available
         if first >= count:
             end = first

@@ -16,7 +16,7 @@ class Roster:
     def __init__(
         self, satellites: Sequence[str], external: Collection[str], wait_s: float | None, supervised: bool
     ) -> None:
-        """`wait_s` is for all to join. Our own are never given up on if they are `supervised`."""
+        """`wait_s` is for all to join. If our own processes are `supervised`, the feed always waits."""
         self._external, self._supervised = external, supervised
         self._missing = dict.fromkeys((*satellites, RELAY))
         self._speaks_for: dict[str, Sequence[str]] = {}
@@ -44,7 +44,7 @@ class Roster:
     def slowest(self, needed: int) -> int | None:
         """The epoch that the slowest follower is at, or None while some have yet to join.
 
-        The caller cannot go on until that is `needed`, and it is that if nobody follows.
+        The caller cannot go on until it reaches `needed`. With no follower, the result is `needed`.
         """
         if not self._joined():
             return None

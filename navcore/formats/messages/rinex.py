@@ -161,7 +161,7 @@ class RinexWriter:
     """A file that is valid after every `write`, even one that fails.
 
     With `append`, it goes on after its last whole record. With a run's `header` it has that run's date and
-    service data, and each whole message is followed by its I/NAV twin. Else its date is the first toe.
+    service data, and each message with a clock is followed by its I/NAV twin. Else its date is the first toe.
     """
 
     def __init__(self, path: FilePath, append: bool = False, *, header: RunHeader | None = None) -> None:

@@ -146,7 +146,7 @@ def _first_line(text: str, path: FilePath) -> tuple[float, bool]:
 
 
 def _without_last_line(record: Record, path: FilePath, whole: bool = True) -> Record:
-    """Were another line the lost one, the week or SISA would be out of place."""
+    """Accept a record that lacks only its last line. Without any other, week or SISA would be misplaced."""
     if whole and len(record.lines) == len(LAYOUT) - 1:
         values = record.fields(path)[2]
         week, sisa_m = values.get("week", 1.0), values.get("sisa_m", 0.0)

@@ -1,4 +1,4 @@
-"""The IERS's `finals` files of Earth orientation: what was measured, then Bulletin A's prediction."""
+"""The IERS's `finals` files of Earth orientation parameters (EOP): measured, then predicted by Bulletin A."""
 
 import functools
 import math
@@ -35,7 +35,7 @@ def read_finals(path: FilePath) -> EarthTable:
     mjds = sorted(mjd for mjd in days if mjd >= _ORIGIN_MJD)
     if len(mjds) < 2:
         raise RingnavError(
-            f"{path} has fewer than two days of Earth orientation: give an IERS file such as finals2000A.all"
+            f"{path} has fewer than two days of EOP: give an IERS file such as finals2000A.all"
         )
     if len(gaps := np.flatnonzero(np.diff(mjds) > 1)):
         before, after = mjds[gaps[0]], mjds[gaps[0] + 1]

@@ -1,4 +1,4 @@
-"""A Tracking Data Message in XML, retold as the statements of its keyword = value form.
+"""A Tracking Data Message in XML, translated into the statements of its keyword = value form.
 
 A document type is refused, so no entity is ever expanded and nothing outside the file is read.
 """

@@ -1,4 +1,4 @@
-"""From rows, one at a time, to the epochs that a whole log of them would give. No clock and no file."""
+"""Groups rows, one at a time, into the epochs that a file of them would give. It uses no clock or file."""
 
 import logging
 from collections import Counter

@@ -24,7 +24,7 @@ class Inlet:
 
     @property
     def stream(self) -> int | None:
-        """What tells this pipe or connection from another."""
+        """A number that identifies this pipe or connection."""
         return None if self.descriptor is None else os.fstat(self.descriptor).st_ino % 2**63
 
     @property

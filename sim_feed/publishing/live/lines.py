@@ -24,7 +24,7 @@ _PLACE = re.compile(rf"^{_NAME}( line \d+)?:? *")
 
 
 class _OnlyOnce(logging.Filter):
-    """What the reader of files says once of a file, it would say of every piece."""
+    """The CSV reader gives some notes once for a file, and would repeat them for every piece of a stream."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -63,7 +63,7 @@ class LineReader:
     name: str
     header: str = ""
     count: int = 0  # of whole lines
-    with_kind: str = ""  # a row that shows the column `kind` to be ours, so that no other word passes in it
+    with_kind: str = ""  # a row with one-way or two-way in `kind`; after it, other words there are refused
     rest: bytes = b""  # of a line that has not ended
 
     def rows(self, content: bytes, ended: bool = False) -> Iterator[Row | BadLine]:
@@ -122,7 +122,7 @@ class LineReader:
         return RingnavError(f"{self.name} must begin with a header such as {HEADER}")
 
     def _parse(self, batch: Sequence[tuple[int, str]]) -> Iterator[Row | BadLine]:
-        """All at once if all are rows, which is far quicker. Else in halves, down to the line at fault."""
+        """Parse the lines together, which is far quicker. If that fails, halve them to find the bad one."""
         if not batch:
             return
         try:

@@ -33,7 +33,7 @@ class Upload(Protocol):
     earth_source: str  # differs if the user has chosen other Earth orientation parameters (EOP)
 
     def header_at(self, first_ns: int) -> RunHeader:
-        """Of an open-ended run whose first range has that time."""
+        """The header of an open-ended run whose first range has that time."""
 
     def lack(self, name: str) -> str:
         """Why the last header does not have a satellite or a station. Empty if a note has said so."""
@@ -43,7 +43,7 @@ class Upload(Protocol):
 
 
 class LiveRanges:
-    """`begin` once, in any process. Then `open` in each process that is to be the feed."""
+    """Call `begin` once, in any process. Then call `open` in each process that is to be the feed."""
 
     header: RunHeader
 
@@ -120,7 +120,7 @@ class LiveRanges:
         return read_epoch(self._store.epoch(sequence) | {"run": ""}, Run("", self._grouper.header))
 
     def remarks(self, sequence: int) -> Body:
-        """What goes with an epoch's ranges."""
+        """The fields that go with an epoch's ranges: its events, and the satellites that have not ranged."""
         return {name: value for name, value in self._store.epoch(sequence).items() if name in _REMARKS}
 
     def take_in(self) -> None:

@@ -49,7 +49,7 @@ def discard(folder: Path) -> None:
 
 
 class Store:
-    """What is added is kept from the next `commit` on."""
+    """Whatever is added becomes durable at the next `commit`."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
