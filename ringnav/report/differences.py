@@ -79,7 +79,8 @@ def _facts(run: Results, runs: Sequence[Results]) -> Iterator[tuple[str, Fact]]:
         yield f"file of {setting(role).name}", _fact("", path)
     with suppress(KeyError, ValueError, RingnavError):  # it has no scenario, or that of a later release
         scenario = Scenario.model_validate(summary["scenario"])
-        for key, value in _scenario_values(scenario):
+        values = dict(_scenario_values(scenario)) | {"estimator.earth": scenario.earth or "none"}
+        for key, value in values.items():
             told = key.startswith("estimator.") and key not in _FILES_OF_THE_ESTIMATOR
             idle = key.startswith("constellation.walker") and scenario.constellation.orbits
             if not (told or idle or key in _SEEN_IN_THE_SUMMARY):
@@ -103,7 +104,7 @@ def _scenario_values(part: Section, prefix: str = "") -> Iterator[tuple[str, Any
         if isinstance(value, Section):
             yield from _scenario_values(value, f"{key}.")
         elif value is None:
-            yield key, "the default"
+            yield key, "none" if key in _FILES_OF_THE_ESTIMATOR else "the default"
         elif isinstance(value, tuple) and value and isinstance(value[0], Path):
             yield key, [path.name for path in value]
         else:

@@ -1,5 +1,6 @@
 """The error over time of one or several runs as a picture, for a paper or a README."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -40,6 +41,7 @@ def write_picture(path: Path, runs: Sequence[Results]) -> None:
                 labels.append(label)
         labels += patches
         columns = max(1, min(len(labels), _LEGEND_CHARACTERS // (max(map(len, labels)) + 8)))
+        figure.set_figheight(4.1 + 0.23 * math.ceil(len(labels) / columns))
         figure.legend([*lines, *patches.values()], labels, loc="outside upper center", ncols=columns)
         axes.set(yscale="log", xlabel=f"{comparison.unit[1]} from the start", ylabel=comparison.measure_names)
         axes.margins(x=0, y=0.1)

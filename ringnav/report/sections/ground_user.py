@@ -16,7 +16,7 @@ from ringnav.results.world_map import CELL_DEGREES, LATITUDES_DEG, LONGITUDES_DE
 from ringnav.scoring.ground_users import USER_COUNT
 from ringnav.scoring.kernels import MASK_DEGREES, MOST_PDOP
 
-_HEIGHT_PX = 290
+_HEIGHT_PX = 330
 
 
 def ground_user(results: Results) -> list[Html]:
@@ -79,22 +79,29 @@ def _coastlines() -> Trace:
 
 
 def _map(title: str, colours: dict[str, Any], value: str) -> Html:
-    cells = {
+    cells: Trace = {
         "type": "heatmap",
         "x": numbers(LONGITUDES_DEG),
         "y": numbers(LATITUDES_DEG),
         "hoverongaps": False,
     }
     cells |= colours | {"hovertemplate": f"latitude %{{y}}, longitude %{{x}}: {value}<extra></extra>"}
+    # Below the map, the colour bar leaves a narrow screen's width to it.
+    cells["colorbar"] = colours["colorbar"] | {
+        "orientation": "h",
+        "y": -0.12,
+        "yanchor": "top",
+        "tickangle": 0,
+    }
     degrees = {"ticksuffix": "°", "showgrid": False, "constrain": "domain"}
     return chart(
         title,
         [cells, _coastlines()],
         _HEIGHT_PX,
         xaxis=degrees | {"range": [-180, 180], "dtick": 90},
-        yaxis=degrees | {"range": [-90, 90], "dtick": 45, "scaleanchor": "x"},
+        yaxis=degrees | {"range": [-90, 90], "dtick": 45, "scaleanchor": "x", "constraintoward": "bottom"},
         hovermode="closest",
         showlegend=False,
         plot_bgcolor="--blank",
-        margin={"l": 40, "r": 14, "t": 6, "b": 28},
+        margin={"l": 40, "r": 20, "t": 6, "b": 70},
     )
