@@ -16,24 +16,35 @@ def register(app: typer.Typer) -> None:
     def report(
         folders: Annotated[
             list[Path],
-            typer.Argument(metavar="DIR...", help="Folders of run, estimate, replay, relay or study paper."),
+            typer.Argument(
+                metavar="DIR_OR_FILE...",
+                help="Folders of run, estimate, replay, relay or study paper; or files that score takes.",
+            ),
         ],
         out: Annotated[
             Path | None,
             typer.Option(
-                metavar="FILE.html", help="[default: DIR/report.html, or comparison.html for several]"
+                metavar="FILE.html",
+                help="[default: DIR/report.html, FILE.html, or comparison.html for several]",
             ),
         ] = None,
         plot: Annotated[
             Path | None,
             typer.Option(metavar="FILE.png", help="Also draw the error over time, as .png, .svg or .pdf."),
         ] = None,
+        truth: Annotated[
+            list[Path] | None,
+            typer.Option(metavar="SP3...", help="For files: SP3 and CLK. [default: that of the first run]"),
+        ] = None,
+        antenna: Annotated[
+            str | None, typer.Option(metavar="ANTEX|nominal", help="For files that give the phase centre.")
+        ] = None,
         force: Annotated[
             bool, typer.Option("--force", help="Let --out replace another run's report.")
         ] = False,
     ) -> None:
-        """Write a folder's report.html again, or compare several runs on one page."""
+        """Write a folder's report.html again, report on other software's results, or compare several."""
         from ringnav.report.folders import report_on
 
-        for path in report_on(folders, out, plot, force):
+        for path in report_on(folders, out, plot, force, truth or (), antenna):
             typer.echo(f"Wrote {path}")

@@ -60,13 +60,21 @@ def register(app: typer.Typer) -> None:
         workers: Workers = None,
         scheduler: Scheduler = None,
         force: Afresh = False,
+        methods: Annotated[
+            list[str] | None,
+            typer.Option(
+                "--method",
+                metavar="FILE.py:CLASS|MODULE:CLASS",
+                help="Your own method, which joins the grid unless the study names it. May be repeated.",
+            ),
+        ] = None,
     ) -> None:
         """Run a grid of scenarios and seeds into CSV files and a plot. The same command resumes it."""
         from ringnav.study.sweep import study_sweep
 
         notify = partial(typer.echo, err=True)
         table, folder = study_sweep(
-            file, out, force=force, workers=workers, scheduler=scheduler, notify=notify
+            file, out, methods=methods or (), force=force, workers=workers, scheduler=scheduler, notify=notify
         )
         typer.echo(table)
         typer.echo(f"\nResults are in {folder}")

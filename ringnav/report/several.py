@@ -9,6 +9,7 @@ from ringnav.report.comparison import WITH_CLOCKS, Comparison, alike_in_time, le
 from ringnav.report.differences import differences
 from ringnav.report.document import Html, chart, note, section, side_by_side, table, tag, write_page
 from ringnav.report.finished_run import Results
+from ringnav.report.scored_file import ScoredFile, how_scored
 from ringnav.report.sections.accuracy import BASELINES, SPARED
 from ringnav.report.sections.headline import CLOCK_HEADS, FIGURE_HEADS, clock_cells, figure_cells, time_text
 from ringnav.report.sections.self_checks import promised_curves, residual_curves
@@ -28,8 +29,11 @@ def write_comparison(path: Path, runs: Sequence[Results]) -> None:
         *_accuracy(comparison),
         _self_checks(comparison),
         *_outages(comparison),
-        differences(comparison),
     ]
+    files = [run for run in runs if isinstance(run, ScoredFile)]
+    if len(ours := [run for run in runs if not isinstance(run, ScoredFile)]) > 1:
+        sections.append(differences(Comparison(ours)))
+    sections += [how_scored(files)] if files else []
     write_page(path, f"ringnav: {len(runs)} runs compared", " · ".join(comparison.labels), sections)
 
 

@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
@@ -106,10 +106,23 @@ class Study:
         return tuple(name for names, had in groups.items() if had or self.plot in names for name in names)
 
 
-def load_study(path: Path) -> Study:
-    """Every scenario of the grid is checked here, before the first run."""
+def load_study(path: Path, methods: Sequence[str] = ()) -> Study:
+    """Every scenario of the grid is checked here, before the first run.
+
+    Those of `methods` that no scenario has are added to the grid's methods, or else become an axis of it.
+    """
+    study = _load_study(path, ())
+    named = {cell.scenario.estimator.method for cell in study.cells}
+    added = [method for method in methods if method not in named]
+    return _load_study(path, added) if added else study
+
+
+def _load_study(path: Path, methods: Sequence[str]) -> Study:
     study = validate(_StudyFile, read_toml(path, VERSION), str(path))
     fixed, axes, seeds = _dotted(study.fixed), _dotted(study.grid), list(dict.fromkeys(study.seeds))
+    if methods:
+        key = "estimator.method" if "estimator.method" in axes else "method"
+        axes[key] = [*axes.get(key, ()), *methods]
     if not axes:
         raise RingnavError(f"{path}: grid: give at least one key with its list of values")
     if "seed" in fixed | axes or not all(0 <= seed < 2**63 for seed in seeds):

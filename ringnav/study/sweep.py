@@ -1,11 +1,12 @@
 """`study sweep`: every scenario of a grid with every seed, scored as a receiver."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from estimator.methods.custom.loading import admit
 from estimator.methods.selection import warm_up
 from navcore import __version__
 from navcore.errors import RingnavError
@@ -37,13 +38,17 @@ def study_sweep(
     path: Path,
     out: Path | None,
     *,
+    methods: Sequence[str] = (),
     force: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     notify: Callable[[str], None],
 ) -> tuple[str, Path]:
     """Run what is not yet in `out`. Returns the table of the plotted figure, and the folder."""
-    study = load_study(path)
+    names = [admit(method) for method in methods]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise RingnavError(f"--method: two are called {twice[0]}, by their file and class: rename one")
+    study = load_study(path, names)
     by_cell = _plan_runs(study)
     # One seed of every cell comes first, so that a cell which cannot run is met early.
     runs = {run.key: run for same_seed in zip(*by_cell, strict=True) for run in same_seed}

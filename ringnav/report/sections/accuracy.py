@@ -51,7 +51,8 @@ def accuracy(results: Results) -> list[Html]:
     sections = [_over_time(results, scored), *_with_clocks(results, scored)]
     sections += [_by_satellite(results, scored), _components(results, scored)]
     if scored.curves.by_age.has(COMPONENTS[0]):
-        sections += [_against_sisa(results, scored), _against_age(results, scored)]
+        sections += [_against_sisa(results, scored)] if scored.curves.over_time.has("sisa") else []
+        sections += [] if "table" in results.summary else [_against_age(results, scored)]
     return sections
 
 
