@@ -74,7 +74,11 @@ def short_slots(hours: float = 24) -> None:
         with tempfile.TemporaryDirectory() as home:
             jobs = []
             for plan in ("ring", "tdma"):
-                scenario = load_scenario(name, hours=hours, changes={"links.plan": plan, "links.slot": "3s"})
+                scenario = load_scenario(
+                    name,
+                    hours=hours,
+                    changes={"links.plan": plan, "links.slot": "3s" if plan == "tdma" else None},
+                )
                 files = write_simulation(
                     scenario, build_simulator(scenario), "csv", folder := Path(home, plan), False
                 )

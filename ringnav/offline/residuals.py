@@ -80,7 +80,8 @@ def residuals(
             causes += ". The truth covers " + " to ".join(gst.isoformat(t) for t in orbits.times_ns[[0, -1]])
         raise RingnavError(f"no range can be modelled: {causes}")
 
-    result = _statistics(found.residual_m) | _by_end(found) | {"clocks": found.with_clocks}
+    result = _statistics(found.residual_m) | _by_end(found)
+    result["clocks"] = found.with_clocks
     for name, wet_m in found.wet_zenith_m.items():
         result["by_station"][name]["wet_zenith_m"] = wet_m
     result["left_out"] = {why: dict(sorted(names.items())) for why, names in left_out.items()}

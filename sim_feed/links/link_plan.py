@@ -23,6 +23,7 @@ from sim_feed.plan.timeline import Incident
 from sim_feed.truth.track import CHUNK_EPOCHS, Track
 
 _MOST_NAMED = 8
+_FOR_PLANS = {"ring_hold": ("ring",), "slot": ("tdma", "function"), "terminals": ("fixed",)}
 _CAUSES = {EARTH: "The Earth blocks", REGARD: "The field of regard forbids"}
 
 
@@ -43,6 +44,7 @@ class LinkPlan:
         self._ground = GroundScheduler(track, header, links, seed)
         splits = [outage for outage in outages if outage.kind in ("split", "isolated")]
         slot_ns = links.slot_ns or header.interval_ns
+        self._kind = "function" if function else links.plan
         self._between: RingScheduler | Tdma | Planned
         if function:
             self._between = Planned(asked_contacts(function, track, header, slot_ns, sight), header)
@@ -52,7 +54,7 @@ class LinkPlan:
             self._between = Tdma(track, header, slot_ns, sight, splits, seed)
         elif links.plan == "fixed":
             self._between = Planned(fixed_contacts(header, links.terminals, sight), header)
-        elif Path(links.plan).exists():
+        elif Path(links.plan).exists() and not Path(links.plan).is_dir():
             self._between = Planned(read_contacts(links.plan, header.satellites, header.start_ns), header)
         else:
             hint = suggest(Path(links.plan).name, PLANS)
@@ -86,13 +88,16 @@ class LinkPlan:
         return possible
 
     def notes(self) -> list[str]:
-        """What was rounded, and which links cannot be flown."""
-        links, notes, interval_ns = self._links, [], self._header.interval_ns
-        holds = {"ring_hold": links.ring_hold_ns, "ground_hold": links.ground_hold_ns}
-        for key, hold_ns in holds.items():
-            used = key == "ground_hold" or isinstance(self._between, RingScheduler)
-            if used and hold_ns % interval_ns and hold_ns != Links.table_fields()[key].default:
-                whole = gst.format_duration(hold_ns + -hold_ns % interval_ns)
+        """Which keys were rounded or have no effect, and which links cannot be flown."""
+        notes, interval_ns = [], self._header.interval_ns
+        for key, field in Links.table_fields().items():
+            value = getattr(self._links, f"{key}_ns" if field.alias else key)
+            if value == field.default:
+                continue
+            if key in _FOR_PLANS and self._kind not in _FOR_PLANS[key]:
+                notes.append(f'links.{key} changes nothing here: it is for plan = "{_FOR_PLANS[key][0]}".')
+            elif key in ("ring_hold", "ground_hold") and value % interval_ns:
+                whole = gst.format_duration(value + -value % interval_ns)
                 notes.append(f"links.{key} is rounded up to whole epochs: {whole}.")
         return notes + (self._planned_notes() if isinstance(self._between, Planned) else self._regard_notes())
 

@@ -54,7 +54,7 @@ class Tdma:
         order, choice = self._draws.uniform(slots).swapaxes(0, 1)
         order, partners = np.argsort(order, axis=1), np.empty(order.shape, np.int64)
         partners[::2] = _pair_off(allowed[::2].copy(), order[::2].copy(), choice[::2].copy())
-        own = np.arange(partners.shape[1])
+        own = np.arange(len(self._header.initial))
         fresh = allowed[1::2] & (partners[:-1:2, :, None] != own) & (partners[2::2, :, None] != own)
         partners[1::2] = _pair_off(fresh, order[1::2].copy(), choice[1::2].copy())
         slot, one = np.nonzero(partners[:-1] > own)

@@ -138,7 +138,9 @@ class Simulator:
         order = np.lexsort((links.returning, links.time_ns, epoch))
         order = order[chunk.made[order]]
         values = chunk.received_ns, links.receiver, links.transmitter, chunk.range_m
-        columns = dict(zip(COLUMNS, (*values, self._errors.sigma_m(chunk), labels), strict=True))
+        columns: dict[str, Any] = dict(
+            zip(COLUMNS, (*values, self._errors.sigma_m(chunk), labels), strict=True)
+        )
         if self._plan.links.two_way_ground:
             columns["two_way"] = two_way
         bounds = np.searchsorted(epoch[order], np.arange(len(limits_ns))).tolist()

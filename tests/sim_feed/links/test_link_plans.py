@@ -206,3 +206,8 @@ def test_a_hold_that_is_rounded_gets_a_note_and_more_stations_are_built_in():
     simulator = simulate({"links.ring_hold": "3s", "stations": ["Kourou", "Réunion", "nouméa"]}, hours=0.05)
     assert simulator.notes == ["links.ring_hold is rounded up to whole epochs: 30s."]
     assert simulator.header.ends[24:] == ("KOUROU", "REUNION", "NOUMEA")
+
+
+def test_a_key_of_another_plan_gets_a_note():
+    notes = simulate({"links.slot": "3s"}, hours=0.05).notes
+    assert notes == ['links.slot changes nothing here: it is for plan = "tdma".']
