@@ -56,10 +56,12 @@ def score_file(
         span_ns = first.start_ns, first.start_ns + first.span_ns
         if solution.last_ns < span_ns[0] or solution.first_ns > span_ns[1]:
             raise RingnavError(f"{path} has no time in common with {first.folder}")
-        solution.first_ns, solution.last_ns = (
-            max(solution.first_ns, span_ns[0]),
-            min(solution.last_ns, span_ns[1]),
-        )
+        # Messages that are missing cost availability. A table has no epochs beyond its ends to be missing.
+        reach_ns = round(solution.table["step_s"] * gst.SECOND) if solution.table else first.span_ns
+        if solution.first_ns - reach_ns <= span_ns[0]:
+            solution.first_ns = span_ns[0]
+        if solution.last_ns + reach_ns >= span_ns[1]:
+            solution.last_ns = span_ns[1]
     score = score_solution(solution, antenna=antenna)
     start_ns, end_ns = max(solution.first_ns, known_ns[0]), gst.instant(score["scored_to"])
 

@@ -50,6 +50,7 @@ def test_messages_with_no_log_are_reported_as_they_are_scored(folder):
 def test_files_are_compared_with_a_run_over_its_span_and_against_its_truth(folder):
     paths = [folder / name for name in ("high.sp3", "ours", "messages.rnx")]
     page, _ = report_on(paths, folder / "all.html", folder / "all.svg")
+    assert row(page, "messages.rnx") == row(page, "ours (ekf)")
     assert float(row(page, "high.sp3")[0].removesuffix(" cm")) == pytest.approx(9.8, abs=0.03)
     assert (
         first_chart(page)["high.sp3, SiSRE_orb"][0].max() <= first_chart(page)["ours (ekf), SiSRE"][0].max()
