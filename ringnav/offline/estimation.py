@@ -94,6 +94,7 @@ def estimate(
         save_truth(folder / run_folder.TRUTH, orbits)
 
     tally, result = Tally(), Output()
+    tally.ages = constellation.ages
     # BLAS adds in another order on several threads, and is slower on matrices as small as ours.
     with threadpool_limits(1), OfflineRecord(folder, header, about) if folder else nullcontext() as record:
         for epoch, output in _steps(constellation, source):
@@ -121,7 +122,6 @@ def estimate(
         truth_files=run_folder.storable(truth_files),
         choices=run_folder.storable(choices),
         ranges=source.count,
-        **constellation.ages.entries(),
         cost=constellation.meter.entries(constellation.replica),
     )
     if folder:

@@ -18,6 +18,7 @@ from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader
 from navcore.measurement.network import BATCH_BITS, LINKS, RANGE_BITS, Hearing, Network
 from sim_feed.network.forwarding import Forwarding
+from sim_feed.network.load import Load
 from sim_feed.network.open_contacts import LinkContacts, PlannedContacts
 
 APART_NS = 15 * gst.MINUTE
@@ -55,6 +56,7 @@ class Router:
         assert header.network
         self._header, self._network, self._count = header, header.network, len(header.initial)
         self._forwarding = Forwarding(header.network, self._count, header.interval_ns)
+        self._load = Load(max(APART_NS // header.interval_ns, 1))
         self._contacts: LinkContacts | PlannedContacts
         if header.network.contacts == LINKS:
             self._contacts, outages = LinkContacts(header, header.network.rate_bps), ()
@@ -72,6 +74,7 @@ class Router:
         contacts = self._uncut(self._contacts.before(epoch), epoch.time_ns, cut_off)
         bits = BATCH_BITS + RANGE_BITS * np.bincount(owners(epoch, count), minlength=count)[:count]
         heard, sent_bits = self._forwarding.advance(sequence, epoch.time_ns, contacts, bits)
+        self._load.add(contacts, int(bits.sum()) * (count - 1) / (1 - self._network.loss), sent_bits)
 
         settled = max(int(heard.min()), self._network.oldest(sequence, interval_ns))
         part = _parts(heard > max(sequence - APART_NS // interval_ns, -1))

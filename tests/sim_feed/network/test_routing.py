@@ -113,6 +113,16 @@ def test_a_rate_that_is_too_low_passes_what_it_can_carry(simulator):
     assert heard[-1].tolist() == [[101, 49], [49, 101]]
 
 
+@pytest.mark.parametrize(("rate_bps", "warned"), [(6, True), (7, False)])
+def test_a_rate_that_is_too_low_is_named_once_with_the_rate_that_is_needed(
+    simulator, caplog, rate_bps, warned
+):
+    heard_over(
+        few(simulator, 2, rate_bps=rate_bps), 100, lambda sequence: [(0, 0, 1), (0, 1, 0)] * (sequence > 20)
+    )
+    assert ["at least 7 bit/s" in message for message in caplog.messages] == [True] * warned
+
+
 def test_lost_batches_are_sent_again_at_a_cost(simulator):
     def sent(loss, seed=0):
         router = Router(replace(simulator.header, network=Network(loss=loss, seed=seed)))
