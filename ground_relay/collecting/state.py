@@ -19,10 +19,10 @@ from navcore.wire.epochs import read_epoch
 from navcore.wire.payloads import Run
 
 NOTE_KINDS = ("restored", "checkpoint-damaged")
-"""What processes say of themselves, and repeat in case the relay was away."""
+"""Events that a process reports about itself, and repeats in case the relay was down."""
 
 JOINED, DROPPED = "joined", "dropped"
-"""The relay's word on a device, which a rig's verdict rests on. No report can put these on record."""
+"""Events about a device that only the relay may record, because a rig's verdict rests on them."""
 
 STALLED = "stalled"
 
@@ -35,7 +35,7 @@ class Score(NamedTuple):
 
     time_ns: int
     sisre_orb_m: float | None
-    upload_m: float | None  # of the last upload, left to age
+    upload_m: float | None  # of the last upload, had it never been renewed
     sisre_m: float | None = None  # this and the rest need clocks
     clock_m: float | None = None
     time_offset_m: float | None = None
@@ -81,7 +81,7 @@ class RelayState:
     cut_off: list[list[str]] = field(default_factory=list)  # groups of satellites, likewise
     live_outages: list[LiveOutage] = field(default_factory=list)
     latest: dict[str, Ephemeris] = field(default_factory=dict)
-    regular_ns: dict[str, int] = field(default_factory=dict)  # when the last that is no alert was sent
+    regular_ns: dict[str, int] = field(default_factory=dict)  # when the last regular message was sent
     alerts: int = 0
     findings: dict[tuple[str, str], Event] = field(default_factory=dict)  # the latest, by subject and fault
     been_healthy: set[str] = field(default_factory=set)  # the satellites that have sent a healthy message

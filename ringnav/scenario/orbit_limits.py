@@ -50,7 +50,7 @@ def shapes_of_table(orbits: TabulatedOrbits, time_ns: int) -> dict[str, Shape]:
             if len(known := states[np.isfinite(states).all(axis=1)]):
                 position = known[0, :3]
                 velocity = known[0, 3:] + np.cross([0.0, 0.0, EARTH_RATE], position)
-                inverse_axis = 2 / math.hypot(*position) - velocity @ velocity / MU
+                inverse_axis = 2 / math.hypot(*position) - math.hypot(*velocity) ** 2 / MU
                 semi_latus_m = float(np.sum(np.cross(position, velocity) ** 2)) / MU
                 eccentricity = math.sqrt(max(1 - semi_latus_m * inverse_axis, 0.0))
                 shapes[satellite] = Shape(1 / inverse_axis, eccentricity)

@@ -26,7 +26,6 @@ _HEADINGS = {
     **dict.fromkeys(("link", "link_id"), "link"),
     "kind": "kind",
     **dict.fromkeys(("unit", "units"), "unit"),
-    **dict.fromkeys(("time_system", "time_scale", "timescale"), "time_system"),
 }
 _IS_TWO_WAY = {"oneway": False, "1way": False, "twoway": True, "2way": True, "roundtrip": True}
 _WHOLE_NUMBER = re.compile(r"(\d{1,15})([.,]0*)?", re.ASCII)
@@ -70,7 +69,7 @@ def parse_range_csv(
     for block in table.blocks():
         range_m, sigma_m = table.numbers(block, "range_m", "sigma_m")
         _check_digits(table, block, range_m)
-        _check_stated_units(table, block)
+        _check_stated_unit(table, block)
         cells = block.cells
         parts.append(
             (
@@ -132,21 +131,14 @@ def two_way_flags(labels: Sequence[str], rows: Ints, place: Callable[[int], str]
     return flags[rows] if flags.any() else None
 
 
-def _check_stated_units(table: Table, block: Block) -> None:
-    """Units and time scales are read from the headings, so a column that states others is not ignored."""
-    assumed = {
-        "unit": (("km", "cm", "mm"), table.heading("range_m"), "range"),
-        "time_system": (("utc", "tai"), table.heading(time_column(table)), "time"),
-    }
-    for column, (others, heading, word) in assumed.items():
-        cells = block.cells.get(column, ())
-        for cell in dict.fromkeys(cells):
-            if (stated := cell.strip().casefold()) in others and not heading.endswith(f"_{stated}"):
-                raise table.error(
-                    block.line_numbers[cells.index(cell)],
-                    f"the column {table.heading(column)} says {quote(cell)}, but the heading {heading} does"
-                    f" not: name that column {word}_{stated}, or remove {table.heading(column)}",
-                )
+def _check_stated_unit(table: Table, block: Block) -> None:
+    """Units are read from the headings, so a column that states another one must not be ignored."""
+    for cell in dict.fromkeys(cells := block.cells.get("unit", ())):
+        if (unit := cell.strip().casefold()) in ("km", "cm", "mm") and table.heading("range_m") == "range":
+            raise table.error(
+                block.line_numbers[cells.index(cell)],
+                f"the column {table.heading('unit')} says {unit}: name the column of ranges range_{unit}",
+            )
 
 
 def _check_digits(table: Table, block: Block, range_m: Floats) -> None:

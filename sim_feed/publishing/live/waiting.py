@@ -53,9 +53,10 @@ class Waiting:
         self.unopposed[row[:6]] = row
         self._times_ns.setdefault(link_of(row), set()).add(row.time_ns)
 
-    def remove(self, rows: Iterable[Row]) -> None:
-        gone = [self.doubted.pop(row[:6], None) or self.unopposed.pop(row[:6]) for row in rows]
-        if gone:
+    def remove(self, rows: Collection[Row]) -> None:
+        for row in rows:
+            del (self.doubted if row[:6] in self.doubted else self.unopposed)[row[:6]]
+        if rows:
             self._times_ns = {}
             for row in list(self.unopposed.values()):
                 self.hold(row)

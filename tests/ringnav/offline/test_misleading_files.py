@@ -61,9 +61,16 @@ def test_marks_for_missing_in_tables():
 )
 def test_a_column_that_states_another_unit_is_not_ignored(column, cell, heading):
     text = f"time,receiver,transmitter,range,sigma,{column}\n{RANGE},{cell}\n"
-    with pytest.raises(RingnavError, match=f"line 2: .* name that column {heading}"):
+    with pytest.raises(RingnavError, match=f"line 2: .* name the column of .*s {heading}"):
         parse_range_csv(text, "x")
     assert len(parse_range_csv(text.replace(heading.partition("_")[0] + ",", heading + ",", 1), "x")) == 1
+
+
+@pytest.mark.parametrize("zone", ["Z", "+00:00"])
+def test_such_columns_do_no_harm_where_the_values_are_not_in_doubt(zone):
+    row = RANGE.replace(":00,", f":00{zone},")
+    log = parse_range_csv(f"time,receiver,transmitter,range_m,sigma_m,unit,time_scale\n{row},mm,UTC\n", "x")
+    assert (log.time_ns.tolist(), log.range_m.tolist()) == ([NOON + 18 * gst.SECOND], [30000000.5])
 
 
 @pytest.mark.parametrize("change", [{"af0": 1e-4}, {"m0": 1.0}, {"m0": 3.0}])
