@@ -12,7 +12,6 @@ import psutil
 
 from benchmarks import inputs
 from benchmarks.verdicts import show
-from estimator.methods.kalman import KalmanEstimator
 from estimator.methods.selection import make_estimator
 from navcore import gst
 from navcore.message.scales import ORBIT_FIELDS
@@ -32,14 +31,14 @@ def _filter(method: str) -> None:
     simulator = build_simulator(load_scenario(hours=24 * _DAYS, method=method, changes={"faults": _FAULTS}))
     header, days = simulator.header, []
     estimator, a_day = make_estimator(header), gst.DAY // header.interval_ns
-    assert isinstance(estimator, KalmanEstimator)
     for day in range(_DAYS):
         messages, least = [], np.inf
         for sequence in range(day * a_day, (day + 1) * a_day):
             messages += (message.ephemeris for message in estimator.step(simulator.epoch(sequence)).messages)
             if sequence % 120 == 119:
-                sigmas = np.sqrt(estimator.covariance.lower.diagonal())
-                correlation = estimator.covariance.full() / np.outer(sigmas, sigmas)
+                covariance = estimator.covariance()[1]
+                sigmas = np.sqrt(covariance.diagonal())
+                correlation = covariance / np.outer(sigmas, sigmas)
                 least = min(least, np.linalg.eigvalsh(correlation)[0])
         times_ns = time_grid(header.start_ns + day * gst.DAY, estimator.time_ns)
         figures = receiver_errors(messages, simulator.truth, times_ns).figures()

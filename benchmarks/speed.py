@@ -21,13 +21,11 @@ from benchmarks.peers.filterpy_filter import FilterpyEkf
 from benchmarks.peers.numpy_ranges import NumpyRanges
 from benchmarks.peers.scipy_fit import ScipyFit
 from benchmarks.verdicts import show
-from estimator.filtering.biases import COMMON, OWN_SIGMA_M
-from estimator.methods.dynamic.method import Dynamic
-from estimator.methods.ekf import Ekf
 from estimator.methods.elements import positions
-from estimator.methods.epoch_cycle import first_guess
-from estimator.methods.gauss_newton import GaussNewton, Ranges
+from estimator.methods.gauss_newton import COMMON, GaussNewton, Ranges
 from estimator.methods.selection import make_estimator
+from estimator.models.links import LINK_SIGMA_M
+from estimator.models.motion import first_guess
 from navcore import gst
 from navcore.constants import Floats
 from navcore.earth import frames
@@ -62,10 +60,11 @@ def _points(header: RunHeader) -> Floats:
 
 
 def ekf_epoch() -> None:
-    """390 states and 28 ranges. Ours is the whole step, with the range model and the outlier tests."""
+    """28 ranges. Ours is the whole step, with the range model and the integrity monitor."""
     simulator, epochs = inputs.simulated(4)
-    ours, peer = Ekf(simulator.header, ["E01"]), FilterpyEkf(simulator.header)
-    size = len(ours.state)
+    ours, peer = make_estimator(simulator.header, ["E01"]), FilterpyEkf(simulator.header)
+    ours.step(epochs[0]), peer.bare_step_s(epochs.pop(0))
+    size = len(ours.method.orbits.table.state)
     gain_root, covariance = np.random.default_rng(0).normal(size=(28, size)).T, np.zeros((size, size)).T
     dsyrk = partial(blas.dsyrk, -1.0, gain_root, 1.0, covariance, overwrite_c=True)
     ours_s, peer_s, floor_s = [], [], []
@@ -76,7 +75,8 @@ def ekf_epoch() -> None:
     _compare(ours_s, "filterpy's predict and update", peer_s, least=10, goal=25)
     show(f"one rank-28 dsyrk of {size} states", 1e3 * median(floor_s), "ms")
     show("  times that floor", median(ours_s) / median(floor_s), most=10, goal=3)
-    apart = np.abs(ours.state - peer.state) / np.sqrt(peer.covariance.lower.diagonal())
+    (_, values, _), (_, theirs, sigmas) = ours.states(), peer.estimator.states()
+    apart = np.abs(values - theirs) / sigmas
     show("largest difference of the two states after 4 h", apart.max(), "σ", most=1e-3)
 
 
@@ -113,8 +113,8 @@ def dynamic_epoch() -> None:
 
     simulator, epochs = inputs.simulated(8, "dynamic", {"stations": []})
     header = simulator.header
-    ours = Dynamic(header, ["E01"])
-    states = ours.state[: orbit.SIZE * len(header.satellites)].reshape(-1, orbit.SIZE)[:, :6]
+    ours = make_estimator(header, ["E01"])
+    states = ours.method.orbits.table.blocks()[:, :6]
     peer = OrekitFilter(header.start_ns, header.interval_ns / gst.SECOND, states, sigma_m=300)
     ours_s, peer_s = [], []
     for turn in _turns(epochs):
@@ -124,7 +124,7 @@ def dynamic_epoch() -> None:
     _compare(ours_s[half:], "Orekit's estimationStep", peer_s[half:], least=5, goal=15)
 
     # The ring sees the constellation's shape alone, and two-body orbits follow that to about a metre.
-    apart_m = pdist(states[:, :3]) - pdist(peer.positions_m())
+    apart_m = pdist(ours.method.orbits.table.blocks()[:, :3]) - pdist(peer.positions_m())
     show("RMS difference of the 276 distances, from 300 m off", np.sqrt(np.mean(apart_m**2)), "m", most=3)
     last = epochs[-1]
     true = np.array([simulator.truth.states(name, [last.time_ns])[0] for name in header.satellites])
@@ -155,7 +155,7 @@ def batch_fit() -> None:
     def fit(who: str) -> None:
         if who == "ours":
             answers[who], used = guess.copy(), np.ones(len(ranges.dt_s), dtype=bool)
-            solver = GaussNewton(_points(header), len(elements), True, damping_m, OWN_SIGMA_M)
+            solver = GaussNewton(_points(header), len(elements), True, damping_m, LINK_SIGMA_M)
             solver.fit(answers[who], ranges, used, tolerance=1e-4)
         else:
             answers[who] = peer(who)

@@ -1,12 +1,13 @@
 """filterpy's ExtendedKalmanFilter under our `ekf`, with a clock on its own two calls alone."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 from filterpy.kalman import ExtendedKalmanFilter
 
-from estimator.filtering.filterpy_reference import FilterpyCovariance
-from estimator.methods.ekf import Ekf
+from estimator.filtering.filterpy_reference import FilterpyAlgebra
+from estimator.methods.selection import make_estimator
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader
 
@@ -25,18 +26,14 @@ class _TimedFilter(ExtendedKalmanFilter):
         _TimedFilter.spent_s += time.perf_counter()
 
 
-class _TimedCovariance(FilterpyCovariance):
-    filter_class = _TimedFilter
-
-
-class FilterpyEkf(Ekf):
+class FilterpyEkf:
     def __init__(self, header: RunHeader) -> None:
-        super().__init__(header, speaks_for=[])
-        lower, self.covariance = self.covariance.lower, _TimedCovariance(len(self.state))
-        self.covariance.lower = lower
+        FilterpyAlgebra.filter_class = _TimedFilter
+        dense = replace(header, settings=replace(header.settings, backend="filterpy"))
+        self.estimator = make_estimator(dense, speaks_for=[])
 
     def bare_step_s(self, epoch: Epoch) -> float:
         """The time in predict and update. Building F, Q and H, and the range model, are not counted."""
         _TimedFilter.spent_s = 0.0
-        self.step(epoch)
+        self.estimator.step(epoch)
         return _TimedFilter.spent_s

@@ -4,8 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import least_squares
 
-from estimator.filtering.biases import COMMON, COMMON_SIGMA_M, OWN_SIGMA_M
-from estimator.methods.gauss_newton import Ranges
+from estimator.methods.gauss_newton import COMMON, Ranges
+from estimator.models.common_biases import COMMON_SIGMA_M
+from estimator.models.links import LINK_SIGMA_M
 from navcore.constants import Floats
 from navcore.measurement.range_model import broadcast_ranges
 from navcore.orbits.orbit import SIZE
@@ -15,7 +16,7 @@ def _whitener(ranges: Ranges) -> sparse.csr_array:
     """L⁻¹ for the ranges' covariance L Lᵀ, in which those of one link share a bias."""
     order = np.argsort(ranges.link, kind="stable")
     links = np.split(order, np.flatnonzero(np.diff(ranges.link[order])) + 1)
-    roots = (np.linalg.cholesky(np.diag(ranges.sigma_m[rows] ** 2) + OWN_SIGMA_M**2) for rows in links)
+    roots = (np.linalg.cholesky(np.diag(ranges.sigma_m[rows] ** 2) + LINK_SIGMA_M**2) for rows in links)
     return sparse.csr_array(sparse.block_diag(list(map(np.linalg.inv, roots))))[:, np.argsort(order)]
 
 

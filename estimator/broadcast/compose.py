@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from estimator.broadcast.clock_terms import clock_counts
-from estimator.broadcast.outlook import Outlook
 from estimator.broadcast.phase_centre import sample_times_s, to_phase_centre
+from estimator.integrity.solution import Solution
 from navcore import gst
 from navcore.constants import Floats
 from navcore.measurement.antenna import sun_positions
@@ -19,29 +19,36 @@ from navcore.message.rounding import round_elements
 TOE_LEAD_S = 60
 """toe lies this long before transmission: receivers skip an ephemeris whose toe is not yet past."""
 
-_LARGEST_MISFIT_M = 0.5
+_LARGEST_MISSED_M = 0.5
 _RADIAL_SHARE = 0.98  # of a radial error, in the mean user's range
 
 
 class Composer:
-    """Of the messages that leave at `time_ns`."""
+    """Of the messages that leave at `time_ns`. They are alerts if the last regular ones left before that.
 
-    def __init__(self, header: RunHeader, outlook: Outlook, time_ns: int) -> None:
-        self._header, self._outlook, self._time_ns = header, outlook, time_ns
-        self._interval_s = header.settings.message_interval_s
-        if header.antenna_m or outlook.clocks:
+    A receiver ignores a message whose IODnav it holds, and uses the one with the nearest toe. So an alert's
+    toe lies between those of the regular messages, and its IODnav is half way round from theirs.
+    """
+
+    def __init__(self, header: RunHeader, solution: Solution, time_ns: int, regular_ns: int) -> None:
+        self._header, self._solution, self._time_ns = header, solution, time_ns
+        self._interval_s, self._alerts = header.settings.message_interval_s, time_ns > regular_ns
+        self._toe_ns = regular_ns if self._alerts else time_ns - TOE_LEAD_S * gst.SECOND
+        self._iodnav = regular_ns // (self._interval_s * gst.SECOND) + self._alerts * scales.IODNAV_COUNT // 2
+        self.lead_s = (time_ns - self._toe_ns) / gst.SECOND
+        if header.antenna_m or solution.clocks:
             times_s = sample_times_s(self._interval_s)
             self._samples = (
-                TOE_LEAD_S + times_s,
+                self.lead_s + times_s,
                 sun_positions(time_ns + (times_s * gst.SECOND).astype(np.int64)),
             )
 
     def message(self, satellite: int, elements: Floats, reason: str) -> tuple[Ephemeris, str]:
         """The ephemeris, and why it is unhealthy if it is. `elements` are the centre of mass's."""
-        outlook, upload = self._outlook, self._header.initial[satellite]
+        solution, upload = self._solution, self._header.initial[satellite]
         x, y, z = self._header.antenna_m[satellite] if self._header.antenna_m else (0.0, 0.0, 0.0)
-        first_s, sisa_m, clock = float(TOE_LEAD_S), outlook.sisa_m[satellite], dict[str, Any]()
-        if clocks := outlook.clocks:
+        first_s, sisa_m, clock = self.lead_s, float(solution.sisa_m[satellite]), dict[str, Any]()
+        if clocks := solution.clocks:
             estimate = clocks.phase_m[satellite], clocks.frequency_m_s[satellite]
             af0, af1, error_m = clock_counts(elements, *estimate, first_s, first_s + self._interval_s)
             clock = {
@@ -50,19 +57,19 @@ class Composer:
             }
             for name in ("bgd_e5a_s", "bgd_e5b_s"):
                 clock[name] = _on_bits(getattr(upload, name), scales.CLOCK_FIELDS["bgd_e5a_s"])
-            if abs(error_m) > _LARGEST_MISFIT_M:
+            if abs(error_m) > _LARGEST_MISSED_M:
                 reason = reason or "the clock does not fit F/NAV's fields"
             else:  # af0's last bit is 1.75 cm, which a radial shift hides from the user
                 z -= error_m / _RADIAL_SHARE
         if self._header.antenna_m or clocks:
-            elements, misfit_m = to_phase_centre(elements, *self._samples, (float(x), float(y), float(z)))
-            sisa_m = math.hypot(sisa_m, misfit_m)
+            elements, missed_m = to_phase_centre(elements, *self._samples, (float(x), float(y), float(z)))
+            sisa_m = math.hypot(sisa_m, missed_m)
 
-        toe_ns = self._time_ns - TOE_LEAD_S * gst.SECOND
-        parameters, misfit_m = round_elements(elements, toe_ns, first_s, first_s + float(outlook.span_s))
-        if misfit_m > _LARGEST_MISFIT_M:
+        toe_ns = self._toe_ns
+        parameters, missed_m = round_elements(elements, toe_ns, first_s, first_s + float(solution.span_s))
+        if missed_m > _LARGEST_MISSED_M:
             reason = reason or "the orbit does not fit F/NAV's fields"
-        index = max(scales.sisa_index((sisa_m**2 + misfit_m**2) ** 0.5), 1)
+        index = max(scales.sisa_index((sisa_m**2 + missed_m**2) ** 0.5), 1)
         if index == scales.NO_SISA:
             reason = reason or "the range error may pass what SISA can say"
         ephemeris = Ephemeris(  # type: ignore[misc]
@@ -70,8 +77,8 @@ class Composer:
             toe_ns,
             *parameters.tolist(),
             transmit_ns=self._time_ns,
-            iodnav=self._time_ns // (self._interval_s * gst.SECOND) % scales.IODNAV_COUNT,
-            sisa_m=scales.sisa_metres(index),
+            iodnav=self._iodnav % scales.IODNAV_COUNT,
+            sisa_m=None if self._alerts else scales.sisa_metres(index),
             health=UNHEALTHY if reason else 0,
             **clock,
         )

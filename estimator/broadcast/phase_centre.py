@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from estimator.broadcast.outlook import LIMB_SINE
+from estimator.integrity.solution import LIMB_SINE
 from navcore.constants import Floats
 from navcore.measurement.antenna import on_body
 from navcore.numerics.jit import kernel

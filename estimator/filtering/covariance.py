@@ -3,7 +3,7 @@
     predict:  P ← F P Fᵀ + Q
     update:   S = H P Hᵀ + R = L Lᵀ,   V = L⁻¹ H P,   δx = Vᵀ L⁻¹ y,   P ← P − Vᵀ V
 
-The state is one block of 15 for each satellite, then a short tail of shared states. F and Q are
+The state is one block of 15 for each satellite, then a tail of other parameters. F and Q are
 block-diagonal, and a row of H touches two blocks. Only the lower triangle of P is kept, with zeros
 above it, so it is symmetric by construction and half as much has to pass through the cache.
 """
@@ -13,12 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas
 
+from estimator.filtering.rows import Rows
 from estimator.filtering.simd import BLOCK, ROWS, add_block, add_dots, dot_block
 from navcore.constants import Floats, Ints
 from navcore.numerics.jit import inline, kernel
 from navcore.numerics.scratch import scratch
 
-TAIL_TERMS = 6
 _ONE, _TWO, _THREE, _FOUR = np.arange(1, 5, dtype=np.uint64)  # unsigned indices need no test for a sign
 
 
@@ -30,62 +30,40 @@ class Transition:
     shears: Ints  # pairs of states of one block, by block. The first gains a multiple of the second: (any, 2)
     shear_factors: Floats  # those multiples. No state both gains and gives
     noise_roots: Floats  # a block of Q is the sum of these rows' outer products: (satellites, any, 15)
-    tail_noise: Floats  # the diagonal of Q for the first states of the tail
 
 
-class Rows:
-    """H, the innovations y and the diagonal of R, for the first `count` of a fixed number of ranges."""
+class Algebra:
+    """The steps of the filter, with room for their sums. It keeps nothing from one epoch to the next."""
 
-    def __init__(self, capacity: int) -> None:
-        self.count = 0
-        self.blocks = np.zeros((capacity, 2), dtype=np.int64)  # the two satellites; −1 for a station
-        self.partials = np.zeros((capacity, 2, BLOCK))
-        self.tail_columns = np.full((capacity, TAIL_TERMS), -1, dtype=np.int64)  # −1 for none
-        self.tail_partials = np.ones((capacity, TAIL_TERMS))
-        self.innovation = np.zeros(capacity)
-        self.variance = np.zeros(capacity)
+    def __init__(self) -> None:
+        self._cross = self._gain_root = self._innovation_covariance = self._spare = np.empty((0, 0))
 
-
-class Covariance:
-    def __init__(self, size: int) -> None:
-        self.lower = np.zeros((size, size))
-        self._cross = self._gain_root = np.empty((0, size))
-        self._innovation_covariance = self._spare = np.empty((0, 0))
-
-    def _spare_rows(self) -> Floats:
-        """Room for a kernel's sums. P may have grown or been restored since the last call."""
-        if self._spare.shape[1] != len(self.lower):
-            self._spare = np.empty((ROWS, len(self.lower)))
+    def _spare_rows(self, size: int) -> Floats:
+        if self._spare.shape[1] != size:
+            self._spare = np.empty((ROWS, size))
         return self._spare
 
-    def full(self) -> Floats:
-        return np.tril(self.lower) + np.tril(self.lower, -1).T
-
-    def grow(self, states: int) -> None:
-        self.lower = np.pad(self.lower, (0, states))
-
-    def predict(self, transition: Transition) -> None:
+    def predict(self, lower: Floats, transition: Transition) -> None:
         if transition.dense.size:
-            _transform_blocks(self.lower, transition.dense, self._spare_rows())
-        _shear(self.lower, transition.shears, transition.shear_factors)
-        add_noise(self.lower, transition.noise_roots, transition.tail_noise)
+            _transform_blocks(lower, transition.dense, self._spare_rows(len(lower)))
+        _shear_blocks(lower, transition.shears, transition.shear_factors)
+        add_noise(lower, transition.noise_roots)
 
-    def innovation_covariance(self, rows: Rows) -> Floats:
+    def innovation_covariance(self, lower: Floats, rows: Rows) -> Floats:
         """S. Call it before each `update`."""
-        if self._cross.shape != (rows.count, len(self.lower)):
-            self._cross, self._gain_root = np.empty((2, rows.count, len(self.lower)))
+        if self._cross.shape != (rows.count, len(lower)):
+            self._cross, self._gain_root = np.empty((2, rows.count, len(lower)))
             self._innovation_covariance = np.empty((rows.count, rows.count))
-        sparse = rows.blocks, rows.partials, rows.tail_columns, rows.tail_partials
-        _cross_covariance(self.lower, *sparse, self._cross)
-        _innovation_covariance(self._cross, *sparse, rows.variance, self._innovation_covariance)
+        _cross_covariance(lower, *rows.sparse, self._cross)
+        _innovation_covariance(self._cross, *rows.sparse, rows.variance, self._innovation_covariance)
         return self._innovation_covariance
 
-    def update(self, rows: Rows, whitener: Floats, state: Floats) -> None:
+    def update(self, state: Floats, lower: Floats, rows: Rows, whitener: Floats) -> None:
         """Correct `state` and P in place. `whitener` is L⁻¹, with zeros for a rejected range."""
         # BLAS reads by columns, so it is handed the transposes.
         gain_root = blas.dgemm(1.0, self._cross.T, whitener.T, 0.0, self._gain_root.T, overwrite_c=True)
-        _correct(state, self._gain_root, whitener, rows.innovation, self._spare_rows()[0])
-        blas.dsyrk(-1.0, gain_root, 1.0, self.lower.T, overwrite_c=True)
+        _correct(state, self._gain_root, whitener, rows.innovation, self._spare_rows(len(lower))[0])
+        blas.dsyrk(-1.0, gain_root, 1.0, lower.T, overwrite_c=True)
 
 
 @inline
@@ -152,7 +130,7 @@ def _transform_blocks(lower: Floats, change: Floats, gained: Floats) -> None:
 
 
 @kernel
-def _shear(lower: Floats, pairs: Ints, factors: Floats) -> None:
+def _shear_blocks(lower: Floats, pairs: Ints, factors: Floats) -> None:
     done = 0
     for top in range(0, len(lower), BLOCK):
         bottom = min(top + BLOCK, len(lower))
@@ -174,7 +152,7 @@ def _shear(lower: Floats, pairs: Ints, factors: Floats) -> None:
 
 
 @kernel
-def add_noise(lower: Floats, roots: Floats, tail_noise: Floats) -> None:
+def add_noise(lower: Floats, roots: Floats) -> None:
     row = scratch(BLOCK)
     for satellite in range(len(roots)):
         for i in range(BLOCK):
@@ -183,8 +161,6 @@ def add_noise(lower: Floats, roots: Floats, tail_noise: Floats) -> None:
                 if roots[satellite, k, i] != 0.0:
                     add_block(row, 0, roots[satellite, k], 0, roots[satellite, k, i])
             _add_scaled(lower[satellite * BLOCK + i, satellite * BLOCK :], 1.0, row, i + 1)
-    for k in range(len(tail_noise)):
-        lower[len(roots) * BLOCK + k, len(roots) * BLOCK + k] += tail_noise[k]
 
 
 @kernel
@@ -216,7 +192,7 @@ def _cross_covariance(
                         cross[k, first + j] -= partials[k, end, j] * lower[first + j, first + j]
     for k in range(len(cross)):
         out = cross[k]
-        for term in range(TAIL_TERMS):
+        for term in range(tail_columns.shape[1]):
             column = tail_columns[k, term]
             if column >= 0:
                 _add_scaled(out, tail_partials[k, term], lower[column], column)
@@ -242,7 +218,7 @@ def _innovation_covariance(
                 for i in range(k + 1):
                     first = i * cross.shape[1] + blocks[k, end] * BLOCK
                     out[k, i] += dot_block(cross, first, partials, (2 * k + end) * BLOCK)
-        for term in range(TAIL_TERMS):
+        for term in range(tail_columns.shape[1]):
             if tail_columns[k, term] >= 0:
                 for i in range(k + 1):
                     out[k, i] += tail_partials[k, term] * cross[i, tail_columns[k, term]]
@@ -273,9 +249,63 @@ def block_variance(lower: Floats, satellite: int, row: Floats) -> float:
     return total
 
 
+@inline
+def shear(lower: Floats, to: int, origin: int, factor: float) -> None:
+    """The state `to` gains `factor` times the state `origin`."""
+    lower[to, to] += factor * (2 * lower[max(to, origin), min(to, origin)] + factor * lower[origin, origin])
+    for j in range(len(lower)):
+        if j != to:
+            lower[max(to, j), min(to, j)] += factor * lower[max(origin, j), min(origin, j)]
+
+
 @kernel
-def forget(lower: Floats, state: int, variance: float) -> None:
-    """Make one state independent of all others."""
-    lower[state, :state] = 0.0
-    lower[state:, state] = 0.0
-    lower[state, state] = variance
+def whole_rows(lower: Floats, columns: Ints) -> Floats:
+    rows = np.empty((len(columns), len(lower)))
+    for k, column in enumerate(columns):
+        for j in range(column):
+            rows[k, j] = lower[column, j]
+        for i in range(column, len(lower)):
+            rows[k, i] = lower[i, column]
+    return rows
+
+
+@kernel
+def products(
+    vectors: Floats, blocks: Ints, partials: Floats, tail_columns: Ints, tail_partials: Floats, count: int
+) -> Floats:
+    """The first `count` rows of H times each of `vectors`, which are like the state: (count, vectors)."""
+    out = np.zeros((count, len(vectors)))
+    for k in range(count):
+        for i in range(len(vectors)):
+            for end in range(2):
+                if blocks[k, end] >= 0:
+                    first = i * vectors.shape[1] + blocks[k, end] * BLOCK
+                    out[k, i] += dot_block(vectors, first, partials, (2 * k + end) * BLOCK)
+            for term in range(tail_columns.shape[1]):
+                if tail_columns[k, term] >= 0:
+                    out[k, i] += tail_partials[k, term] * vectors[i, tail_columns[k, term]]
+    return out
+
+
+@kernel
+def variances(
+    lower: Floats, blocks: Ints, partials: Floats, tail_columns: Ints, tail_partials: Floats, count: int
+) -> Floats:
+    """The diagonal of H P Hᵀ, for rows that touch one satellite at most."""
+    out = np.zeros(count)
+    for k in range(count):
+        satellite = blocks[k, 0]
+        if satellite >= 0:
+            out[k] = block_variance(lower, satellite, partials[k, 0])
+        for term in range(tail_columns.shape[1]):
+            a = tail_columns[k, term]
+            if a >= 0:
+                inner = 0.0
+                if satellite >= 0:
+                    inner = 2 * dot_block(lower, a * len(lower) + satellite * BLOCK, partials, 2 * k * BLOCK)
+                for other in range(tail_columns.shape[1]):
+                    b = tail_columns[k, other]
+                    if b >= 0:
+                        inner += tail_partials[k, other] * lower[max(a, b), min(a, b)]
+                out[k] += tail_partials[k, term] * inner
+    return out

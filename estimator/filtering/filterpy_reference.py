@@ -4,19 +4,18 @@ import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 from scipy.linalg import block_diag
 
-from estimator.filtering.covariance import BLOCK, Covariance, Rows, Transition
+from estimator.filtering.covariance import BLOCK, Algebra, Transition
+from estimator.filtering.rows import Rows
 from navcore.constants import Floats
 
 
 def dense_transition(transition: Transition, size: int) -> tuple[Floats, Floats]:
     """F and Q."""
     satellites, moving, _ = transition.dense.shape
-    tail = satellites * BLOCK
-    blocks = np.pad(transition.dense, ((0, 0), (0, BLOCK - moving), (0, 0)))
-    f = np.eye(size) + block_diag(*blocks, np.zeros((size - tail, size - tail)))
+    tail = np.zeros((size - satellites * BLOCK,) * 2)
+    f = np.eye(size) + block_diag(*np.pad(transition.dense, ((0, 0), (0, BLOCK - moving), (0, 0))), tail)
     f[tuple(transition.shears.T)] = transition.shear_factors
-    tail_noise = np.pad(transition.tail_noise, (0, size - tail - len(transition.tail_noise)))
-    return f, block_diag(*(roots.T @ roots for roots in transition.noise_roots), np.diag(tail_noise))
+    return f, block_diag(*(roots.T @ roots for roots in transition.noise_roots), tail)
 
 
 def dense_jacobian(rows: Rows, size: int) -> Floats:
@@ -27,40 +26,45 @@ def dense_jacobian(rows: Rows, size: int) -> Floats:
             if block >= 0:
                 row[block * BLOCK : (block + 1) * BLOCK] += partials
         present = rows.tail_columns[k] >= 0
-        row[rows.tail_columns[k, present]] += rows.tail_partials[k, present]
+        np.add.at(row, rows.tail_columns[k, present], rows.tail_partials[k, present])
     return h
 
 
-class FilterpyCovariance(Covariance):
+class FilterpyAlgebra(Algebra):
     """filterpy's state is the correction to ours, which the method itself carries through time."""
 
     filter_class = ExtendedKalmanFilter
 
-    def _filter(self, measurements: int) -> ExtendedKalmanFilter:
-        ekf = self.filter_class(dim_x=len(self.lower), dim_z=measurements)
-        ekf.P = self.full()
+    def _filter(self, lower: Floats, measurements: int) -> ExtendedKalmanFilter:
+        ekf = self.filter_class(dim_x=len(lower), dim_z=measurements)
+        ekf.P = _whole(lower)
         return ekf
 
-    def _take(self, ekf: ExtendedKalmanFilter) -> None:
-        # One triangle would not do: P's halves err in opposite ways, by more than its least eigenvalue.
-        self.lower = np.tril(ekf.P + ekf.P.T) / 2
-
-    def predict(self, transition: Transition) -> None:
-        ekf = self._filter(1)
-        ekf.F, ekf.Q = dense_transition(transition, len(self.lower))
+    def predict(self, lower: Floats, transition: Transition) -> None:
+        ekf = self._filter(lower, 1)
+        ekf.F, ekf.Q = dense_transition(transition, len(lower))
         ekf.predict()
-        self._take(ekf)
+        lower[:] = _lower(ekf.P)
 
-    def innovation_covariance(self, rows: Rows) -> Floats:
-        h = dense_jacobian(rows, len(self.lower))
-        return h @ self.full() @ h.T + np.diag(rows.variance[: rows.count])
+    def innovation_covariance(self, lower: Floats, rows: Rows) -> Floats:
+        h = dense_jacobian(rows, len(lower))
+        return h @ _whole(lower) @ h.T + np.diag(rows.variance[: rows.count])
 
-    def update(self, rows: Rows, whitener: Floats, state: Floats) -> None:
+    def update(self, state: Floats, lower: Floats, rows: Rows, whitener: Floats) -> None:
         kept = np.flatnonzero(np.diag(whitener))
         if len(kept):
-            h, ekf = dense_jacobian(rows, len(self.lower))[kept], self._filter(len(kept))
+            h, ekf = dense_jacobian(rows, len(lower))[kept], self._filter(lower, len(kept))
             ekf.update(
                 rows.innovation[kept, None], lambda _: h, lambda x: h @ x, R=np.diag(rows.variance[kept])
             )
             state += ekf.x[:, 0]
-            self._take(ekf)
+            lower[:] = _lower(ekf.P)
+
+
+def _whole(lower: Floats) -> Floats:
+    return lower + np.tril(lower, -1).T
+
+
+def _lower(whole: Floats) -> Floats:
+    # One triangle would not do: P's halves err in opposite ways, by more than its least eigenvalue.
+    return np.tril(whole + whole.T) / 2

@@ -1,29 +1,52 @@
 """Finding the wrong ranges of an epoch.
 
 Innovations share the errors of the orbits, so one that is large by its own σ may be sound, and one
-that is small may contradict its neighbours. Each is tested against what all the others predict:
+that is small may contradict its neighbours. Each is tested against what all the others predict, by
+Baarda's w-test:
 
-    z_k = (S⁻¹ y)_k / √(S⁻¹)_kk
+    w_k = (S⁻¹ y)_k / √(S⁻¹)_kk
 
 While an orbit is still vague, that test is blind, and one wrong range believed to the millimetre
 would poison the filter. So a range that the others cannot check is given a variance in proportion
-to its own surprise. The filter then closes in over tens of epochs, and stays honest on the way.
+to its own w². The filter then closes in over tens of epochs, and stays honest on the way.
 """
 
 import math
+from typing import NamedTuple
 
+import numpy as np
+
+from estimator.filtering.rows import Rows
 from navcore.constants import Flags, Floats
 from navcore.numerics.jit import kernel
 
-GATE = 5.0
+GATE = 5.0  # rejects 6 sound ranges in ten million
 FLOOR_M = 0.002  # no orbit model here follows a real satellite more closely, least of all in eclipse
 
 _CHECKABLE_M = 0.2  # with a larger σ from the others, a range can be a metre wrong and pass
-_DISTRUST, _DISTRUST_OF_SURPRISE = 0.02, 0.25
+_DISTRUST, _DISTRUST_OF_W = 0.02, 0.25
+
+
+class Screened(NamedTuple):
+    whitener: Floats  # L⁻¹ of S = L Lᵀ, with zeros for the rejected rows
+    w: Floats  # each row's last test value
+    precision: Floats  # the 1/σ² of that test
+    rejected: Flags
+    rejections: int
+    covariance: Floats  # S
+
+
+def screen(covariance: Floats, rows: Rows) -> Screened | None:
+    """None if S is not positive definite."""
+    count = rows.count
+    whitener, w, rejected = np.empty((count, count)), np.empty(count), np.empty(count, np.bool_)
+    spare = np.empty((2, count))
+    rejections = _screen(covariance, rows.innovation, rows.variance, whitener, w, rejected, spare)
+    return Screened(whitener, w, spare[0], rejected, rejections, covariance) if rejections >= 0 else None
 
 
 @kernel
-def _inverse_cholesky(matrix: Floats, skip: Flags, out: Floats) -> bool:
+def inverse_cholesky(matrix: Floats, skip: Flags, out: Floats) -> bool:
     """out = L⁻¹ for matrix = L Lᵀ, without the rows and columns to skip. False if it has no such L."""
     out[:] = 0.0
     for k in range(len(matrix)):
@@ -47,7 +70,7 @@ def _inverse_cholesky(matrix: Floats, skip: Flags, out: Floats) -> bool:
 
 @kernel
 def _leave_one_out(
-    whitener: Floats, innovation: Floats, rejected: Flags, z: Floats, precision: Floats, weighted: Floats
+    whitener: Floats, innovation: Floats, rejected: Flags, w: Floats, precision: Floats, weighted: Floats
 ) -> None:
     precision[:], weighted[:] = 0.0, 0.0
     for k in range(len(whitener)):
@@ -59,36 +82,36 @@ def _leave_one_out(
             precision[j] += row[j] * row[j]
     for k in range(len(whitener)):
         if not rejected[k]:
-            z[k] = weighted[k] / math.sqrt(precision[k])
+            w[k] = weighted[k] / math.sqrt(precision[k])
 
 
 @kernel
-def screen(
+def _screen(
     covariance: Floats,
     innovation: Floats,
     variance: Floats,
     whitener: Floats,
-    z: Floats,
+    w: Floats,
     rejected: Flags,
     spare: Floats,
 ) -> int:
     """Reject the worst range until all pass the gate. Returns how many went, or −1 if S is not positive.
 
     Raises `variance`, and S with it, for ranges that could not be checked. Fills `whitener` with L⁻¹
-    of those that stay, and `z` with each range's last test value. `spare` is two rows as long as `z`,
+    of those that stay, and `w` with each range's last test value. `spare` is two rows as long as `w`,
     and the first is left with each 1/σ² of that test.
     """
     count, dropped = len(covariance), 0
     precision, weighted = spare[0], spare[1]
     rejected[:] = False
     while True:
-        if not _inverse_cholesky(covariance, rejected, whitener):
+        if not inverse_cholesky(covariance, rejected, whitener):
             return -1
-        _leave_one_out(whitener, innovation, rejected, z, precision, weighted)
+        _leave_one_out(whitener, innovation, rejected, w, precision, weighted)
         worst, largest = -1, GATE
         for k in range(count):
-            if not rejected[k] and abs(z[k]) > largest:
-                worst, largest = k, abs(z[k])
+            if not rejected[k] and abs(w[k]) > largest:
+                worst, largest = k, abs(w[k])
         if worst < 0:
             break
         rejected[worst] = True
@@ -98,10 +121,10 @@ def screen(
     for k in range(count):
         unchecked = 0.0 if rejected[k] else 1 / precision[k] - variance[k] - _CHECKABLE_M**2
         if unchecked > 0:
-            added = unchecked * (_DISTRUST + _DISTRUST_OF_SURPRISE * z[k] ** 2)
+            added = unchecked * (_DISTRUST + _DISTRUST_OF_W * w[k] ** 2)
             variance[k] += added
             covariance[k, k] += added
             distrusted = True
-    if distrusted and not _inverse_cholesky(covariance, rejected, whitener):
+    if distrusted and not inverse_cholesky(covariance, rejected, whitener):
         return -1
     return dropped

@@ -5,22 +5,15 @@ The process noise stands for the forces that the parameters miss: see `hill`.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from estimator.broadcast.outlook import Outlook
-from estimator.filtering.covariance import Rows, Transition
+from estimator.filtering.covariance import Transition
+from estimator.filtering.parameters import Kind, Parameters
+from estimator.filtering.rows import Rows
 from estimator.methods import hill
-from estimator.methods.elements import (
-    locate_all,
-    position_variances,
-    positions,
-    roughness,
-    roughness_of,
-    with_toe_moved,
-)
-from estimator.methods.kalman import KalmanEstimator
+from estimator.methods.elements import fill_axis_partials, locate_all, roughness, roughness_of, with_toe_moved
+from estimator.models.motion import Elements, Forecast, Motion, axis_rows
 from navcore.constants import MU, Floats
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader
@@ -35,6 +28,10 @@ It was chosen on three days of real orbits. The optimum is flat above these valu
 other kicks gains nothing.
 """
 
+_NAMES = (
+    "semi-major axis, e cos ω, e sin ω, inclination, node, argument of latitude, "
+    "delta_n, omega_dot, idot, cuc, cus, crc, crs, cic, cis"
+)
 _FORCE_PRIOR_M = np.array([100.0, 200, 400, 100, 200, 100, 200, 400, 800])
 _BARE_KEPLER = 15.0  # times that, for a first guess that does not hold the pull of the Earth's flattening
 _MOTION = math.sqrt(MU / orbit.LENGTH_M**3)
@@ -48,22 +45,20 @@ _SHEARS = np.array(
 )
 
 
-class Ekf(KalmanEstimator):
+class Ekf(Motion):
+    block = tuple(map(Kind, _NAMES.split(", ")))
     # Position is a curved function of the six Keplerian elements, so even errors that cancel bend a range.
-    _BENDING_STATES = orbit.DELTA_N
+    bending = orbit.DELTA_N
 
-    def __init__(self, header: RunHeader, speaks_for: Sequence[str] | None = None) -> None:
-        super().__init__(header, speaks_for, shared_walks=np.zeros(0))
-        count = len(self._satellites)
-        self._begin()
-
+    def __init__(self, header: RunHeader) -> None:
+        super().__init__(header)
+        count = self._satellites
         self._walk, self._noise_scales = _JERK_WALK[:, None] * hill.KICKS[hill.JERK], np.empty(count)
         self._transition = Transition(
             dense=np.zeros((count, 0, orbit.SIZE)),
             shears=np.vstack([_SHEARS + satellite * orbit.SIZE for satellite in range(count)]),
             shear_factors=np.zeros(count * len(_SHEARS)),
             noise_roots=np.zeros((count, len(self._walk), orbit.SIZE)),
-            tail_noise=np.zeros_like(self._tail_walks),
         )
         # What the process noise adds to the radial and horizontal variance before the next message.
         interval_s = header.settings.message_interval_s
@@ -73,41 +68,41 @@ class Ekf(KalmanEstimator):
         )
         self._coming_variance = interval_s * np.array([moved[0], moved[1] + moved[2]])
 
-    def _roots(self, position_m: float, velocity_m_s: float) -> Floats:
-        sigmas_m = np.concatenate([[position_m] * 3, [velocity_m_s / _MOTION] * 3, _FORCE_PRIOR_M])
-        roots = np.empty((len(self._satellites), orbit.SIZE, orbit.SIZE))
-        hill.element_changes(self._blocks, sigmas_m[:, None] * hill.KICKS, np.ones(len(roots)), roots)
-        roots[self._blocks[:, orbit.CRC] == 0, -len(_FORCE_PRIOR_M) :] *= _BARE_KEPLER
+    def _elements(self, state: Floats) -> Floats:
+        return state[: self._satellites * orbit.SIZE].reshape(-1, orbit.SIZE)
+
+    def begin(self, table: Parameters, elements: Floats) -> None:
+        table.shift(slice(elements.size), elements.ravel())
+
+    def roots(self, table: Parameters, position_m: float, velocity_m_s: float, forces: float) -> Floats:
+        sigmas_m = np.concatenate([[position_m] * 3, [velocity_m_s / _MOTION] * 3, forces * _FORCE_PRIOR_M])
+        roots, elements = np.empty((self._satellites, orbit.SIZE, orbit.SIZE)), table.blocks()
+        hill.element_changes(elements, sigmas_m[:, None] * hill.KICKS, np.ones(len(roots)), roots)
+        roots[elements[:, orbit.CRC] == 0, -len(_FORCE_PRIOR_M) :] *= _BARE_KEPLER
         return roots
 
-    def _set_orbits(self, elements: Floats) -> None:
-        self._blocks[:] = elements
-
-    def _advance(self, time_ns: int, step_s: float) -> Transition:
-        transition, elements = self._transition, self._blocks
+    def move(self, state: Floats, time_ns: int, step_s: float) -> Transition:
+        transition, elements = self._transition, self._elements(state)
         _move_toes(elements, step_s, transition.shear_factors, self._noise_scales)
         hill.element_changes(elements, self._walk, self._noise_scales, transition.noise_roots)
-        np.multiply(self._tail_walks, step_s, out=transition.tail_noise)
         return transition
 
-    def _locate(self, points: Floats) -> None:
-        locate_all(self._blocks, 0.0, points)
+    def locate(self, state: Floats, time_ns: int) -> Floats:
+        points = self._points.copy()
+        locate_all(self._elements(state), 0.0, points)
+        return points
 
-    def _model(self, epoch: Epoch, dt_s: Floats, rows: Rows) -> None:
+    def model(self, table: Parameters, epoch: Epoch, dt_s: Floats, rows: Rows) -> None:
         links = dt_s, epoch.receiver, epoch.transmitter, self._light_time, self._points
-        broadcast_ranges(self._blocks, *links, rows.innovation, rows.partials)
+        broadcast_ranges(table.blocks(), *links, rows.innovation, rows.partials)
 
-    def _forecast(self, doubts: list[str], inflation: float) -> Outlook:
-        elements, interval_s = self._blocks, float(self.header.settings.message_interval_s)
-        variances = position_variances(elements, self.covariance.lower, interval_s)
-        variances += roughness(elements)[:, None] ** 2 * self._coming_variance
-        return Outlook(
-            positions_m=positions(elements, 0.0),
-            sigma_m=inflation * np.sqrt(variances),
-            doubts=doubts,
-            span_s=interval_s,
-            elements=lambda satellites, dt_s: with_toe_moved(elements[satellites], float(dt_s)),
-        )
+    def forecast(self, table: Parameters, last_ground_ns: int) -> Forecast:
+        rows, interval_s = axis_rows(self._satellites), float(self._header.settings.message_interval_s)
+        fill_axis_partials(table.blocks(), interval_s, rows.partials)
+        return Forecast(rows, roughness(table.blocks())[:, None] ** 2 * self._coming_variance, interval_s)
+
+    def elements(self, state: Floats, time_ns: int) -> Elements:
+        return lambda satellites, dt_s: with_toe_moved(self._elements(state)[satellites], float(dt_s))
 
 
 @kernel

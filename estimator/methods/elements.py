@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from estimator.filtering.covariance import block_variance
+from estimator.filtering.covariance import variances
+from estimator.models.motion import axis_rows
 from navcore.constants import Floats
 from navcore.numerics.jit import inline, kernel
 from navcore.numerics.scratch import scratch
 from navcore.numerics.vector import orbit_axes, put, take
-from navcore.orbits.orbit import EX, EY, LENGTH_M, POINT_SIZE, SIZE, gradient, locate, move_toe
+from navcore.orbits.orbit import EX, EY, LENGTH_M, POINT_SIZE, gradient, locate, move_toe
 
 _ROUGH_ECCENTRICITY_M = 0.01 * LENGTH_M
 
@@ -41,15 +42,21 @@ def positions(elements: Floats, dt_s: float) -> Floats:
 
 
 @kernel
-def position_variances(elements: Floats, lower: Floats, dt_s: float) -> Floats:
-    """Each satellite's radial and horizontal variance, `dt_s` after toe."""
-    variances, point, row = np.zeros((len(elements), 2)), np.empty(POINT_SIZE), np.empty(SIZE)
+def fill_axis_partials(elements: Floats, dt_s: float, partials: Floats) -> None:
+    """Of each satellite's radial, along-track and cross-track position, `dt_s` after toe."""
+    point = np.empty(POINT_SIZE)
     for satellite in range(len(elements)):
         locate(elements[satellite], dt_s, point)
         for axis, (dx, dy, dz) in enumerate(orbit_axes(take(point, 0), take(point, 3))):
-            gradient(elements[satellite], dt_s, point, 0.0, dx, dy, dz, row)
-            variances[satellite, min(axis, 1)] += abs(block_variance(lower, satellite, row))
-    return variances
+            gradient(elements[satellite], dt_s, point, 0.0, dx, dy, dz, partials[3 * satellite + axis, 0])
+
+
+def position_variances(elements: Floats, lower: Floats, dt_s: float) -> Floats:
+    """Each satellite's radial and horizontal variance, `dt_s` after toe."""
+    rows = axis_rows(len(elements))
+    fill_axis_partials(elements, dt_s, rows.partials)
+    radial, along, cross = np.abs(variances(lower, *rows.sparse, rows.count)).reshape(-1, 3).T
+    return np.column_stack([radial, along + cross])
 
 
 @kernel

@@ -1,202 +1,261 @@
-"""What the three methods share: an epoch goes in, and messages come out on a fixed grid of GST.
+"""An estimator: an epoch goes in, and messages come out on a fixed grid of GST, with alerts between them.
 
-An estimator has no socket, clock or file. The same header and epochs give the same bits.
+It has no socket, clock or file. The same header and epochs give the same bits.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from estimator.broadcast.compose import TOE_LEAD_S, Composer
-from estimator.broadcast.outlook import Outlook
-from estimator.clocks.timekeeper import Timekeeper
-from estimator.filtering.tally import NORMALISED_SQUARES, REJECTED, SQUARES, USED
+from estimator.broadcast.compose import Composer
+from estimator.filtering.stateful import Stateful
+from estimator.integrity.findings import Log
+from estimator.integrity.on_air import OnAir
+from estimator.integrity.solution import Solution
 from estimator.methods import snapshot
-from estimator.methods.reduction import without_terms
+from estimator.methods.method import Innovations, Method
+from estimator.models.motion import NEVER
+from estimator.models.term import both_ends
 from navcore import gst
-from navcore.constants import Floats
+from navcore.constants import Flags, Floats, Ints
 from navcore.errors import RingnavError
 from navcore.measurement.epoch import Epoch
-from navcore.measurement.full_range import has_terms
 from navcore.measurement.header import RunHeader
-from navcore.measurement.range_model import make_points
 from navcore.message.status import Bias, Event, Message, Output, Status
-from navcore.orbits import orbit
+from navcore.numerics.jit import kernel
 
-NEVER = -1
-
-
-def first_guess(header: RunHeader, toe_ns: int) -> tuple[Floats, Floats]:
-    """Each satellite's elements for `toe_ns` by the last upload, and how far off they may be in metres."""
-    elements = np.array([orbit.to_elements(each.parameters, each.toe_ns) for each in header.initial])
-    ages_s = np.array([(toe_ns - each.toe_ns) / gst.SECOND for each in header.initial])
-    for row, age_s in zip(elements, ages_s, strict=True):
-        orbit.move_toe(row, age_s)
-    # A broadcast orbit is some 20 m off after 4 h, and a kilometre after a day.
-    hours = np.abs(ages_s) / 3600
-    return elements, header.settings.initial_sigma_m + np.minimum(5 * hours**2, 100 * hours)
+# The columns of the table in which each satellite's ranges are counted between two messages.
+_USED, _REJECTED, _SQUARES, _NORMALISED_SQUARES = range(4)
+_BROKEN = "its message is no longer within its SISA"
 
 
-class Estimator(ABC):
-    """Estimates the whole constellation, and publishes for the satellites that it speaks for."""
+class _Due(NamedTuple):
+    """The messages that an epoch calls for."""
 
-    def __init__(self, header: RunHeader, speaks_for: Sequence[str] | None = None) -> None:
-        self.header = header
-        self.next_sequence = 0
-        self.time_ns = header.start_ns
-        self._satellites, self._ends = header.satellites, header.ends
+    solution: Solution
+    reasons: dict[int, str]  # by satellite: why its message is unhealthy, or ""
+    tally: Floats
+    alert: bool
+
+
+class Estimator(Stateful):
+    """Estimates the whole constellation, and publishes for the satellites that it speaks for.
+
+    Its state does not depend on which those are. Only `update`, `step`, `restore` and `perturb` change it.
+    """
+
+    def __init__(self, header: RunHeader, method: Method, speaks_for: Sequence[str] | None = None) -> None:
+        self._header, self._ends, self._satellites = header, header.ends, header.satellites
+        self._own = self._indices(speaks_for)
+        self._innovations: Innovations | None = None
+        self.next_sequence, self.time_ns, self.last_ground_ns = 0, header.start_ns, NEVER
+        self.tally = np.zeros((len(self._satellites), 4))
+        self.on_air, self.method = OnAir(header), method
+
+    @property
+    def header(self) -> RunHeader:
+        return self._header
+
+    def _indices(self, speaks_for: Sequence[str] | None) -> list[int]:
         for name in speaks_for or ():
             if name not in self._satellites:
                 raise RingnavError(f"{name} is not in this run, which has {', '.join(self._satellites)}")
-        self._own = [k for k, name in enumerate(self._satellites) if speaks_for is None or name in speaks_for]
-        self._light_time = header.settings.range_model == "light-time"
-        self._points = make_points(len(self._satellites), np.array([s.position_m for s in header.stations]))
-        self._last_ground_ns = NEVER
-        self._tally = np.zeros((len(self._satellites), 4))
-        self._healthy = np.zeros(len(self._satellites), dtype=bool)
-        self._events: list[Event] = []
-        # Each name in a snapshot, and the attribute that it holds; a dot leads into a part. The names are in
-        # users' checkpoints and never change, whatever becomes of the attributes.
-        self._stored = {
-            "next_sequence": "next_sequence",
-            "time_ns": "time_ns",
-            "_last_ground_ns": "_last_ground_ns",
-            "_tally": "_tally",
-            "_healthy": "_healthy",
-        }
-        self._clocks: Timekeeper | None = None
-        if header.settings.whole_messages:
-            self._clocks = Timekeeper(header, first_guess(header, header.start_ns)[1], self._report_clock)
-            self._store_part("_clocks", Timekeeper.STORED)
+        return [k for k, name in enumerate(self._satellites) if speaks_for is None or name in speaks_for]
 
-    @abstractmethod
-    def _predict(self, time_ns: int) -> None:
-        """Move the orbits from `self.time_ns` to `time_ns`."""
+    def update(self, epoch: Epoch) -> list[Event]:
+        """Take in an epoch, and compose no message. The events are those of all satellites."""
+        return self._update(epoch)[0]
 
-    @abstractmethod
-    def _locate(self, points: Floats) -> None:
-        """Fill each satellite's row with where it is now, as `range_model.one_way` takes an end."""
+    def step(self, epoch: Epoch, speaks_for: Sequence[str] | None = None) -> Output:
+        """`update`, with the messages and events of `speaks_for`, or else of our own satellites.
 
-    @abstractmethod
-    def _absorb(self, epoch: Epoch) -> None:
-        """Take in the ranges of the epoch that is now: one-way, and free of clocks."""
+        Of all the replicas one reports an event: the first satellite's, if it concerns no satellite.
+        """
+        own, (events, due) = (
+            self._own if speaks_for is None else self._indices(speaks_for),
+            self._update(epoch),
+        )
+        names = self._satellites
+        events = [e for e in events if (names.index(e.subject) if e.subject in names else 0) in own]
+        return Output(self._messages(due, [k for k in own if k in due.reasons]) if due else [], events)
 
-    @abstractmethod
-    def _outlook(self) -> Outlook:
-        """The orbits to broadcast now, and how far to trust them."""
+    def solution(self) -> Solution:
+        return self._with_doubts(self.method.solution())
 
-    @abstractmethod
-    def biases(self) -> list[Bias]:
-        """The present estimates of the range biases."""
+    def health(self) -> list[str]:
+        """Why a message of each satellite would be unhealthy now, or ""."""
+        return self.solution().reasons(self._header.settings.health_limit_m)
 
-    @abstractmethod
-    def perturb(self, satellite: str, metres: float) -> None:
-        """Displace one satellite in this replica alone, to rehearse a replica that diverges."""
+    def _with_doubts(self, solution: Solution) -> Solution:
+        doubts = zip(self.on_air.doubts(self.time_ns), solution.doubts, strict=True)
+        return replace(solution, doubts=[of_service or of_method for of_service, of_method in doubts])
 
-    def step(self, epoch: Epoch) -> Output:
+    def _update(self, epoch: Epoch) -> tuple[list[Event], _Due | None]:
         if epoch.time_ns < self.time_ns:
             raise RingnavError(
                 f"epoch {epoch.sequence} at {gst.isoformat(epoch.time_ns)} comes after "
                 f"one at {gst.isoformat(self.time_ns)}"
             )
-        output = Output()
-        self._events = output.events
-        self._predict(epoch.time_ns)
         self.time_ns, self.next_sequence = epoch.time_ns, epoch.sequence + 1
-        self._absorb(self._reduced(epoch))
-        if epoch.time_ns % (self.header.settings.message_interval_s * gst.SECOND) == 0:
-            output.messages = self._broadcast()
-        return output
+        log, method, on_air = Log(self._ends, epoch.time_ns), self.method, self.on_air
+        self._innovations = innovations = method.update(epoch, log)
+        if innovations:
+            self._count(innovations, log)
 
-    def _reduced(self, epoch: Epoch) -> Epoch:
-        """The epoch as every method takes it."""
-        if has_terms(epoch, self.header.settings) and len(epoch):
-            epoch = without_terms(epoch, self._ends_now(), self.header)
-        return self._clocks.reduce(epoch, self._ends_now()) if self._clocks else epoch
+        limit_m, due = self._header.settings.health_limit_m, None
+        if epoch.time_ns % (self._header.settings.message_interval_s * gst.SECOND) == 0:
+            solution = self._with_doubts(method.go_on_air(log))
+            due = _Due(solution, dict(enumerate(solution.reasons(limit_m))), self.tally, False)
+            on_air.time_ns, on_air.sisa_m, self.tally = (
+                epoch.time_ns,
+                solution.sisa_m,
+                np.zeros_like(self.tally),
+            )
+        elif (method.is_disturbed() and on_air.healthy.any()) or on_air.is_in_doubt(
+            epoch.time_ns, method.departures_m()
+        ):
+            solution = self.solution()
+            reasons, broken = solution.reasons(limit_m), on_air.broken(solution, method.departures_m())
+            failing = [k for k in np.flatnonzero(on_air.healthy).tolist() if reasons[k] or broken[k]]
+            due = _Due(solution, {k: reasons[k] or _BROKEN for k in failing}, np.zeros_like(self.tally), True)
+        for k, reason in due.reasons.items() if due else ():
+            if on_air.healthy[k] == bool(reason):
+                on_air.healthy[k] = not reason
+                log.add("unhealthy" if reason else "healthy", k, reason or "within its SISA")
+        return log.events, due
 
-    def _ends_now(self) -> Floats:
-        self._locate(self._points)
-        return self._points
-
-    def snapshot(self) -> bytes:
-        """The whole state. Any replica of the same run can `restore` it."""
-        return snapshot.pack(self.header, self._state())
-
-    def restore(self, packed: bytes) -> None:
-        for name, value in snapshot.unpack(self.header, packed, self._state()).items():
-            setattr(*self._owner(name), value)
-
-    def digest(self) -> str:
-        return snapshot.digest(self._state())
-
-    def _store_part(self, part: str, names: Mapping[str, str]) -> None:
-        """Add to the snapshot a part's own table of stored names and attributes."""
-        self._stored |= {name: f"{part}.{attribute}" for name, attribute in names.items()}
-
-    def _owner(self, name: str) -> tuple[Any, str]:
-        part, _, attribute = self._stored[name].rpartition(".")
-        return attrgetter(part)(self) if part else self, attribute
-
-    def _state(self) -> dict[str, Any]:
-        return dict(zip(self._stored, attrgetter(*self._stored.values())(self), strict=True))
-
-    def _report(self, time_ns: int, kind: str, satellite: int | None, text: str) -> None:
-        """Log an event. Of all the replicas, one reports it: the first satellite's if it concerns none."""
-        if (satellite or 0) in self._own:
-            subject = "" if satellite is None else self._satellites[satellite]
-            self._events.append(Event(time_ns, kind, subject, text))
-
-    def _report_rejection(
-        self, time_ns: int, receiver: int, transmitter: int, off_m: float, z: float
-    ) -> None:
-        text = f"{self._ends[receiver]}<{self._ends[transmitter]} is off by {off_m:.3f} m, or {abs(z):.0f} σ"
-        self._report(
-            time_ns, "rejected", int(receiver if receiver < len(self._satellites) else transmitter), text
+    def _count(self, innovations: Innovations, log: Log) -> None:
+        ranges, innovation_m, _, w, rejected = innovations
+        ends = ranges.receiver, ranges.transmitter
+        grounded, rejections = _tally(
+            *ends, innovation_m, w, rejected, self.time_ns, self.tally, self.on_air.heard_ns
         )
+        if grounded:
+            self.last_ground_ns = self.time_ns
+        for k in np.flatnonzero(rejected).tolist() if rejections else ():
+            to, origin = int(ranges.receiver[k]), int(ranges.transmitter[k])
+            text = (
+                f"{both_ends(self._ends, to, origin)} is off by {innovation_m[k]:.3f} m, or {abs(w[k]):.0f} σ"
+            )
+            log.add("rejected", to if to < len(self._satellites) else origin, text)
 
-    def _report_reopening(self, time_ns: int, satellite: int, miss_m: float) -> None:
-        self._report(time_ns, "reopened", satellite, f"its ranges keep missing by {miss_m:.2f} m")
-
-    def _report_clock(self, satellite: int | None, text: str) -> None:
-        self._report(self.time_ns, "clock-reopened", satellite, text)
-
-    def _broadcast(self) -> list[Message]:
-        outlook, clocks = self._outlook(), None
-        if self._clocks:
-            clocks = self._clocks.outlook(self.header.settings.message_interval_s, outlook.sigma_m[:, 1])
-            outlook = replace(outlook, clocks=clocks)
-        reasons = outlook.reasons(self.header.settings.health_limit_m)
-        for k, reason in enumerate(reasons):
-            if self._healthy[k] == bool(reason):
-                self._healthy[k] = not reason
-                self._report(
-                    self.time_ns, "unhealthy" if reason else "healthy", k, reason or "within its SISA"
-                )
-        tally, self._tally = self._tally.tolist(), np.zeros_like(self._tally)
-
-        digest, constellation_m = self.digest(), tuple(outlook.positions_m.ravel().tolist())
-        never = self._last_ground_ns == NEVER
-        composer, messages = Composer(self.header, outlook, self.time_ns), []
-        for k, elements in zip(self._own, outlook.elements(self._own, -TOE_LEAD_S), strict=True):
-            ephemeris, reason = composer.message(k, elements, reasons[k])
-            used = max(tally[k][USED], 1)
+    def _messages(self, due: _Due, satellites: list[int]) -> list[Message]:
+        if not satellites:
+            return []
+        solution, clocks, tally = due.solution, due.solution.clocks, due.tally.tolist()
+        digest, constellation_m = self.digest(), tuple(solution.positions_m.ravel().tolist())
+        since_ground_s = (
+            None if self.last_ground_ns == NEVER else (self.time_ns - self.last_ground_ns) / gst.SECOND
+        )
+        composer, messages = Composer(self._header, solution, self.time_ns, self.on_air.time_ns), []
+        for k, elements in zip(satellites, solution.elements(satellites, -composer.lead_s), strict=True):
+            ephemeris, reason = composer.message(k, elements, due.reasons[k])
+            used = max(tally[k][_USED], 1)
             status = Status(
                 reason=reason,
-                sigma_radial_m=float(outlook.sigma_m[k, 0]),
-                sigma_horizontal_m=float(outlook.sigma_m[k, 1]),
-                used=int(tally[k][USED]),
-                rejected=int(tally[k][REJECTED]),
-                residual_rms_m=(tally[k][SQUARES] / used) ** 0.5,
-                normalised_rms=(tally[k][NORMALISED_SQUARES] / used) ** 0.5,
-                since_ground_s=None if never else (self.time_ns - self._last_ground_ns) / gst.SECOND,
+                sigma_radial_m=float(solution.sigma_m[k, 0]),
+                sigma_horizontal_m=float(solution.sigma_m[k, 1]),
+                used=int(tally[k][_USED]),
+                rejected=int(tally[k][_REJECTED]),
+                residual_rms_m=(tally[k][_SQUARES] / used) ** 0.5,
+                normalised_rms=(tally[k][_NORMALISED_SQUARES] / used) ** 0.5,
+                since_ground_s=since_ground_s,
                 digest=digest,
                 constellation_m=constellation_m,
                 sigma_clock_m=float(clocks.sigma_m[k]) if clocks else None,
                 sigma_time_m=clocks.time_sigma_m if clocks else None,
+                alert=due.alert,
             )
             messages.append(Message(ephemeris, status))
         return messages
+
+    def innovations(self) -> dict[str, Any]:
+        """Columns with a row for each range of the last epoch. The ends are indices into `header.ends`."""
+        none = Epoch(0, 0, *np.zeros((3, 0), np.int64), *np.zeros((2, 0)), np.zeros(0, np.int64))
+        empty = Innovations(none, none.range_m, none.range_m, none.range_m, np.zeros(0, dtype=bool))
+        ranges, innovation_m, sigma_m, _, rejected = self._innovations or empty
+        ends = {
+            "received_ns": ranges.received_ns,
+            "receiver": ranges.receiver,
+            "transmitter": ranges.transmitter,
+        }
+        return ends | {"innovation_m": innovation_m, "sigma_m": sigma_m, "used": ~rejected}
+
+    def covariance(self) -> tuple[list[tuple[str, str]], Floats]:
+        """The kind and the owner of each parameter, and their covariance."""
+        keys, _, blocks = self._parameters()
+        return keys, block_diag(*blocks) if blocks else np.zeros((0, 0))
+
+    def states(self) -> tuple[list[tuple[str, str]], Floats, Floats]:
+        """The kind and the owner of each parameter, its value and its σ."""
+        keys, values, blocks = self._parameters()
+        variances = np.concatenate([np.zeros(0), *(block.diagonal() for block in blocks)])
+        return keys, np.concatenate([np.zeros(0), *values]), np.sqrt(np.abs(variances))
+
+    def _parameters(self) -> tuple[list[tuple[str, str]], list[Floats], list[Floats]]:
+        keys, values, blocks = [], [], []
+        for table in self.method.tables():
+            named = table.keys(self._ends)
+            columns, of_clocks = np.array(list(named), np.int64), bool(values)
+            keys += [
+                ("clock " * (of_clocks and "clock" not in kind) + kind, owner)
+                for kind, owner in named.values()
+            ]
+            values.append(table.state[columns])
+            blocks.append(table.rows_of(columns)[:, columns])
+        return keys, values, blocks
+
+    def biases(self) -> list[Bias]:
+        """The present estimates of the range biases."""
+        return self.method.biases()
+
+    def perturb(self, satellite: str, metres: float) -> None:
+        """Displace one satellite in this replica alone, to rehearse a replica that diverges."""
+        self.method.perturb(self._satellites.index(satellite), metres)
+
+    def copy(self, speaks_for: Sequence[str] | None = None) -> Self:
+        """An independent estimator in the same state. It speaks for `speaks_for`, or as this one does."""
+        twin = super().copy()
+        twin._own = self._own if speaks_for is None else self._indices(speaks_for)
+        return twin
+
+    def snapshot(self) -> bytes:
+        """The whole state. Any replica of the same run can `restore` it."""
+        return snapshot.pack(self._header, self)
+
+    def restore(self, packed: bytes) -> None:
+        snapshot.unpack(self._header, packed, self)
+
+    def digest(self) -> str:
+        return snapshot.digest(self)
+
+
+@kernel
+def _tally(
+    receiver: Ints,
+    transmitter: Ints,
+    innovation_m: Floats,
+    w: Floats,
+    rejected: Flags,
+    time_ns: int,
+    tally: Floats,
+    heard_ns: Ints,
+) -> tuple[bool, int]:
+    """Returns whether a ground range has passed, and how many ranges have not."""
+    grounded, rejections = False, 0
+    for k in range(len(rejected)):
+        rejections += rejected[k]
+        for end in (receiver[k], transmitter[k]):
+            if end >= len(tally):
+                grounded |= not rejected[k]
+            elif rejected[k]:
+                tally[end, _REJECTED] += 1
+            else:
+                heard_ns[end] = time_ns
+                tally[end, _USED] += 1
+                tally[end, _SQUARES] += innovation_m[k] ** 2
+                tally[end, _NORMALISED_SQUARES] += w[k] ** 2
+    return grounded, rejections

@@ -8,19 +8,19 @@ link's ranges. D is a weak pull to the first guess, which holds what the ranges 
 """
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from scipy.linalg import lapack
 
-from estimator.filtering.biases import COMMON, COMMON_SIGMA_M
-from estimator.filtering.covariance import block_variance
 from estimator.filtering.screening import GATE
-from estimator.filtering.simd import add_block, dot_block
+from estimator.filtering.simd import add_block
+from estimator.models.common_biases import COMMON_NAMES, COMMON_SIGMA_M
 from navcore.constants import Flags, Floats, Ints
 from navcore.measurement.range_model import broadcast_ranges
 from navcore.numerics.jit import inline, kernel
 from navcore.orbits.orbit import SIZE
+
+COMMON = len(COMMON_NAMES)  # unknowns, after the elements
 
 _MOST_ITERATIONS = 80
 _LINEAR_STEP_M = 100.0  # what such a step leaves undone is under a millimetre
@@ -43,9 +43,6 @@ class Ranges:
     link: Ints
     range_m: Floats
     sigma_m: Floats
-
-    def since(self, first: int) -> Self:
-        return type(self)(*(column[first:] for column in vars(self).values()))
 
 
 class GaussNewton:
@@ -85,12 +82,6 @@ class GaussNewton:
         common_m = self._common_share * unknowns[-1]
         common_m[: self._satellites] = unknowns[-2]
         self.residual_m = ranges.range_m - modelled_m - common_m[np.maximum(*ends)]
-
-    def expected(self, unknowns: Floats, covariance: Floats, ranges: Ranges) -> Flags:
-        """Which new ranges agree with an earlier fit, whose covariance is given by its lower triangle."""
-        self._linearise(unknowns, ranges)
-        variance = _predicted_variance(covariance, ranges.receiver, ranges.transmitter, self._partials)
-        return self.residual_m**2 <= GATE**2 * (variance + ranges.sigma_m**2 + self.link_variance)
 
     def normalised(self, ranges: Ranges) -> Floats:
         return self.residual_m / np.sqrt(ranges.sigma_m**2 + self.link_variance)
@@ -241,19 +232,3 @@ def _accumulate(
             _add_outer(normal, to, origin, weight, row, 0, SIZE)
         elif to < origin < satellites:
             _add_outer(normal, origin, to, weight, row, SIZE, 0)
-
-
-@kernel
-def _predicted_variance(lower: Floats, receiver: Ints, transmitter: Ints, partials: Floats) -> Floats:
-    satellites, variance = (len(lower) - COMMON) // SIZE, np.zeros(len(receiver))
-    for k in range(len(receiver)):
-        ends = receiver[k], transmitter[k]
-        for side, end in enumerate(ends):
-            if end < satellites:
-                variance[k] += block_variance(lower, end, partials[k, side])
-        if max(ends) < satellites:
-            later = int(ends[1] > ends[0])
-            for i in range(SIZE):
-                first = (max(ends) * SIZE + i) * len(lower) + min(ends) * SIZE
-                variance[k] += 2 * partials[k, later, i] * dot_block(lower, first, partials[k, 1 - later], 0)
-    return np.abs(variance)

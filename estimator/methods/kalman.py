@@ -1,25 +1,24 @@
-"""The extended Kalman filter that `ekf` and `dynamic` share.
+"""The method of `ekf` and `dynamic`: the filters of orbits and clocks, under the integrity monitor."""
 
-The state is 15 values for each satellite, then the method's own shared states, then the biases.
-A method says how a satellite moves and what a range sees of it. This module does the rest.
-"""
-
-import math
-from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from typing import Self
 
 import numpy as np
 
-from estimator.broadcast.caution import cautioned
-from estimator.broadcast.outlook import Outlook
-from estimator.filtering import biases
-from estimator.filtering.calibration import Calibration
-from estimator.filtering.covariance import BLOCK, Covariance, Rows, Transition, add_noise
-from estimator.filtering.integrity import Watch
-from estimator.filtering.lone_passes import doubt_passes
-from estimator.filtering.misfit import Misfit
-from estimator.filtering.screening import FLOOR_M, screen
-from estimator.methods.epoch_cycle import Estimator, first_guess
+from estimator.filtering.parameters import Parameters
+from estimator.filtering.rows import Rows
+from estimator.integrity import assessment
+from estimator.integrity.findings import Log
+from estimator.integrity.hypotheses import BOUND
+from estimator.integrity.lasting import Mixture
+from estimator.integrity.monitor import Guard, Monitor
+from estimator.integrity.on_air import Departure
+from estimator.integrity.solution import Solution
+from estimator.methods.method import Innovations, Method
+from estimator.models.clocks.filter import ORBIT_DRIFT_S, ClockFilter
+from estimator.models.filter import Filter, Tested
+from estimator.models.motion import Motion
+from estimator.models.orbits import OrbitFilter
+from estimator.models.term import Ranges
 from navcore import gst
 from navcore.constants import Flags, Floats, Ints
 from navcore.measurement.epoch import Epoch
@@ -27,283 +26,165 @@ from navcore.measurement.header import RunHeader
 from navcore.message.status import Bias
 from navcore.numerics.jit import kernel
 
-_WIDEST_REOPENING_M = 30_000.0
-_DRIFT_S = 4000.0  # an orbit that is so many metres off is as many metres in this time off in velocity
-_BEND = 2.0
-_BIASES: dict[str, Callable[[RunHeader, int], biases.Biases]] = {
-    "link": biases.LinkBiases,
-    "terminal": biases.TerminalBiases,
-    "uncalibrated": Calibration,
-}
+_NO_CLOCKS = np.zeros(0)
+_BROKEN_DOWN_M = 1000.0
 
 
-class KalmanEstimator(Estimator):
-    _BENDING_STATES: int
-    """How many states at the start of a block have errors that bend a range."""
+class Kalman(Method):
+    def __init__(self, header: RunHeader, motion: Motion) -> None:
+        super().__init__(header)
+        self.orbits = OrbitFilter(header, motion)
+        self.clocks = ClockFilter(header) if header.settings.whole_messages else None
+        self.monitor, self.departure = Monitor(header), Departure(self._satellites)
+        self._disturbed = False
 
-    _longest_step_ns = 30 * gst.SECOND
-    """The most that one `_advance` is asked to bridge."""
+    def anew(self) -> Self:
+        """The same method as it was before its first epoch."""
+        return type(self)(self._header, type(self.orbits.motion)(self._header))
 
-    def __init__(self, header: RunHeader, speaks_for: Sequence[str] | None, shared_walks: Floats) -> None:
-        """`shared_walks` is the variance that each of the method's shared states gains in a second."""
-        super().__init__(header, speaks_for)
-        count = len(self._satellites)
-        self._tail = count * BLOCK
-        self._first_bias = self._tail + len(shared_walks)
-        self._biases = _BIASES[header.settings.biases](header, self._first_bias)
-        self._tail_walks = np.concatenate([shared_walks, self._biases.walks()])
+    def _guarded(self) -> list[tuple[Guard, Filter]]:
+        pairs = (self.monitor.orbits, self.orbits), (self.monitor.clocks, self.clocks)
+        return [(guard, of) for guard, of in pairs if guard and of]
 
-        size = self._tail + len(self._tail_walks)
-        self.state = np.zeros(size)
-        if header.settings.backend == "filterpy":
-            from estimator.filtering.filterpy_reference import (
-                FilterpyCovariance,  # slow to import: it brings matplotlib
+    def _points(self) -> Floats:
+        table = self.orbits.table
+        return self.orbits.motion.locate(self.monitor.orbits.constraint.state(table), table.time_ns)
+
+    def update(self, epoch: Epoch, log: Log) -> Innovations | None:
+        orbits, clocks, monitor = self.orbits, self.clocks, self.monitor
+        step_s = (epoch.time_ns - orbits.table.time_ns) / gst.SECOND
+        orbits.predict(epoch.time_ns)
+        if clocks:
+            clocks.predict(epoch.time_ns)
+        before = self._points()
+        if monitor.prepare(epoch, step_s, orbits, clocks):
+            self._weigh_stations()
+        self._disturbed = False
+        innovations = self._measure(orbits.corrected(epoch, before) if len(epoch) else epoch, before, log)
+
+        if self._disturbed or orbits.stations.count != len(monitor.orbits.constraint.columns):
+            self._weigh_stations()
+        after = self._points()
+        self.departure.follow(
+            before, after, step_s, clocks.table.state[: self._satellites] if clocks else _NO_CLOCKS
+        )
+        if (BOUND * self.departure.range_m > monitor.bounds_m).any() and monitor.bounds_m.any():
+            self._weigh_stations()  # it may be the stations' constraint that is out of date
+            self.departure.follow(
+                after, self._points(), 0.0, clocks.table.state[: self._satellites] if clocks else _NO_CLOCKS
             )
+        return innovations
 
-            self.covariance: Covariance = FilterpyCovariance(size)
-        else:
-            self.covariance = Covariance(size)
-        self._watch, self._laser = Watch(count, size), biases.laser_ends(header)
-        self._has_lasers = bool(self._laser.any())
-        self._misfit = Misfit(header)
-        self._bending_variance = np.zeros(count)
-        self._make_room(len(self._ends))
-        self._stored |= {"state": "state", "covariance.lower": "covariance.lower"}
-        self._store_part("_biases", self._biases.STORED)
-        self._store_part("_watch", Watch.STORED)
-        self._store_part("_misfit", Misfit.STORED)
+    def _measure(self, epoch: Epoch, points: Floats, log: Log) -> Innovations | None:
+        orbits, clocks, monitor, of_clocks = self.orbits, self.clocks, self.monitor, None
+        if clocks and monitor.clocks:
+            ranges, rows, epoch = clocks.linearise(epoch, points)
+            if rows.count and not (of_clocks := _tested(clocks, ranges, rows)):
+                log.add("clock-reopened", -1, "the clocks' covariance broke down")
+                self.clocks, monitor.clocks = clocks.started_over(), Guard(self._header)
+                return None
+        if not len(epoch):
+            return None
+        ranges, rows, first_lasting = orbits.linearise(epoch, points)
+        if not (tested := _tested(orbits, ranges, rows)):
+            log.add("reopened", -1, "the covariance broke down")
+            monitor.start_over(orbits, _BROKEN_DOWN_M, epoch.time_ns)
+            self._disturbed = True
+            return None
+        screened = tested.screened
+        innovation_m, sigma_m = rows.innovation[: rows.count].copy(), np.sqrt(screened.covariance.diagonal())
+        if monitor.shifts_tags(tested, orbits, log):
+            self._disturbed = True
+            return Innovations(epoch, innovation_m, sigma_m, screened.w, np.ones(rows.count, dtype=bool))
 
-    @property
-    def _blocks(self) -> Floats:
-        return self.state[: self._tail].reshape(-1, BLOCK)
+        alarms = monitor.orbits.detector.record(tested)
+        self._keep(tested, first_lasting)
+        orbits.absorb(tested)
+        if _count_passed(epoch.receiver, epoch.transmitter, screened.rejected, monitor.settling):
+            orbits.last_ground_ns = epoch.time_ns
+        if screened.rejections:
+            monitor.answer_links(monitor.orbits, tested, orbits, log)
+        for alarm in alarms:
+            monitor.answer_orbits(alarm, orbits, clocks, log)
+        self._disturbed = bool(alarms) or bool(
+            screened.rejections and monitor.orbits.detector.suspicion_m().any()
+        )
+        if clocks and monitor.clocks:
+            self._disturbed |= bool(
+                of_clocks and self._measure_clocks(of_clocks, clocks, monitor.clocks, log)
+            )
+            self._disturbed |= bool(monitor.unpaired(clocks).any())
+        return Innovations(epoch, innovation_m, sigma_m, screened.w, screened.rejected)
 
-    @abstractmethod
-    def _advance(self, time_ns: int, step_s: float) -> Transition:
-        """Move the state on from `time_ns`, and return F and Q of that step."""
+    def _measure_clocks(self, tested: Tested, clocks: ClockFilter, guard: Guard, log: Log) -> bool:
+        alarms = guard.detector.record(tested)
+        clocks.scores += guard.detector.latest_offsets[:, : self._satellites]
+        clocks.absorb(tested)
+        if tested.screened.rejections:
+            self.monitor.answer_links(guard, tested, clocks, log)
+        for alarm in alarms:
+            self.monitor.answer_clocks(alarm, clocks, log)
+        return bool(alarms) or bool(tested.screened.rejections and guard.detector.suspicion_m().any())
 
-    @abstractmethod
-    def _model(self, epoch: Epoch, dt_s: Floats, rows: Rows) -> None:
-        """Fill in the unbiased ranges as `rows.innovation`, and their partials."""
+    def _keep(self, tested: Tested, first_lasting: int) -> None:
+        """The filter is about to take in these ranges."""
 
-    @abstractmethod
-    def _roots(self, position_m: float, velocity_m_s: float) -> Floats:
-        """For every satellite, rows whose outer products sum to the covariance of an orbit so far off."""
+    def _weigh_stations(self) -> list[Mixture]:
+        mixtures = []
+        for guard, of in self._guarded():
+            mixtures.append(guard.constraint.weigh(of))
+            guard.constraint.hold(mixtures[-1], of.table)
+        return mixtures
 
-    @abstractmethod
-    def _set_orbits(self, elements: Floats) -> None:
-        """Put every satellite on an orbit whose toe is now."""
+    def _solution(self, mixtures: list[Mixture]) -> Solution:
+        clocks = (self.clocks, mixtures[1]) if self.clocks else None
+        return assessment.solution(self._header, self.orbits, mixtures[0], self.monitor, clocks)
 
-    @abstractmethod
-    def _forecast(self, doubts: list[str], inflation: float) -> Outlook: ...
+    def solution(self) -> Solution:
+        return self._solution([guard.constraint.weigh(of) for guard, of in self._guarded()])
+
+    def go_on_air(self, log: Log) -> Solution:
+        self.monitor.review(self.orbits, self.clocks, log)
+        mixtures = self._weigh_stations()
+        for (_, of), mixture in zip(self._guarded(), mixtures, strict=True):
+            self.monitor.findings.tell_stations(log, mixture, of.table)
+        solution = self._solution(mixtures)
+        self.monitor.bounds_m = BOUND * solution.sisa_m
+        self.departure.restart(solution)
+        if self.clocks:
+            horizontal_m = np.nan_to_num(solution.sigma_m[:, 1], nan=1e4, posinf=1e4)
+            self.clocks.speed_sigmas[: self._satellites] = horizontal_m / ORBIT_DRIFT_S
+        return solution
+
+    def departures_m(self) -> Floats:
+        return self.departure.range_m
+
+    def is_disturbed(self) -> bool:
+        return self._disturbed
+
+    def tables(self) -> list[Parameters]:
+        return [guard.constraint.weigh(of).constrained(of.table) for guard, of in self._guarded()]
 
     def biases(self) -> list[Bias]:
-        return self._biases.estimates(self.state, self.covariance.lower)
+        return self.orbits.biases(self.tables()[0])
 
-    def perturb(self, satellite: str, metres: float) -> None:
-        self._blocks[self._satellites.index(satellite), 0] += metres
+    def perturb(self, satellite: int, metres: float) -> None:
+        self.orbits.table.shift(satellite * len(self.orbits.motion.block), metres)
 
-    def _outlook(self) -> Outlook:
-        verdict = self._misfit.verdict(self.time_ns, self._biases.ground_sigma_m())
-        for text in verdict.news:
-            self._report(self.time_ns, "misfit", None, text)
-        return cautioned(self._forecast(self._watch.doubts(), self._watch.inflation()), verdict)
 
-    def _forget_tail(self) -> None:
-        """Give the states after the satellites' their prior, in a covariance that is zero for them."""
-        self.state[self._tail :] = 0.0
-        self._biases.forget(self.covariance.lower)
-
-    def _begin(self, extra_sigma_m: float = 0.0) -> None:
-        """Start from the last upload, as it stands now."""
-        elements, sigmas_m = first_guess(self.header, self.time_ns)
-        self._set_orbits(elements)
-        self._forget_all(sigmas_m + extra_sigma_m)
-
-    def _forget_all(self, sigmas_m: Floats) -> None:
-        self.covariance.lower[:] = 0.0
-        roots = [self._roots(sigma_m, sigma_m / _DRIFT_S)[k] for k, sigma_m in enumerate(sigmas_m)]
-        add_noise(self.covariance.lower, np.array(roots), np.zeros(0))
-        self._forget_tail()
-        for satellite in range(len(sigmas_m)):
-            self._watch.start_over(satellite)
-
-    def _make_room(self, ranges: int) -> None:
-        self._rows = Rows(ranges)
-        self._whitener, self._dt_s = np.empty(ranges * ranges), np.empty(ranges)
-        self._z, self._rejected = np.empty(ranges), np.empty(ranges, dtype=bool)
-        self._spare = np.empty((2, ranges))
-
-    def _predict(self, time_ns: int) -> None:
-        for from_ns in range(self.time_ns, time_ns, self._longest_step_ns):
-            step_ns = min(time_ns - from_ns, self._longest_step_ns)
-            self.covariance.predict(self._advance(from_ns, step_ns / gst.SECOND))
-
-    def _absorb(self, epoch: Epoch) -> None:
-        if len(epoch):
-            self._update(epoch, self._linearise(epoch))
-
-    def _linearise(self, epoch: Epoch) -> Rows:
-        if len(epoch) > len(self._z):
-            self._make_room(len(epoch))
-        rows = self._rows
-        rows.count = len(epoch)
-        while added := self._biases.assign(epoch, self.state, self.covariance.lower, rows.tail_columns):
-            self.state, self._watch.streaks = (
-                np.pad(self.state, (0, added)),
-                np.pad(self._watch.streaks, (0, added)),
-            )
-            self.covariance.grow(added)
-        _seconds_after(epoch.time_ns, epoch.received_ns, self._dt_s)
-        _block_traces(self.covariance.lower, self._BENDING_STATES, self._bending_variance)
-        self._model(epoch, self._dt_s[: rows.count], rows)
-        measured = epoch.receiver, epoch.transmitter, epoch.range_m, self._biases.noise_m(epoch)
-        filled = rows.blocks, rows.innovation, rows.variance
-        _innovations(*measured, self.state, self._bending_variance, rows.tail_columns, *filled)
-        return rows
-
-    def _update(self, epoch: Epoch, rows: Rows) -> None:
-        whitener = self._whitener[: rows.count**2].reshape(rows.count, rows.count)
-        innovation_covariance = self.covariance.innovation_covariance(rows)
-        if self._has_lasers:
-            is_laser, spreads = (
-                self._laser[epoch.receiver] | self._laser[epoch.transmitter],
-                innovation_covariance.diagonal(),
-            )
-            if doubt_passes(is_laser, rows, spreads, self.covariance.lower):
-                innovation_covariance = self.covariance.innovation_covariance(rows)
-        dropped = screen(
-            innovation_covariance,
-            rows.innovation,
-            rows.variance,
-            whitener,
-            self._z,
-            self._rejected,
-            self._spare,
-        )
-        if dropped < 0:
-            self._start_over(
-                epoch.time_ns,
-                math.sqrt(np.nan_to_num(self._bending_variance).max()),
-                "the covariance broke down",
-            )
-            return
-        self.covariance.update(rows, whitener, self.state)
-        self._biases.learn(epoch, rows.tail_columns, self._z, self._spare[0])
-        verdicts = rows.tail_columns, rows.innovation, self._z, self._rejected
-        if self._watch.record(epoch.receiver, epoch.transmitter, *verdicts, self._tally):
-            self._last_ground_ns = epoch.time_ns
-        of_links, miss_m = self.header.settings.biases == "link", self._spare[0]
-        _misses(epoch.sigma_m, *verdicts, of_links, self.state, miss_m)
-        self._misfit.record(epoch, miss_m, self._z, self._rejected)
-        if dropped:
-            self._answer_rejections(epoch, rows)
-
-    def _answer_rejections(self, epoch: Epoch, rows: Rows) -> None:
-        watch, time_ns = self._watch, epoch.time_ns
-        rejected = np.flatnonzero(self._rejected[: rows.count]).tolist()
-        for k in rejected:
-            self._report_rejection(
-                time_ns, epoch.receiver[k], epoch.transmitter[k], rows.innovation[k], self._z[k]
-            )
-
-        for satellite in sorted(set(rows.blocks[rejected].ravel().tolist()) - {-1}):
-            if watch.is_lost(satellite):
-                miss_m = watch.miss_m(satellite)
-                self._reopen(satellite, miss_m)
-                self._report_reopening(time_ns, satellite, miss_m)
-                if watch.is_epidemic(time_ns):
-                    self._start_over(time_ns, miss_m, "too many orbits contradict their ranges")
-        if watch.ground_disagrees():
-            self._misfit.ground_disagreed()
-            self._start_over(time_ns, watch.miss_m(-1), "the ground ranges contradict the constellation")
-
-        for k in rejected:
-            if self._laser[max(epoch.receiver[k], epoch.transmitter[k])]:
-                continue
-            for column in rows.tail_columns[k, 1 : biases.TERMS].tolist():
-                if column >= 0 and watch.has_jumped(column, to_ground=rows.blocks[k].min() < 0):
-                    self.covariance.lower[column, column] += min(3 * abs(rows.innovation[k]), 1e4) ** 2
-                    watch.streaks[column] = 0
-                    text = f"the bias of {self._biases.owner(column)} moved by {rows.innovation[k]:.2f} m"
-                    self._report(time_ns, "bias-reset", int(rows.blocks[k].max()), text)
-
-    def _reopen(self, satellite: int, miss_m: float) -> None:
-        """Let an orbit be several times `miss_m` off, and have drifted that far in the last minute."""
-        position_m = min(max(5 * miss_m, 3.0), _WIDEST_REOPENING_M)
-        roots = np.zeros((len(self._satellites), BLOCK, BLOCK))
-        roots[satellite] = self._roots(position_m, position_m / 60)[satellite]
-        add_noise(self.covariance.lower, roots, np.zeros(0))
-        self._biases.reopen(satellite, miss_m, self.covariance.lower)
-        self._watch.streaks[:] = 0
-        self._watch.start_over(satellite)
-
-    def _start_over(self, time_ns: int, miss_m: float, why: str) -> None:
-        """Forget all but the estimate. If that was tried of late, the estimate is no use either."""
-        tried = self._watch.on_probation(time_ns)
-        sigma_m = min(5 * self._watch.widen(time_ns, miss_m), _WIDEST_REOPENING_M)
-        if tried:
-            self._begin(sigma_m)
-            self._misfit.started_over_again(time_ns)
-        else:
-            self._forget_all(np.full(len(self._satellites), sigma_m))
-        self._report(time_ns, "reopened", None, why)
+def _tested(of: Filter, ranges: Ranges, rows: Rows) -> Tested | None:
+    screened = of.table.screen(rows)
+    return screened and Tested(ranges, rows, screened)
 
 
 @kernel
-def _seconds_after(origin_ns: int, times_ns: Ints, dt_s: Floats) -> None:
-    for k in range(len(times_ns)):
-        dt_s[k] = (times_ns[k] - origin_ns) / gst.SECOND
-
-
-@kernel
-def _block_traces(lower: Floats, states: int, traces: Floats) -> None:
-    for satellite in range(len(traces)):
-        traces[satellite] = 0.0
-        for j in range(satellite * BLOCK, satellite * BLOCK + states):
-            traces[satellite] += lower[j, j]
-
-
-@kernel
-def _innovations(
-    receiver: Ints,
-    transmitter: Ints,
-    range_m: Floats,
-    sigma_m: Floats,
-    state: Floats,
-    bending_variance: Floats,
-    columns: Ints,
-    blocks: Ints,
-    innovation: Floats,
-    variance: Floats,
-) -> None:
-    """Turn the modelled ranges in `innovation` into y, and fill in R."""
-    for k in range(len(range_m)):
-        modelled_m, spread = innovation[k], 0.0
-        for end, index in enumerate((receiver[k], transmitter[k])):
-            blocks[k, end] = index if index < len(bending_variance) else -1
-            if index < len(bending_variance):
-                spread += bending_variance[index]
-        innovation[k] = range_m[k] - modelled_m
-        for term in range(biases.TERMS):
-            if columns[k, term] >= 0:
-                innovation[k] -= state[columns[k, term]]
-        # An orbit error σ bends the range by σ²/range, which the linear model does not know.
-        variance[k] = sigma_m[k] ** 2 + (_BEND * spread / modelled_m) ** 2 + FLOOR_M**2
-
-
-@kernel
-def _misses(
-    sigma_m: Floats,
-    columns: Ints,
-    innovation: Floats,
-    z: Floats,
-    rejected: Flags,
-    of_links: bool,
-    state: Floats,
-    miss_m: Floats,
-) -> None:
-    """Each range's residual, with its link's own bias. An innovation would hold a vague orbit's error too."""
-    for k in range(len(sigma_m)):
-        miss_m[k] = innovation[k] if rejected[k] else z[k] * sigma_m[k]
-        if of_links:
-            miss_m[k] += state[columns[k, 1]]
+def _count_passed(receiver: Ints, transmitter: Ints, rejected: Flags, settling: Ints) -> bool:
+    """True if a ground range has passed."""
+    grounded = False
+    for k in range(len(rejected)):
+        for end in (receiver[k], transmitter[k]):
+            if not rejected[k]:
+                grounded |= end >= len(settling)
+                if end < len(settling):
+                    settling[end] = max(settling[end] - 1, 0)
+    return grounded

@@ -3,29 +3,28 @@
 import logging
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from importlib import import_module
 
 import numpy as np
 from numba.core import event
 
+from estimator.methods.batch import Batch
+from estimator.methods.dynamic.method import Dynamic
+from estimator.methods.ekf import Ekf
 from estimator.methods.epoch_cycle import Estimator
+from estimator.methods.kalman import Kalman
 from navcore import gst
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader, Settings, Station
 from navcore.message.fitting import to_ephemeris
 from navcore.orbits import orbit
 
-_MODULES = {
-    "ekf": "estimator.methods.ekf",
-    "batch": "estimator.methods.batch",
-    "dynamic": "estimator.methods.dynamic.method",
-}
+_METHODS = {"ekf": (Kalman, Ekf), "batch": (Batch, Ekf), "dynamic": (Kalman, Dynamic)}
 
 
 def make_estimator(header: RunHeader, speaks_for: Sequence[str] | None = None) -> Estimator:
     """The estimator that `header` asks for. It publishes for `speaks_for`, or for every satellite."""
-    method = header.settings.method
-    return getattr(import_module(_MODULES[method]), method.capitalize())(header, speaks_for)
+    method, motion = _METHODS[header.settings.method]
+    return Estimator(header, method(header, motion(header)), speaks_for)
 
 
 class _FirstCompilation(event.Listener):

@@ -1,4 +1,4 @@
-"""An estimator's state as bytes, and its digest."""
+"""An estimator's state as bytes, and its digest. `Stateful` says what the state is."""
 
 import hashlib
 from typing import Any
@@ -6,14 +6,13 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from estimator.filtering.stateful import Stateful
+from estimator.methods import first_version
 from navcore.errors import RingnavError
 from navcore.measurement.header import RunHeader
 
-VERSION = 1
-_LARGEST_DIGESTED = 1 << 16
-_ONLOOKER = "_misfit."
-"""Starts the names of what only watches the estimate. The first release has none of them, so a state
-without them keeps its defaults, and they are left out of the digest."""
+VERSION = 2
+_LARGEST_DIGESTED = 1 << 12
 
 
 def _run_key(header: RunHeader) -> list[Any]:
@@ -23,40 +22,45 @@ def _run_key(header: RunHeader) -> list[Any]:
     return [*key, settings.clocks] if settings.whole_messages else key
 
 
-def pack(header: RunHeader, state: dict[str, Any]) -> bytes:
-    arrays = {name: np.asarray(value) for name, value in state.items()}
-    fields = {name: [array.dtype.str, array.shape, array.tobytes()] for name, array in arrays.items()}
+def pack(header: RunHeader, estimator: Stateful) -> bytes:
+    arrays = {path: np.asarray(value) for path, _, _, value in estimator.stored()}
+    fields = {path: [array.dtype.str, array.shape, array.tobytes()] for path, array in arrays.items()}
     return msgpack.packb({"version": VERSION, "run": _run_key(header), "state": fields})
 
 
-def unpack(header: RunHeader, packed: bytes, like: dict[str, Any]) -> dict[str, Any]:
-    """The state in `packed`, which must have the names, types and ranks of `like`."""
+def unpack(header: RunHeader, packed: bytes, estimator: Stateful) -> None:
+    """Give `estimator` the state in `packed`. If that is refused, it keeps its own."""
+    restored = Stateful.copy(estimator)
     try:
         stored = msgpack.unpackb(packed)
-        if stored["version"] != VERSION:
-            raise RingnavError(f"the estimator state has version {stored['version']}; this reads {VERSION}")
+        if stored["version"] not in range(1, VERSION + 1):
+            raise RingnavError(
+                f"the estimator state has version {stored['version']}; this reads 1 to {VERSION}"
+            )
         if stored["run"] != _run_key(header):
             raise RingnavError("the estimator state belongs to another run or method")
-        state = {}
-        for name, model in like.items():
-            if name.startswith(_ONLOOKER) and name not in stored["state"]:
-                continue
-            dtype, shape, data = stored["state"][name]
-            array = np.frombuffer(data, dtype).reshape(shape).astype(np.asarray(model).dtype, casting="equiv")
-            if array.ndim != np.ndim(model):
-                raise ValueError(f"{name} has the wrong shape")
-            state[name] = array if array.ndim else array.item()
-    except (ValueError, TypeError, KeyError, msgpack.UnpackException) as error:
+        arrays = {
+            path: np.frombuffer(data, dtype).reshape(shape).copy()
+            for path, (dtype, shape, data) in stored["state"].items()
+        }
+        if stored["version"] == 1:
+            first_version.migrate(header, arrays, restored)
+        else:
+            for path, holder, name, model in list(restored.stored()):
+                array = arrays[path].astype(np.asarray(model).dtype, casting="equiv", copy=False)
+                if array.ndim != np.ndim(model):
+                    raise ValueError(f"{path} has the wrong shape")
+                setattr(holder, name, array if array.ndim else array.item())
+    except (ValueError, TypeError, KeyError, IndexError, msgpack.UnpackException) as error:
         raise RingnavError(f"the estimator state is damaged: {error}") from None
-    return state
+    vars(estimator).update(vars(restored))
 
 
-def digest(state: dict[str, Any]) -> str:
+def digest(estimator: Stateful) -> str:
     """Large arrays are sampled: a difference anywhere in a covariance reaches the estimate in one epoch."""
     summary = hashlib.sha256()
-    for name, value in state.items():
-        if name.startswith(_ONLOOKER):
-            continue
+    for path, _, _, value in estimator.stored():
         array = np.asarray(value).ravel()
-        summary.update(array[:: 1 if array.nbytes <= _LARGEST_DIGESTED else 61].tobytes())
+        whole = array.nbytes <= _LARGEST_DIGESTED or path.endswith("state")
+        summary.update(array[:: 1 if whole else 61].tobytes())
     return summary.hexdigest()[:16]

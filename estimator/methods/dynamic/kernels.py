@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-from estimator.filtering.biases import TERMS
-from estimator.filtering.covariance import block_variance
 from navcore.constants import MU, Floats, Ints
 from navcore.earth.frames import VIEW_SIZE, look, to_earth_axes
 from navcore.measurement.range_model import one_way
@@ -92,17 +90,6 @@ def long_step(
 
 
 @kernel
-def fade(state: Floats, lower: Floats, first: int, end: int, factor: float) -> None:
-    """Multiply the states from `first` to `end` by `factor`."""
-    for k in range(first, end):
-        state[k] *= factor
-        for j in range(k + 1):
-            lower[k, j] *= factor
-        for i in range(k, len(lower)):
-            lower[i, k] *= factor
-
-
-@kernel
 def locate_all(states: Floats, orientation: Floats, table: Floats, place_s: float, points: Floats) -> None:
     view = scratch(VIEW_SIZE)
     look(table, place_s, _angles(orientation, 0.0), view)
@@ -128,12 +115,13 @@ def model_ranges(
     transmitter: Ints,
     light_time: bool,
     points: Floats,
-    ranges_m: Floats,
-    partials: Floats,
-    tail_columns: Ints,
-    tail_partials: Floats,
+    filled: tuple[Floats, Floats, Ints, Floats],
 ) -> None:
-    """Like `range_model.broadcast_ranges`, with `dt_s` counted from the state's own time."""
+    """Like `range_model.broadcast_ranges`, with `dt_s` counted from the state's own time.
+
+    `filled` are the ranges, their partials, and the columns and partials of the rows' first three terms.
+    """
+    ranges_m, partials, tail_columns, tail_partials = filled
     satellites, views, moved, viewed_s = len(states), scratch(3, VIEW_SIZE), scratch(STATE_SIZE), np.nan
     view = views[2]
     for k in range(len(dt_s)):
@@ -162,33 +150,30 @@ def model_ranges(
             take(points[max(to, origin)], 0), times(1.0 if to < origin else -1.0, (dx, dy, dz))
         )
         for axis in range(3):
-            tail_columns[k, TERMS + axis] = satellites * STATE_SIZE + axis if grounded else -1
-            tail_partials[k, TERMS + axis] = turn[axis]
+            tail_columns[k, axis] = satellites * STATE_SIZE + axis if grounded else -1
+            tail_partials[k, axis] = turn[axis]
 
 
 @kernel
-def spread(
+def fill_axis_partials(
     states: Floats,
     orientation: Floats,
     table: Floats,
     place_s: float,
-    lower: Floats,
     ahead_s: float,
     axes_ahead: bool,
-) -> tuple[Floats, Floats]:
-    """Earth-fixed positions now, and three variances `ahead_s` from now.
+    partials: Floats,
+    turns: Floats,
+) -> None:
+    """Of each satellite's radial, along-track and cross-track position `ahead_s` from now.
 
-    Those are the radial, the horizontal, and the horizontal in the celestial frame. On the orbit's present
-    axes, a little of a turn counts as radial. After weeks that matters, so `axes_ahead` takes the axes
-    of the later place.
+    `partials` are by its state, and `turns` by the Earth's orientation. On the orbit's present axes, a little
+    of a turn counts as radial. After weeks that matters, so `axes_ahead` takes the axes of the later place.
     """
-    positions_m, variances = np.empty((len(states), 3)), np.zeros((len(states), 3))
-    view, change, row = np.empty(VIEW_SIZE), np.empty((EMPIRICAL, STATE_SIZE)), np.empty(STATE_SIZE)
+    view, change = np.empty(VIEW_SIZE), np.empty((EMPIRICAL, STATE_SIZE))
     look(table, place_s, _angles(orientation, 0.0), view)
-    tail = states.size
     for satellite in range(len(states)):
         position, velocity = take(states[satellite], 0), take(states[satellite], 3)
-        put(positions_m[satellite], 0, rotate(view, position))
         _transition(position, velocity, view, ahead_s, change)
         place = plus(position, ahead_s, velocity)
         if axes_ahead:
@@ -196,19 +181,11 @@ def spread(
             place = plus(plus(place, -bend / 2, position), -bend * ahead_s / 6, velocity)
         later = rotate(view, place)
         for axis, direction in enumerate(orbit_axes(place if axes_ahead else position, velocity)):
+            row = partials[3 * satellite + axis, 0]
             for j in range(STATE_SIZE):
                 row[j] = dot(direction, (change[0, j], change[1, j], change[2, j]))
             put(row, 0, plus(take(row, 0), 1.0, direction))
-            variance = block_variance(lower, satellite, row) + WHITE_ACCELERATION**2 * ahead_s**3 / 3
-            variances[satellite, 2] += abs(variance) if axis else 0.0
-            turn = _by_orientation(later, rotate(view, direction))
-            for i in range(3):
-                for j in range(STATE_SIZE):
-                    variance += 2 * turn[i] * row[j] * lower[tail + i, satellite * STATE_SIZE + j]
-                for j in range(3):
-                    variance += turn[i] * turn[j] * lower[tail + max(i, j), tail + min(i, j)]
-            variances[satellite, min(axis, 1)] += abs(variance)
-    return positions_m, variances
+            put(turns[3 * satellite + axis], 0, _by_orientation(later, rotate(view, direction)))
 
 
 @kernel

@@ -1,7 +1,7 @@
-"""What `dynamic` expects of the forces and of the Earth: how far each may be off, and how fast it wanders.
+"""What `dynamic` expects of the forces and of the Earth: how far each may be off, and its random walk.
 
-The Earth's six states are what its table misses of the pole's x and y and of the rotation angle, in metres
-at `orbit.LENGTH_M`, and their rates in metres a day.
+The Earth's six states are what its orientation parameters (EOP) miss of the pole's x and y and of the
+rotation angle, in metres at `orbit.LENGTH_M`, and their rates in metres a day.
 """
 
 import math
@@ -46,7 +46,7 @@ UNTABLED_WALK = np.array([0.01, 0.01, 0.01, 0.05, 0.05, 0.1])  # in a √day
 _MEASURED_SIGMA = np.array([0.1, 0.1, 0.01, 0.02, 0.02, 0.03])
 _MEASURED_WALK = np.array([0.01, 0.01, 0.01, 0.004, 0.004, 0.006])
 
-# A torque that the force model lacks for good turns the orbits steadily, which states that wander do not
+# A torque that the force model lacks for good turns the orbits steadily, which random walks do not
 # cover. So SISA allows for this much more, for each day since the last ground range. BDS-3's real orbits
 # turned by about 0.023 m a day over half a year (doi:10.1007/s00190-024-01857-y).
 STEADY_TURN_M = 0.03
@@ -76,7 +76,7 @@ def table_sigma(earth: EarthTable, time_ns: int) -> Floats:
     return np.hypot(_MEASURED_SIGMA, [*pole, 0.0, *(rates * min(days / _FIRST_DAYS, 1.0))])
 
 
-def table_wander(earth: EarthTable, time_ns: int) -> tuple[Floats, float]:
+def table_walk(earth: EarthTable, time_ns: int) -> tuple[Floats, float]:
     """The variance that each state gains in a day, and the days in which the rates fade."""
     days = _days_ahead(earth, time_ns)
     lasting = min(days / _FIRST_DAYS, 1.0) ** 2

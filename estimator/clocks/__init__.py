@@ -1,1 +1,0 @@
-"""Every satellite's clock, from the half differences of dual one-way ranges."""

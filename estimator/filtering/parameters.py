@@ -1,0 +1,284 @@
+"""The table of a filter's parameters. It alone writes to the state and the covariance.
+
+An entry has a key, a prior, a process model and a lifetime. The key is a `Kind` and a number, and names up
+to two ends of a range as its owner. The first entries may be blocks of 15, one for each satellite, which a
+method moves through time. Every other parameter is a random walk, or the integral of another. The column of
+a parameter that is retired is given to the next one that is added.
+"""
+
+import math
+import zlib
+from collections.abc import Callable, Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from estimator.filtering import covariance as algebra
+from estimator.filtering.covariance import Transition
+from estimator.filtering.rows import Rows
+from estimator.filtering.screening import Screened, screen
+from estimator.filtering.simd import BLOCK
+from estimator.filtering.stateful import Stateful
+from navcore import gst
+from navcore.constants import Floats, Ints
+from navcore.numerics.jit import inline, kernel
+
+# The columns of `entries` and of `models`. RATE is the column of the parameter's derivative, or −1.
+KIND, NUMBER, END, OTHER, USED_NS, RATE = range(6)
+PRIOR, WALK, LIFETIME_S = range(3)  # a variance, the variance gained in a second, and a time
+FREE = -1
+_LEAST_GROWTH = 0.02  # of the table's size, since growing copies the covariance
+
+Owner = Callable[[Sequence[str], int, int], str]
+
+
+def one_end(ends: Sequence[str], end: int, _: int) -> str:
+    return ends[end] if end >= 0 else ""
+
+
+class Kind:
+    """What a parameter is. Users see `name`, and `owner` spells out an entry's END and OTHER."""
+
+    by_code: ClassVar[dict[int, "Kind"]] = {}
+
+    def __init__(self, name: str, owner: Owner = one_end) -> None:
+        self.name, self.owner, self.code = name, owner, zlib.crc32(name.encode())
+        Kind.by_code[self.code] = self
+
+
+class Parameters(Stateful):
+    def __init__(
+        self,
+        time_ns: int,
+        satellites: int = 0,
+        block: Sequence[Kind] = (),
+        backend: algebra.Algebra | None = None,
+    ) -> None:
+        """Each of `satellites` gets a block, whose 15 parameters have the kinds `block`."""
+        self._first, self._algebra = satellites * BLOCK, backend or algebra.Algebra()
+        self.time_ns = time_ns
+        self.state = np.zeros(self._first)
+        self.lower = np.zeros((self._first, self._first))  # the covariance, with zeros above the diagonal
+        self.entries = np.full((self._first, 6), FREE, dtype=np.int64)
+        self.entries[:, KIND] = [kind.code for kind in block] * satellites
+        self.entries[:, NUMBER] = self.entries[:, END] = np.arange(self._first) // BLOCK
+        self.models = np.zeros((self._first, 3))
+
+    def blocks(self, state: Floats | None = None) -> Floats:
+        """The satellites' part of the state, or of another vector like it."""
+        return (self.state if state is None else state)[: self._first].reshape(-1, BLOCK)
+
+    def find(self, kind: Kind, numbers: Ints) -> Ints:
+        """The column of each key, or −1."""
+        columns = np.empty(len(numbers), np.int64)
+        _find(self.entries, self._first, kind.code, numbers, -1, columns)
+        return columns
+
+    def of_kind(self, *kinds: Kind) -> Ints:
+        found = self.entries[:, KIND] == kinds[0].code
+        for kind in kinds[1:]:
+            found |= self.entries[:, KIND] == kind.code
+        return found.nonzero()[0]
+
+    def keys(self, ends: Sequence[str]) -> dict[int, tuple[str, str]]:
+        """The kind and the owner of each column that is in use."""
+        return {
+            column: (Kind.by_code[code].name, Kind.by_code[code].owner(ends, end, other))
+            for column, (code, _, end, other) in enumerate(self.entries[:, :USED_NS].tolist())
+            if code != FREE
+        }
+
+    def use(self, kind: Kind, numbers: Ints) -> tuple[Ints, int]:
+        """As `find`, and their lifetimes start anew. Also counts the distinct keys that are missing.
+
+        A negative number stands for no key.
+        """
+        columns = np.empty(len(numbers), np.int64)
+        return columns, _find(self.entries, self._first, kind.code, numbers, self.time_ns, columns)
+
+    def add(
+        self,
+        kind: Kind,
+        numbers: Ints,
+        owners: tuple[Ints, Ints],
+        variance: Floats | float,
+        walk: float = 0.0,
+        lifetime_s: float = math.inf,
+    ) -> Ints:
+        """As `use`. A parameter that is missing is added, with the value zero and independent of all."""
+        columns, missing = self.use(kind, numbers)
+        if missing:
+            if not isinstance(variance, np.ndarray):
+                variance = np.full(len(numbers), variance)
+            keys, model = (kind.code, numbers, *owners, self.time_ns), (variance, walk, lifetime_s)
+            while lacking := _open(self.entries, self.models, self.lower, self._first, keys, model, columns):
+                self._grow(max(lacking, int(_LEAST_GROWTH * len(self.state))))
+        return columns
+
+    def _grow(self, count: int) -> None:
+        self.state, self.lower = np.pad(self.state, (0, count)), np.pad(self.lower, (0, count))
+        self.entries = np.pad(self.entries, ((0, count), (0, 0)), constant_values=FREE)
+        self.models = np.pad(self.models, ((0, count), (0, 0)))
+
+    def expired(self, kind: Kind) -> Ints:
+        """Those that were not used in this epoch, nor within their lifetime."""
+        return _expired(self.entries, self.models, self._first, kind.code, self.time_ns)
+
+    def retire(self, columns: Ints) -> None:
+        _retire(self.entries, self.models, self.state, self.lower, columns)
+
+    def reset(self, columns: Ints, variance: Floats | float) -> None:
+        """Forget what is known of some parameters, apart from their values."""
+        self.lower[columns], self.lower[:, columns] = 0.0, 0.0
+        self.lower[columns, columns] = self.models[columns, PRIOR] = variance
+
+    def shift(self, columns: Ints | slice | int, change: Floats | float) -> None:
+        self.state[columns] += change
+
+    def inflate(self, columns: Ints, variance: Floats | float) -> None:
+        self.lower[columns, columns] += variance
+        self.models[columns, PRIOR] += variance
+
+    def inflate_blocks(self, roots: Floats) -> None:
+        """Add to each satellite's block the outer products of its rows in `roots`."""
+        algebra.add_noise(self.lower, roots)
+
+    def inflate_along(self, directions: Floats, covariance: Floats) -> None:
+        """Let the state be off by any sum of the rows of `directions`, whose factors have `covariance`."""
+        self.lower += np.tril(directions.T @ covariance @ directions)
+
+    def add_copy(self, to: int, origin: int) -> None:
+        """Add one parameter to another."""
+        row, other = self.rows_of(np.array([to, origin]))
+        row += other
+        row[to] += row[origin]
+        self.lower[to, : to + 1], self.lower[to:, to] = row[: to + 1], row[to:]
+        self.state[to] += self.state[origin]
+
+    def constrain(self, columns: Ints, precision: Floats, mix: Floats | None = None) -> None:
+        """Measure each parameter as zero, or each row of `mix` times them.
+
+        A prior on parameters that do not move is one more measurement. So it can be given late, and a
+        negative `precision` takes so much of it back.
+        """
+        mix = np.eye(len(columns)) if mix is None else mix
+        cross = mix @ self.rows_of(columns)
+        spread = np.eye(len(mix)) + precision[:, None] * (cross[:, columns] @ mix.T)
+        gain = np.linalg.solve(spread, np.diag(precision)) @ cross
+        self.state -= (mix @ self.state[columns]) @ gain
+        self.lower -= np.tril(cross.T @ gain)
+
+    def fade(self, columns: Ints, kept: float) -> None:
+        """Multiply some parameters by `kept`, as a step of a Gauss-Markov process does."""
+        _fade(self.state, self.lower, columns, kept)
+
+    def predict(self, time_ns: int, motion: Callable[[Floats], Transition] | None = None) -> None:
+        """Move on to `time_ns`. `motion` moves the state that it is handed, and returns its F and Q."""
+        step_s, self.time_ns = (time_ns - self.time_ns) / gst.SECOND, time_ns
+        if motion:
+            self._algebra.predict(self.lower, motion(self.state))
+        _walk(self.entries, self.models, self.state, self.lower, self._first, step_s)
+
+    def screen(self, rows: Rows) -> Screened | None:
+        """Test each row against the others. None if the covariance has broken down."""
+        return screen(self._algebra.innovation_covariance(self.lower, rows), rows)
+
+    def update(self, rows: Rows, screened: Screened) -> None:
+        """Take in the rows that `screen` has just passed."""
+        self._algebra.update(self.state, self.lower, rows, screened.whitener)
+
+    def rows_of(self, columns: Ints) -> Floats:
+        """Those rows of the whole covariance."""
+        return algebra.whole_rows(self.lower, columns)
+
+
+@inline
+def _place(entries: Ints, first: int, code: int, number: int) -> int:
+    for column in range(first, len(entries)):
+        if entries[column, NUMBER] == number and entries[column, KIND] == code:
+            return column
+    return -1
+
+
+@kernel
+def _find(entries: Ints, first: int, code: int, numbers: Ints, used_ns: int, columns: Ints) -> int:
+    missing = 0
+    for k in range(len(numbers)):
+        columns[k] = _place(entries, first, code, numbers[k]) if numbers[k] >= 0 else -1
+        if columns[k] >= 0 and used_ns >= 0:
+            entries[columns[k], USED_NS] = used_ns
+        elif columns[k] < 0 <= numbers[k]:
+            is_first = True
+            for earlier in range(k):
+                is_first &= numbers[earlier] != numbers[k]
+            missing += is_first
+    return missing
+
+
+@kernel
+def _open(
+    entries: Ints, models: Floats, lower: Floats, first: int, keys: tuple, model: tuple, columns: Ints
+) -> int:
+    """Give free columns to the keys that have none. Returns at least 1 if there are too few."""
+    (code, numbers, ends, others, time_ns), (variance, walk, lifetime_s), lacking = keys, model, 0
+    for k in range(len(numbers)):
+        if columns[k] < 0 <= numbers[k]:
+            column = _place(entries, first, code, numbers[k])
+            if column < 0:
+                column = _place(entries, first, FREE, FREE)
+                if column < 0:
+                    is_first = True
+                    for earlier in range(k):
+                        is_first &= numbers[earlier] != numbers[k]
+                    lacking += is_first
+                    continue
+                entry, own = entries[column], models[column]
+                entry[KIND], entry[NUMBER], entry[END], entry[OTHER] = code, numbers[k], ends[k], others[k]
+                entry[USED_NS], lower[column, column] = time_ns, variance[k]
+                own[PRIOR], own[WALK], own[LIFETIME_S] = variance[k], walk, lifetime_s
+            columns[k] = column
+    return lacking
+
+
+@kernel
+def _expired(entries: Ints, models: Floats, first: int, code: int, time_ns: int) -> Ints:
+    columns, count = np.empty(len(entries) - first, np.int64), 0
+    for column in range(first, len(entries)):
+        silent_s = (time_ns - entries[column, USED_NS]) / gst.SECOND
+        if entries[column, KIND] == code and silent_s > 0 and silent_s >= models[column, LIFETIME_S]:
+            columns[count] = column
+            count += 1
+    return columns[:count]
+
+
+@kernel
+def _retire(entries: Ints, models: Floats, state: Floats, lower: Floats, columns: Ints) -> None:
+    for column in columns:
+        entries[column], models[column], state[column] = FREE, 0.0, 0.0
+        lower[column, :column], lower[column:, column] = 0.0, 0.0
+
+
+@kernel
+def _fade(state: Floats, lower: Floats, columns: Ints, kept: float) -> None:
+    for column in columns:
+        state[column] *= kept
+        for j in range(column + 1):
+            lower[column, j] *= kept
+        for i in range(column, len(lower)):
+            lower[i, column] *= kept
+
+
+@kernel
+def _walk(entries: Ints, models: Floats, state: Floats, lower: Floats, first: int, step_s: float) -> None:
+    for column in range(first, len(state)):
+        rate = entries[column, RATE]
+        if rate >= 0:
+            state[column] += step_s * state[rate]
+            algebra.shear(lower, column, rate, step_s)
+    for column in range(first, len(state)):
+        lower[column, column] += models[column, WALK] * step_s
+        models[column, PRIOR] += models[column, WALK] * step_s
+        rate = entries[column, RATE]
+        if rate >= 0:
+            lower[column, column] += models[rate, WALK] * step_s**3 / 3
+            lower[max(column, rate), min(column, rate)] += models[rate, WALK] * step_s**2 / 2

@@ -1,0 +1,1 @@
+"""Fault hypotheses, their tests, and the SISA and health that follow."""

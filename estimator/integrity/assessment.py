@@ -1,0 +1,109 @@
+"""From the filters and the monitor to a solution: the estimate to broadcast, and its SISA."""
+
+import numpy as np
+
+from estimator.integrity.lasting import Mixture, least_sigma
+from estimator.integrity.monitor import Monitor
+from estimator.integrity.solution import LIMB_SINE, MARGIN, ClockSolution, Solution, sisa_m
+from estimator.models.clocks.filter import ClockFilter
+from estimator.models.clocks.time_scale import ANY_TIME_M, FREQUENCY_WALK, WHITE_FREQUENCY
+from estimator.models.motion import NEVER
+from estimator.models.orbits import OrbitFilter
+from navcore import gst
+from navcore.constants import Floats
+from navcore.measurement.header import RunHeader
+
+_SPEED_M_S, _SPEED_OVER_LIGHT = 3000.0, 1.2e-5  # a satellite's, as the Earth sees it and in space
+_CLOCK_FLOOR_M = 0.003  # for the part of the links' biases that lasts
+_HEARD_NS = 15 * gst.MINUTE
+
+
+def clock_solution(
+    header: RunHeader, clocks: ClockFilter, mixture: Mixture, variance_factor: float
+) -> ClockSolution:
+    """The clocks now, and their uncertainty when the next message is due."""
+    table, scale, count = clocks.table, clocks.time_scale, len(header.initial)
+    ahead_s = float(header.settings.message_interval_s)
+    block = table.rows_of(np.arange(2 * count))[:, : 2 * count]
+    phases, mixed, rates = block[:count, :count], block[:count, count:], block[count:, count:]
+    later = phases + ahead_s * (mixed + mixed.T + ahead_s * rates)
+    later += np.diag(
+        scale.noise * (WHITE_FREQUENCY * ahead_s + scale.noise * FREQUENCY_WALK * ahead_s**3 / 3)
+    )
+
+    # A receiver's own clock takes up what most satellites have in common.
+    paired_ns = clocks.paired_ns[:count]
+    heard = (paired_ns != NEVER) & (table.time_ns - paired_ns <= max(_HEARD_NS, 2 * header.interval_ns))
+    serving = heard & ~scale.unknown
+    serving = serving if serving.any() else ~scale.unknown | scale.unknown.all()
+    apart = later.diagonal()[:, None] + later.diagonal()[serving] - 2 * later[:, serving]
+    typical = np.partition(apart, apart.shape[1] // 2, axis=1)[:, apart.shape[1] // 2]
+    serving &= typical <= 9 * np.sort(typical[serving])[apart.shape[1] // 2]
+    weights = serving / serving.sum()
+    shared = later @ weights
+    variances = np.maximum(later.diagonal() - 2 * shared + weights @ shared, 0.0)
+
+    gains = (mixture.gains[:, :count] + ahead_s * mixture.gains[:, count : 2 * count]) @ weights
+    ahead = np.array([1.0, ahead_s])
+    of_time = (
+        weights @ shared
+        + ahead @ scale.common @ ahead
+        + (mixture.covariances - mixture.loose) @ gains @ gains
+    )
+    offsets_m = np.abs((mixture.values - mixture.mean) @ gains)
+    time_sigma_m = least_sigma(mixture.weights, offsets_m[:, None], np.sqrt(np.abs(of_time))[:, None])[0]
+    time_sigma_m = ANY_TIME_M if scale.unknown.all() else float(time_sigma_m)
+
+    # A part that is cut off from a larger one keeps a time of its own, beside theirs.
+    unheard = (paired_ns != NEVER) & ~heard
+    if header.network and unheard.sum() >= max(heard.sum(), 1):
+        between = weights - unheard / unheard.sum()
+        variances += abs(between @ later @ between) + time_sigma_m**2
+    state = mixture.state(table)
+    sigma_m = np.sqrt(variance_factor * variances + _CLOCK_FLOOR_M**2)
+    return ClockSolution(state[:count], state[count : 2 * count], sigma_m, time_sigma_m)
+
+
+def solution(
+    header: RunHeader,
+    orbits: OrbitFilter,
+    mixture: Mixture,
+    monitor: Monitor,
+    clocks: tuple[ClockFilter, Mixture] | None,
+) -> Solution:
+    table, motion, count = orbits.table, orbits.motion, len(header.initial)
+    forecast, factor = motion.forecast(table, orbits.last_ground_ns), monitor.orbits.detector.variance_factor
+    offsets_m, variances = (each.reshape(-1, count, 3) for each in mixture.spread(table, forecast.rows))
+    radial = factor * (variances[..., 0] + forecast.coming_variance[:, 0])
+    horizontal = variances[..., 1] + variances[..., 2] + forecast.coming_variance[:, 1]
+
+    # The Earth's turn since the ground was last seen is known from decades of predictions. So it needs no
+    # margin, and the innovations, which know nothing of it, do not widen it.
+    earth: Floats | float = 0.0
+    if forecast.celestial_rows:
+        celestial = (
+            mixture.spread(table, forecast.celestial_rows)[1].reshape(-1, count, 3)[..., 1:].sum(axis=2)
+        )
+        earth = np.maximum(horizontal - forecast.coming_variance[:, 1] - celestial, 0.0)
+    horizontal, earth = factor * (horizontal - earth), earth + forecast.turn_m**2
+    sigma_m = np.sqrt(np.column_stack([mixture.weights @ radial, mixture.weights @ (horizontal + earth)]))
+
+    of_clocks, clock_filter = None, clocks[0] if clocks else None
+    radial += monitor.added_sigmas_m(orbits, clock_filter) ** 2
+    horizontal += earth / MARGIN**2 + (monitor.tag_doubt_s * _SPEED_M_S) ** 2
+    if clocks and monitor.clocks:
+        of_clocks = clock_solution(header, *clocks, monitor.clocks.detector.variance_factor)
+        radial += of_clocks.sigma_m**2
+        # With the common time off, a receiver looks for the satellite at the wrong moment.
+        horizontal += (of_clocks.time_sigma_m * _SPEED_OVER_LIGHT) ** 2
+    apart_m = np.abs(offsets_m[..., 0]) + LIMB_SINE * np.hypot(offsets_m[..., 1], offsets_m[..., 2])
+    state = mixture.state(table)
+    return Solution(
+        positions_m=motion.locate(state, table.time_ns)[:count, :3],
+        sigma_m=sigma_m,
+        sisa_m=least_sigma(mixture.weights, apart_m, sisa_m(np.sqrt(radial), np.sqrt(horizontal))),
+        doubts=monitor.doubts(orbits, clock_filter),
+        span_s=forecast.span_s,
+        elements=motion.elements(state, table.time_ns),
+        clocks=of_clocks,
+    )

@@ -1,0 +1,79 @@
+"""What the monitor has found, in words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimator.filtering.parameters import END, KIND, Parameters
+from estimator.filtering.stateful import Stateful
+from estimator.integrity.hypotheses import HYPOTHESES, POSITION, RISK, TAGS, Hypothesis
+from estimator.integrity.lasting import EVERY_STATION, Mixture
+from navcore import gst
+from navcore.constants import LIGHT_SPEED
+from navcore.measurement.header import RunHeader
+from navcore.message.status import FINDING, Event
+
+_CERTAIN = 0.99
+_RETOLD = 1.3  # a finding is told again when its size has changed by this factor
+
+
+class Log:
+    """The events of one epoch. An end's index names the subject, and any other number the whole run."""
+
+    def __init__(self, ends: Sequence[str], time_ns: int) -> None:
+        self._ends, self.time_ns, self.events = ends, time_ns, list[Event]()
+
+    def add(self, kind: str, end: int, text: str, fault: str = "", size: float | None = None) -> None:
+        subject = self._ends[end] if 0 <= end < len(self._ends) else ""
+        self.events.append(Event(self.time_ns, kind, subject, text, fault, size))
+
+
+class Findings(Stateful):
+    def __init__(self, header: RunHeader) -> None:
+        self._ends = header.ends
+        self.told = np.zeros((len(HYPOTHESES), len(self._ends) + 1))  # the sizes. The last is the whole's
+
+    def tell(self, log: Log, fault: Hypothesis, end: int, size: float, text: str, anew: bool = False) -> None:
+        """With `anew`, this is another fault than any that was told before."""
+        place = HYPOTHESES.index(fault), end
+        if anew or not 1 / _RETOLD < size / (self.told[place] or np.inf) < _RETOLD:
+            self.told[place] = size
+            log.add(FINDING, end, text, fault.name, float(size))
+
+    def tell_stations(self, log: Log, mixture: Mixture, table: Parameters) -> None:
+        for (fault, end), (weight, _) in mixture.causes.items():
+            if weight < _CERTAIN:
+                if weight < RISK**0.5:
+                    self.told[HYPOTHESES.index(fault), end] = 0.0
+                continue
+            kinds, ends = table.entries[mixture.columns][:, [KIND, END]].T
+            owned = (ends == end) | (end == EVERY_STATION)
+            values = np.array([mixture.mean[owned & (kinds == kind.code)] for kind in fault.kinds])
+            sizes = np.linalg.norm(values, axis=0) if fault is POSITION else values[0]
+            what = fault.name.removeprefix("station-")
+            if end == EVERY_STATION:
+                names = (self._ends[k] for k in dict.fromkeys(ends.tolist()))
+                each = ", ".join(f"{name} {size:.2f} m" for name, size in zip(names, sizes, strict=True))
+                self.tell(
+                    log, fault, end, np.abs(sizes).max(), f"the {what}s of several stations seem off: {each}"
+                )
+                continue
+            name, size = self._ends[end], sizes[0]
+            if fault is POSITION:
+                up, east, north = values[:, 0]
+                text = f"{name} seems {size:.2f} m off (east {east:.2f}, north {north:.2f}, up {up:.2f})"
+            elif fault.of_clocks:
+                text = f"{name}'s clock seems {size / LIGHT_SPEED * 1e9:.3g} ns off, or {size:.2f} m"
+            else:
+                text = f"{name}'s ranges seem to have a delay of {size:.2f} m"
+            self.tell(log, fault, end, size, text)
+
+    def tell_tags(self, log: Log, offset_s: float) -> None:
+        self.tell(log, TAGS, -1, offset_s, tags_text(offset_s, log.time_ns))
+
+
+def tags_text(offset_s: float, time_ns: int) -> str:
+    is_utc = abs(offset_s + gst.leap_seconds(time_ns)) < 0.5
+    return (
+        f"the time tags seem {abs(offset_s):.3g} s {'late' if offset_s > 0 else 'early'}" + ": UTC?" * is_utc
+    )

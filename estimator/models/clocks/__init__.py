@@ -1,0 +1,1 @@
+"""The clocks: dual links, and the filter of every clock's phase and frequency."""

@@ -1,0 +1,193 @@
+"""Each link's own bias, and how widely those scatter.
+
+A bias lives until its link has been silent for its lifetime, whatever other links its ends make meanwhile.
+The lifetime is the longest silence after which a link has lately come back, so links that take turns keep
+their biases, and a ring that never returns to a link carries none that have ended. Where links give one range
+each, they need no parameter, and their bias is noise.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from estimator.filtering.parameters import END, LIFETIME_S, OTHER, PRIOR, Kind, Parameters
+from estimator.filtering.rows import Rows
+from estimator.filtering.screening import Screened
+from estimator.models.common_biases import COMMON_BIAS
+from estimator.models.term import Ranges, Term, both_ends, sums_as_biases
+from navcore import gst
+from navcore.constants import Flags, Floats, Ints
+from navcore.measurement.header import RunHeader
+from navcore.message.status import Bias
+from navcore.numerics.jit import inline, kernel
+
+LINK_BIAS = Kind("link bias", both_ends)
+LINK_SIGMA_M = 0.03
+LASER_SIGMA_M = 0.02  # of a pass
+
+_WALK = 0.002**2 / 3600  # m²/s
+_LONGEST_LIFE_S = 1800.0  # also that of a laser pass, which is silent for minutes at a time
+_LIFE_MEMORY_S = 7200.0
+_MOST_LINKS_AN_END = 12
+_RANGES_REMEMBERED, _FEW_REPEATED = 200.0, 0.02
+ISL, GSR, LASER = range(3)  # inter-satellite links, and radio and laser links to the ground
+_VARIANCE, _LEAST, _REMEMBERED, _LIFE_S, _REPEATED = range(5)
+
+
+class Scatter(NamedTuple):
+    """The σ of a link's bias at first and at least, and over how many links it is learnt."""
+
+    first_m: float
+    least_m: float
+    remembered: float = math.inf
+
+
+class Links(Term):
+    kinds = (LINK_BIAS,)
+    lasting = False
+
+    def __init__(self, header: RunHeader, between_satellites: Scatter, to_ground: Scatter) -> None:
+        """With a scatter of zero, a link has a bias only once the integrity monitor has given it one."""
+        super().__init__(header)
+        count = len(self._ends)
+        self._classes = np.where(self._laser, LASER, np.arange(count) >= self._satellites).astype(np.int64)
+        self._interval_s = header.interval_ns / gst.SECOND
+        self.latest = np.full(
+            (count, count, 2), -1
+        )  # each pair's label and time, by receiver and transmitter
+        scatters = between_satellites, to_ground, Scatter(LASER_SIGMA_M, LASER_SIGMA_M)
+        lives_s = self._interval_s, 3 * self._interval_s, _LONGEST_LIFE_S
+        self._least_lives_s = np.array([0.0, *lives_s[1:]])
+        self.classes = np.array(
+            [
+                (scatter.first_m**2, scatter.least_m**2, scatter.remembered, life_s, 1.0)
+                for scatter, life_s in zip(scatters, lives_s, strict=True)
+            ]
+        )
+
+    def sigma_m(self, link_class: int) -> float:
+        return math.sqrt(self.classes[link_class, _VARIANCE])
+
+    def add_to(self, rows: Rows, ranges: Ranges, table: Parameters) -> None:
+        epoch = ranges.epoch
+        ends = epoch.receiver, epoch.transmitter
+        wanted, variance = _recognise(
+            epoch.link, *ends, table.time_ns, self._classes, self.latest, self.classes, ranges.repeated
+        )
+        columns, _ = table.use(LINK_BIAS, epoch.link)
+        _set_lifetimes(columns, self._classes, ranges.high, self.classes, self._least_lives_s, table.models)
+        if len(ended := table.expired(LINK_BIAS)):
+            links = ended, table.entries, table.models, table.state, table.lower
+            _learn_from_ended(*links, self._classes, self.classes)
+            table.retire(ended)
+        _merge(columns, table.add(LINK_BIAS, wanted, ends, variance, _WALK), variance, rows.variance)
+        _set_lifetimes(columns, self._classes, ranges.high, self.classes, self._least_lives_s, table.models)
+        rows.add(columns)
+
+    def learn(self, rows: Rows, ranges: Ranges, screened: Screened, table: Parameters) -> None:
+        self.classes[:LASER, _LIFE_S] *= math.exp(-self._interval_s / _LIFE_MEMORY_S)
+        if self.classes[ISL, _REPEATED] < _FEW_REPEATED:
+            lone = (ranges.high < self._satellites) & ~ranges.repeated
+            _learn_from_lone(screened.w[lone], screened.precision[lone], self.classes)
+        elif self.classes[ISL, _LIFE_S] > self._interval_s:
+            links = table.of_kind(LINK_BIAS)
+            if len(links) > _MOST_LINKS_AN_END * len(self._ends):
+                table.models[links, LIFETIME_S] *= 0.9
+                self.classes[ISL, _LIFE_S] *= 0.9
+
+    def inflate_link(self, table: Parameters, receiver: int, transmitter: int, sigma_m: float) -> None:
+        """Let the bias of the link that these two ends have open be so far off."""
+        label, owners = self.latest[receiver, transmitter, :1].copy(), np.array([[receiver], [transmitter]])
+        columns = table.add(LINK_BIAS, label, (owners[0], owners[1]), 0.0, _WALK, 3 * self._interval_s)
+        table.inflate(columns, sigma_m**2)
+
+    def biases(self, table: Parameters) -> list[Bias]:
+        """Each open link's, with the common bias."""
+        links, common = table.of_kind(LINK_BIAS), table.of_kind(COMMON_BIAS)
+        if not (len(common) and self.classes[ISL, _VARIANCE]):
+            return []
+        mix, pairs = np.eye(len(table.state))[links], table.entries[links, END : OTHER + 1]
+        for row, link_class in zip(mix, self._classes[pairs.max(axis=1)].tolist(), strict=True):
+            row[common[link_class : link_class + 1]] = 1.0
+        return sums_as_biases(table, [both_ends(self._ends, *pair) for pair in pairs.tolist()], mix)
+
+
+@kernel
+def _recognise(
+    link: Ints,
+    receiver: Ints,
+    transmitter: Ints,
+    time_ns: int,
+    class_of: Ints,
+    latest: Ints,
+    classes: Floats,
+    repeated: Flags,
+) -> tuple[Ints, Floats]:
+    """The labels of the links that need a parameter, with −1 for the others, and each link's variance."""
+    wanted, variance = link.copy(), np.empty(len(link))
+    for k in range(len(link)):
+        last, own = latest[receiver[k], transmitter[k]], classes[class_of[max(receiver[k], transmitter[k])]]
+        silence_s = (time_ns - last[1]) / gst.SECOND
+        again = last[0] == link[k] and silence_s <= _LONGEST_LIFE_S
+        if again:
+            own[_LIFE_S] = max(own[_LIFE_S], silence_s)
+        own[_REPEATED] += (again - own[_REPEATED]) / _RANGES_REMEMBERED
+        last[0], last[1], variance[k] = link[k], time_ns, own[_VARIANCE]
+        repeated[k] = again or own[_VARIANCE] == 0
+        if own[_VARIANCE] == 0 or (own[_REPEATED] < _FEW_REPEATED and not again):
+            wanted[k] = -1
+    return wanted, variance
+
+
+@kernel
+def _set_lifetimes(
+    columns: Ints, class_of: Ints, high: Ints, classes: Floats, least_s: Floats, models: Floats
+) -> None:
+    for k in range(len(columns)):
+        if columns[k] >= 0:
+            own = class_of[high[k]]
+            models[columns[k], LIFETIME_S] = max(classes[own, _LIFE_S], least_s[own])
+
+
+@kernel
+def _merge(columns: Ints, added: Ints, variance: Floats, noise: Floats) -> None:
+    for k in range(len(columns)):
+        columns[k] = max(columns[k], added[k])
+        if columns[k] < 0:
+            noise[k] += variance[k]
+
+
+@inline
+def _learn(classes: Floats, link_class: int, seen: float, square: float) -> None:
+    """A step up the likelihood of the scatter.
+
+    The ranges have `seen` that share of one link's variance, and `square` should be 1 on average.
+    """
+    own, ground = classes[link_class], classes[GSR]
+    before = own[_VARIANCE]
+    if seen > 0 and before > 0:
+        # The less the ranges see of a bias, the longer a step has to be.
+        step = seen * (min(square, 9.0) - 1) / (own[_REMEMBERED] * max(seen, 0.3))
+        own[_VARIANCE] = max(before * math.exp(step), own[_LEAST])
+        # Links to the ground are few, so they follow the others until they show otherwise.
+        if link_class == ISL:
+            learns = math.isfinite(ground[_REMEMBERED])
+            following = ground[_VARIANCE] * own[_VARIANCE] / before if learns else own[_VARIANCE]
+            ground[_VARIANCE] = max(following, ground[_LEAST])
+
+
+@kernel
+def _learn_from_ended(
+    ended: Ints, entries: Ints, models: Floats, state: Floats, lower: Floats, class_of: Ints, classes: Floats
+) -> None:
+    for column in ended:
+        link_class, prior = class_of[max(entries[column, END], entries[column, OTHER])], models[column, PRIOR]
+        seen = 1 - lower[column, column] / prior
+        _learn(classes, link_class, seen, state[column] ** 2 / (seen * prior))
+
+
+@kernel
+def _learn_from_lone(w: Floats, precision: Floats, classes: Floats) -> None:
+    for k in range(len(w)):
+        _learn(classes, ISL, classes[ISL, _VARIANCE] * precision[k], w[k] ** 2)
