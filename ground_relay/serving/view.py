@@ -26,7 +26,7 @@ _DRAWN = ("sisre_m", "sisre_orb_m", "upload_m")
 _MOST_EVENTS, _MOST_REJECTIONS = 60, 5
 _MOST_FAULTS, _MOST_PRESENT_FAULTS = 100, 8
 _START_UP_NS = gst.HOUR  # a satellite that has not been healthy by then is no longer said to be starting
-_SWAMPED = 10  # times the usual σ of an innovation
+_DOMINATING = 10  # times the usual σ of an innovation
 
 
 def message_ages_s(state: RelayState) -> dict[str, float]:
@@ -57,7 +57,7 @@ def view(state: RelayState, planned: Plan, switched: "Switched | None" = None) -
         "clocks": header.settings.whole_messages,
         "sigma_time_m": max((_known(s.sigma_time_m) or 0 for s in state.status.values()), default=0) or None,
         "feed_connected": state.feed_connected,
-        "ring_ranges": links.total() - ground_ranges,
+        "inter_satellite_ranges": links.total() - ground_ranges,
         "ground_ranges": ground_ranges,
         "rejected_ranges": state.event_counts["rejected"],
         "links": sorted(links),  # of indices into the satellites, then the stations
@@ -107,7 +107,7 @@ def _satellites(state: RelayState, header: RunHeader) -> list[dict[str, Any]]:
                 "age_s": ages_s.get(name),
                 "iodnav": message and message.iodnav,
                 "residual_rms_m": ranged and _known(ranged.residual_rms_m),
-                "swamped": arriving and expected_m.get(name, 0) > _SWAMPED * usual_m,
+                "first_ranges": arriving and expected_m.get(name, 0) > _DOMINATING * usual_m,
                 "sigma_clock_m": status and _known(status.sigma_clock_m),
                 "normalised_rms": ranged and _known(ranged.normalised_rms),
                 "used": status and status.used,

@@ -25,5 +25,5 @@ def sparing_the_results(folder: Path) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        text = "no %s was written (%s); the other results are whole, and `ringnav report %s` tries again"
+        text = "no %s was written (%s); the other results are intact, and `ringnav report %s` tries again"
         logging.getLogger(__name__).warning(text, REPORT, error, folder)

@@ -14,6 +14,7 @@ from ringnav.report.sections.accuracy import BASELINES, baseline_curve, flagged_
 from ringnav.report.series import Trace, colour, line, shading, time_axis, time_unit
 
 Curve = tuple[str, Floats, Floats]
+_LEGEND_ROW_PX = 24
 _ALIKE_SHARE = 0.01  # of a run's length
 
 
@@ -25,7 +26,7 @@ class Measure(NamedTuple):
     curve: str
 
 
-WITH_CLOCKS, ORBITS_ALONE = Measure("SiSRE", "sisre_m", "whole"), Measure("SiSRE_orb", "sisre_orb_m", "orbit")
+WITH_CLOCKS, ORBITS_ALONE = Measure("SiSRE", "sisre_m", "sisre"), Measure("SiSRE_orb", "sisre_orb_m", "orbit")
 
 
 def leading_measure(run: Results) -> Measure:
@@ -42,6 +43,7 @@ class Shade(NamedTuple):
     label: str
     spans: list[tuple[float, float]]
     run: int | None  # whose colour it takes; None if every run had these outages
+    lane: tuple[float, float] = (0, 1)  # its part of the plot's height, so that no two colours mix
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,8 @@ class Comparison:
             if labels:
                 label = f"{what}, in {whose}" if len(self.runs) > 1 else what
                 shades.append(Shade(label, run.outage_spans(self.unit[0]), None if shared else group[0]))
-        return shades
+        count = len(shades)
+        return [shade._replace(lane=(1 - (k + 1) / count, 1 - k / count)) for k, shade in enumerate(shades)]
 
     @cached_property
     def measures(self) -> dict[int, Measure]:
@@ -137,9 +140,11 @@ class Comparison:
 
     def over_time(self, title: str, data: list[Trace], axis: dict[str, Any], height: int = 300) -> Html:
         shapes = []
-        for label, spans, run in self.shades:
+        for label, spans, run, (low, high) in self.shades:
             own = {} if run is None else {"fillcolor": colour(run), "opacity": 0.14}
-            shapes += [{**shape, "name": label, "legendgroup": label, **own} for shape in shading(spans)]
+            own |= {"name": label, "legendgroup": label, "y0": low, "y1": high}
+            shapes += [{**shape, **own} for shape in shading(spans)]
+        height += _LEGEND_ROW_PX * max(len(data) + len(self.shades) - 3, 0) // 2
         across = time_axis(max(run.span_ns for run in self.runs))
         return chart(title, data, height, xaxis=across, yaxis=axis, shapes=shapes, showlegend=True)
 

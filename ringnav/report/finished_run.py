@@ -45,7 +45,7 @@ class Results:
 
     @cached_property
     def unit_ns(self) -> int:
-        """Of the time axis."""
+        """The unit of the time axis."""
         return time_unit(self.span_ns)[0]
 
     @cached_property
@@ -63,7 +63,7 @@ class Results:
 
     @cached_property
     def outages_ns(self) -> list[tuple[int, int]]:
-        """Each one's beginning and end, from the start of the run."""
+        """Each outage's beginning and end, from the start of the run."""
         instant, start_ns = gst.instant, self.start_ns
         return [
             (instant(o["start"]) - start_ns, instant(o["end"]) - start_ns) for o in self.summary["outages"]
@@ -93,7 +93,7 @@ class Results:
 
 def read_results(folder: Path) -> Results:
     """A folder with a log and no summary, as a lone relay or a killed run leaves it, will do too."""
-    # These bring the relay's and the simulator's libraries, which `estimate` has no time for.
+    # These bring the relay's and the simulator's libraries, which would slow the start of `estimate`.
     from ringnav.results.recording import Recording
     from sim_feed.truth.store import load_truth
 
@@ -104,7 +104,7 @@ def read_results(folder: Path) -> Results:
     recording = Recording.read(log)
     truth = load_truth(stored) if stored.exists() else None
     if recording.cut:
-        logging.getLogger(__name__).warning("%s is cut short: the plots show what is whole of it", log)
+        logging.getLogger(__name__).warning("%s is cut short: the plots show the part that is intact", log)
     if summary is None:
         return Results(folder, recording.summary("relay", truth, {}), recording.tally)
     if "scored_from" in summary and truth is None:

@@ -15,7 +15,7 @@ from ringnav.report.sections.accuracy import BASELINES
 from ringnav.report.series import tick_text
 
 _LEGEND_CHARACTERS = 120  # that fit across the picture
-_STYLES = {"ageing": ("--", "#8c8c8c"), "coasting": ("-.", "#333333"), "floor": (":", "#000000")}
+_STYLES = {"ageing": ("--", "#8c8c8c"), "coasting": ("-.", "#333333"), "eop": (":", "#000000")}
 
 
 def write_picture(path: Path, runs: Sequence[Results]) -> None:
@@ -24,10 +24,10 @@ def write_picture(path: Path, runs: Sequence[Results]) -> None:
         raise RingnavError("--plot draws the error against the truth, and no folder has a truth.npz")
     with figure_file(path, 9, 4.4) as figure:
         axes, patches = figure.subplots(), {}
-        for label, spans, run in comparison.shades:
+        for label, spans, run, lane in comparison.shades:
             tint = "#e69f00" if run is None else COLOURS[run % len(COLOURS)]
             for first, last in bands(spans):
-                patches[label] = axes.axvspan(first, last, color=tint, alpha=0.13, linewidth=0)
+                patches[label] = axes.axvspan(first, last, *lane, color=tint, alpha=0.13, linewidth=0)
         lines = [axes.plot(x, y, color=COLOURS[k % len(COLOURS)])[0] for k, (_, x, y) in own.items()]
         # Given by hand, since matplotlib drops a label that begins with an underscore.
         labels = [label for label, _, _ in own.values()]

@@ -10,9 +10,9 @@ from ringnav.report.differences import differences
 from ringnav.report.document import Html, chart, note, section, side_by_side, table, tag, write_page
 from ringnav.report.finished_run import Results
 from ringnav.report.scored_file import ScoredFile, how_scored
-from ringnav.report.sections.accuracy import BASELINES, SPARED
+from ringnav.report.sections.accuracy import BASELINES, UNHEALTHY_NOTE
 from ringnav.report.sections.headline import CLOCK_HEADS, FIGURE_HEADS, clock_cells, figure_cells, time_text
-from ringnav.report.sections.self_checks import promised_curves, residual_curves
+from ringnav.report.sections.self_checks import residual_curves, stated_curves
 from ringnav.report.series import Trace, colour, length_axis, line, numbers
 from ringnav.results.outage_figures import MOST_SCORED
 from ringnav.results.terminal_text import COLUMNS, length_text, percent_text
@@ -48,7 +48,8 @@ def _ranking(comparison: Comparison) -> tuple[str, list[str]]:
     errors_m = {k: runs[k].summary[measure.key] for k, measure in measures.items()}
     shares = {k: runs[k].summary["availability"] for k in measures}
     # A run that falls silent when it is lost would otherwise win by what it leaves out.
-    rivals = [k for k in measures if shares[k] >= max(shares.values()) - _COMPARABLE_AVAILABILITY]
+    served = {k: min(shares[k], _fix_availability(runs[k])) for k in measures}
+    rivals = [k for k in measures if served[k] >= max(served.values()) - _COMPARABLE_AVAILABILITY]
     least_m = min(errors_m[k] for k in rivals)
     best = [k for k in rivals if errors_m[k] <= least_m * (1 + _TIE)]
     results = [
@@ -65,7 +66,7 @@ def _ranking(comparison: Comparison) -> tuple[str, list[str]]:
     else:
         lead = f"{labels[best[0]]} did best, with {results[0]}."
     if len(rivals) < len(measures):
-        notes.append("An error counts only healthy messages, so availability is compared first.")
+        notes.append("Errors count only healthy messages, so availability, also of a fix, is compared first.")
     if len(set(measures.values())) > 1:
         notes.append(
             "A run that estimates clocks is ranked by SiSRE, and one that does not by SiSRE_orb, which has no"
@@ -81,6 +82,11 @@ def _ranking(comparison: Comparison) -> tuple[str, list[str]]:
     return lead, notes
 
 
+def _fix_availability(run: Results) -> float:
+    share = run.summary.get("fix_availability")
+    return 1.0 if share is None else float(share)
+
+
 def _verdict(comparison: Comparison) -> Html:
     pairs = list(zip(comparison.labels, (run.summary for run in comparison.runs), strict=True))
     lead, notes = _ranking(comparison)
@@ -90,10 +96,10 @@ def _verdict(comparison: Comparison) -> Html:
     )
     heads = ["", *FIGURE_HEADS, "within 3 SISA", "residuals"]
     tables = [table(heads, rows)]
-    if whole := [(label, s) for label, s in pairs if s.get("sisre_m") is not None]:
+    if with_clocks := [(label, s) for label, s in pairs if s.get("sisre_m") is not None]:
         cells = (
             [label, *clock_cells(s), *(length_text(s.get(key)) for key in _PERCENTILES.values())]
-            for label, s in whole
+            for label, s in with_clocks
         )
         tables.insert(0, table(["", *CLOCK_HEADS, *_PERCENTILES], cells))
     return section("Verdict", tag("p", lead, css="lead"), *tables, *map(note, notes))
@@ -127,7 +133,9 @@ def _accuracy(comparison: Comparison) -> list[Html]:
         section(
             "Error over time",
             comparison.over_time("", data, axis, 420),
-            note(f"RMS over all satellites. {SPARED}" + " Broken lines show the orbits alone." * clocks),
+            note(
+                f"RMS over all satellites. {UNHEALTHY_NOTE}" + " Broken lines show the orbits alone." * clocks
+            ),
         ),
         section(
             "Over the scored span",
@@ -147,7 +155,7 @@ def _self_checks(comparison: Comparison) -> Html:
         ("Normalised residuals", "", {"title": "RMS of residual / σ", "rangemode": "tozero"}, []),
     ]
     for k, run, x in comparison.each():
-        curves = *promised_curves(run), *residual_curves(run)
+        curves = *stated_curves(run), *residual_curves(run)
         for (_, unit, _, data), y in zip(panels, curves, strict=True):
             data.append(comparison.line(k, x, y, unit))
     charts = (comparison.over_time(title, data, axis) for title, _, axis, data in panels)

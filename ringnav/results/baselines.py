@@ -1,4 +1,4 @@
-"""What to set beside a run that has lost its ground: satellites that only coast, and the Earth's floor."""
+"""Baselines for a run that has lost the ground: orbits that are only propagated, and the EOP error."""
 
 import logging
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ Losses = dict[int | None, int]
 
 
 def has_real_earth(scenario: Mapping[str, object] | None) -> bool:
-    """A user's own precise orbits have it, and of the built-in truths all but the ideal one."""
+    """Whether the truth turns with the real Earth, as precise orbits and the realistic built-in truth do."""
     constellation = (scenario or {}).get("constellation")
     if not isinstance(constellation, Mapping):
         return True
@@ -60,15 +60,15 @@ class WithoutGround:
         inside = (reference.times_ns >= self.first_ns) & (reference.times_ns <= self.last_ns)
         if self._coast is None or not inside.any():
             return None
-        times_ns, misses_m = reference.times_ns[inside], np.full((*reference.states.shape[:2], 3), np.nan)
+        times_ns, errors_m = reference.times_ns[inside], np.full((*reference.states.shape[:2], 3), np.nan)
         orbits = self._coast.orbits(int(times_ns[0]), int(times_ns[-1]))
         for column, satellite in enumerate(reference.satellites):
-            misses_m[inside, column] = (
+            errors_m[inside, column] = (
                 orbits.states(satellite, times_ns) - reference.states[inside, column]
             )[:, :3]
-        return reference.displaced(misses_m)
+        return reference.displaced(errors_m)
 
-    def floor_m(self, times_ns: Ints) -> Floats:
+    def eop_error_m(self, times_ns: Ints) -> Floats:
         """The SiSRE_orb that an uploaded Earth orientation alone costs while the ground is lost, or NaN."""
         from ringnav.scenario.earth_tables import floor_m
 

@@ -31,7 +31,7 @@ class ErrorCurves:
         values_m = {"orbit": errors.sisre_orb_m, "sisa": errors.sisa_m, "worst user": errors.worst_user_m}
         values_m |= {name: errors.error_m[..., axis] for axis, name in enumerate(AXES)}
         if not np.isnan(errors.time_offset_m).all():
-            values_m |= {"whole": errors.whole_sisre_m, "clock": errors.clock_m}
+            values_m |= {"sisre": errors.whole_sisre_m, "clock": errors.clock_m}
             values_m |= {"time offset": errors.time_offset_m, "position": errors.position_m}
         for name, values in values_m.items():
             pool.add_squares(name, places, values)
@@ -54,7 +54,7 @@ class ErrorCurves:
 
     @property
     def dots(self) -> Floats:
-        """Rows as in `MessageErrors`: an even sample, and the messages furthest over their promise."""
+        """Rows as in `MessageErrors`: an even sample, and the messages with the largest error over SISA."""
         return np.unique(np.concatenate([self._sample, self._furthest]), axis=0)
 
 

@@ -19,7 +19,7 @@ class Bins:
 
     @classmethod
     def over(cls, start_ns: int, span_ns: int, interval_ns: int) -> Self:
-        """Of whole message intervals, so that the rise of the error within each makes no false pattern."""
+        """Each bin spans whole message intervals, so the error's growth within one is not aliased."""
         width_ns = max(1, math.ceil(span_ns / interval_ns / MOST_POINTS)) * interval_ns
         return cls(start_ns, width_ns, span_ns // width_ns + 1)
 
@@ -27,7 +27,7 @@ class Bins:
         return np.clip((times_ns - self.start_ns) // self.width_ns, 0, self.count - 1)
 
     def x(self, unit_ns: int) -> Floats:
-        """Where each begins."""
+        """The time at which each bin begins."""
         return np.arange(self.count, dtype=np.float64) * (self.width_ns / unit_ns)
 
 
@@ -68,7 +68,7 @@ class Pool:
             return np.divide(*self.sums(name))
 
     def rms(self, name: str) -> Floats:
-        """Of what `add_squares` was given."""
+        """The RMS of the values that `add_squares` was given."""
         return np.sqrt(self.mean(name))
 
     def most(self, name: str) -> Floats:

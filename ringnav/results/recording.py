@@ -58,7 +58,7 @@ class Recording:
         Over a data network every epoch is, as it tells what the links have carried.
         """
         state, tally, header, external = self.state, self.tally, self.run.header, self.run.external
-        whole_ns, told_ns, epoch = header.epoch_count * header.interval_ns, 0, None
+        length_ns, told_ns, epoch = header.epoch_count * header.interval_ns, 0, None
         tally.ages = DataAges(header) if header.network else None
         for topic, time_ns, data in reader.packed():
             if topic == "ephemeris":
@@ -72,7 +72,7 @@ class Recording:
                 if tally.ages:
                     tally.ages.add(read_epoch(reader.unpack(topic, data), self.run))
                 if time_ns - header.start_ns >= told_ns:
-                    progress.tell(_WORK, told_ns, None if self.run.open_ended else whole_ns)
+                    progress.tell(_WORK, told_ns, None if self.run.open_ended else length_ns)
                     told_ns += _TELL_EVERY_NS
             elif topic != "score":
                 body = reader.unpack(topic, data)
@@ -82,7 +82,7 @@ class Recording:
                 self._take(topic, body)
         if epoch is not None:
             self._take("epoch", reader.unpack("epoch", epoch))
-        progress.tell(_WORK, whole_ns, whole_ns)
+        progress.tell(_WORK, length_ns, length_ns)
 
     def _take(self, topic: str, body: Body) -> None:
         self.state.apply(topic, body)
@@ -95,14 +95,14 @@ class Recording:
 
     @property
     def epochs_done(self) -> int:
-        """By every estimator of ours."""
+        """The number of epochs that every estimator of ours has finished."""
         nodes = (node for name, node in self.state.nodes.items() if name not in self.run.external)
         done = {satellite: node.recorded for node in nodes for satellite in node.satellites}
         ours = set(self.run.header.satellites) - set(self.run.external)
         return min([self.state.entries["epoch"], *(done.get(satellite, 0) for satellite in ours)])
 
     def outages(self) -> list[OutageSpan]:
-        """The planned ones, and those that were commanded."""
+        """The planned outages, and those that were commanded."""
         header = self.run.header
         spans = [
             OutageSpan(o["label"], o["start_ns"], o["end_ns"], tuple(o["subjects"]) * (o["kind"] == "ground"))

@@ -25,7 +25,7 @@ Span = tuple[int, int]
 
 
 class SpanScores:
-    """Our figures over a span, and the SiSRE_orb of what they are set beside."""
+    """Our figures over a span, and the SiSRE_orb of the baselines."""
 
     def __init__(self, satellites: Sequence[str]) -> None:
         self.own = Sums(satellites)
@@ -87,13 +87,13 @@ class RunScores:
         self.world.add(scored)
         others_m = {"ageing": ageing.sisre_orb_m}
         if self._lost:
-            others_m["floor"] = self._lost.floor_m(times_ns)[:, None]
+            others_m["eop"] = self._lost.eop_error_m(times_ns)[:, None]
             if coasting := self._lost.coasting(reference):
                 self._coasting.add(coasting.between(*self._lost_span))
                 others_m["coasting"] = coasting.sisre_orb_m
         self._add_to_spans(errors, others_m)
         if not self._overtaken:
-            self._race(times_ns, errors.sisre_orb_m, ageing.sisre_orb_m)
+            self._compare_with_upload(times_ns, errors.sisre_orb_m, ageing.sisre_orb_m)
         if (errors.has_truth.any(axis=1) & (errors.message < 0).all(axis=1)).any():
             others_m["flagged"] = reference.received(rows, heed_health=False).sisre_orb_m
         for name, values_m in others_m.items():
@@ -113,8 +113,8 @@ class RunScores:
             for name, (squares_m2, counts) in by_time.items():
                 scores.add_other(name, squares_m2[inside].sum(), counts[inside].sum())
 
-    def _race(self, times_ns: Ints, own_m: Floats, upload_m: Floats) -> None:
-        """For how long from the start the last upload is better than the messages."""
+    def _compare_with_upload(self, times_ns: Ints, own_m: Floats, upload_m: Floats) -> None:
+        """Find until when the last upload is better than the messages."""
         both = np.isfinite(own_m + upload_m)
         own_m2, upload_m2 = (np.where(both, values_m**2, 0.0).sum(axis=1) for values_m in (own_m, upload_m))
         overtaken = np.logical_or.accumulate(own_m2 < upload_m2)
@@ -137,6 +137,6 @@ class RunScores:
                 "scored_to": gst.isoformat(self._lost_span[1]),
                 **scores.own.figures().entries(clocks),
                 "no_ranges": self._coasting.figures().entries(clocks=False),
-                "floor_sisre_orb_m": scores.other_m("floor"),
+                "floor_sisre_orb_m": scores.other_m("eop"),
             }
         return entries

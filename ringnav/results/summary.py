@@ -22,7 +22,7 @@ from ringnav.scoring.figures import Figures
 from ringnav.scoring.integrity import HEADLINE
 
 _MAX_REASONS = 10
-_SCATTER = "scatter of "  # begins the owner of a σ that was learnt, which comes among the biases
+_SCATTER = "scatter of "  # begins the owner of an estimated σ, which comes among the biases
 
 
 def build_summary(
@@ -70,7 +70,7 @@ def build_summary(
         "rejected_by_satellite": dict(sorted(tally.rejected.items())),
         "events": dict(sorted(tally.events.items())),
         **_residuals(tally),
-        **({"misfit": tally.misfit} if tally.misfit else {}),
+        **({"misfit": tally.model_error} if tally.model_error else {}),
         **({"sigma_time_m": tally.sigma_time_m} if clocks else {}),
         **(tally.ages.entries() if tally.ages else {}),
         **details,

@@ -37,8 +37,8 @@ READING = np.dtype(
 _BATCH = 4096
 _MOST_EVENTS = 5000
 _MOST_FINDINGS = 2000
-_MOST_REASONS = 1000  # that differ; a reason may hold a figure
-_SWAMPED = 10  # times the usual σ of an innovation
+_MOST_REASONS = 1000  # distinct texts; a reason may hold a figure
+_DOMINATING = 10  # times the usual σ of an innovation
 _STEPS_A_DECADE = 20
 _measures = itemgetter(*_MEASURES)
 
@@ -53,7 +53,7 @@ class Tally:
         self.notable: list[Event] = []  # the first events, apart from rejected ranges
         self.findings: list[Event] = []  # the integrity monitor's first ones
         self.alerts = 0
-        self.misfit: str | None = None  # the latest word that the error model does not fit the ranges
+        self.model_error: str | None = None  # the text of the latest `misfit` event
         self.sigma_time_m: float | None = None  # the latest
         self.losses: Losses = {}
         self.scored: RunScores | None = None
@@ -72,14 +72,14 @@ class Tally:
         self.add_status(payloads.status_body(message.status))
 
     def add_ephemeris(self, body: Body) -> None:
-        """As the wire carries it."""
+        """`body` is an ephemeris as the wire carries it."""
         self._new_messages.append(row := flat_row(body, self.count))
         self.count, self._latest = self.count + 1, (body["satellite"], row[2], not body["health"])
         if len(self._new_messages) >= _BATCH:
             self._flush()
 
     def add_status(self, body: Body, ours: bool = True) -> None:
-        """That of the last ephemeris. A device's ephemeris may have none."""
+        """Add the status of the ephemeris that was added last. A device's ephemeris may have none."""
         if self._latest is None:
             return
         satellite, sent_ns, healthy = self._latest
@@ -119,7 +119,7 @@ class Tally:
         if event.kind == FINDING and len(self.findings) < _MOST_FINDINGS:
             self.findings.append(event)
         if event.kind == "misfit":
-            self.misfit = event.text
+            self.model_error = event.text
         if event.kind == "rejected":
             self.rejected[event.subject] += 1
         elif len(self.notable) < _MOST_EVENTS:
@@ -142,7 +142,7 @@ class Tally:
 
     @property
     def ephemerides(self) -> list[Ephemeris]:
-        """All at once, which is for short runs."""
+        """All messages in one list, which suits only short runs."""
         return [ephemeris for rows in self.messages for ephemeris in from_rows(rows)]
 
     def score(
@@ -154,7 +154,7 @@ class Tally:
         real_earth: bool,
         spans: Iterable[Span] = (),
     ) -> RunScores:
-        """It is kept as `scored`, because scoring takes longer than all the rest of a report."""
+        """The result is kept as `scored`, because scoring takes longer than all the rest of a report."""
         self.scored = RunScores(
             header, self.messages, self.count, self.losses, truth, satellites, end_ns, spans, real_earth
         )
@@ -170,9 +170,9 @@ class Tally:
         return +Counter(dict(zip(self._reason_places, counts.tolist(), strict=True)))
 
     def readings(self) -> Iterator[Rows]:
-        """A day at a time.
+        """The statuses, a day at a time.
 
-        Residuals have weight only in a healthy message, and only if no satellite's first ranges swamp them.
+        Residuals have weight only in a healthy message, unless a satellite's first ranges dominate them.
         Their innovations are as large as its initial error, and they count at both ends of the link.
         """
         self._flush()
@@ -183,7 +183,7 @@ class Tally:
         )
         for rows in self._readings:
             with_arrival = np.isin(rows["sent_ns"], rows["sent_ns"][rows["arriving"]])
-            rows["weight"][with_arrival & (_innovation_sigmas_m(rows) > _SWAMPED * usual_m)] = 0
+            rows["weight"][with_arrival & (_innovation_sigmas_m(rows) > _DOMINATING * usual_m)] = 0
             yield rows
 
 

@@ -16,7 +16,7 @@ COLUMNS = {
     "cross-track": "cross_m",
     "SiSRE_orb": "sisre_orb_m",
 }
-UPLOAD, NO_RANGES, FLOOR = "last upload, ageing", "with no ranges", "floor of the Earth's rotation"
+UPLOAD, NO_RANGES, EOP_ERROR = "last upload, ageing", "with no ranges", "error of the EOP prediction"
 _CLOCK_COLUMNS = {"clock": "clock_m", "SiSRE": "sisre_m"}
 _DELAYS = {
     "receive": "receiving terminals",
@@ -104,7 +104,7 @@ def integrity_text(integrity: _Entry) -> str:
 
 
 def _fault_lines(faults: Sequence[_Entry]) -> list[str]:
-    """Those that took longest, of the faults that an alert followed or should have."""
+    """The faults with the longest times to alert, among those that had an alert or needed one."""
     timed = [fault for fault in faults if fault["time_to_alert_s"] is not None]
     longest = sorted(timed, key=lambda fault: -fault["time_to_alert_s"])[:_MOST_FAULTS]
     return [f"Time to alert for {f['label']}: {time_to_alert_text(f)}" for f in timed if f in longest]
@@ -131,7 +131,7 @@ def time_offset_text(score: _Entry) -> str:
 def unscored_lines(score: _Entry) -> list[str]:
     lines, each = [], score.get("by_satellite", {})
     if unknown := [name for name, figures in each.items() if figures["availability"] is None]:
-        lines.append(f"Not scored, for want of truth: {', '.join(unknown)}")
+        lines.append(f"Not scored, as there is no truth for them: {', '.join(unknown)}")
     if gaps := score.get("clock_gaps"):
         named = (
             f"{name} for {gst.format_duration(gap['seconds'] * gst.SECOND)}" for name, gap in gaps.items()
@@ -162,8 +162,8 @@ def head_start_text(summary: _Entry) -> str | None:
     )
 
 
-def misfit_text(event_text: str) -> str:
-    return f"Misfit: {event_text.rstrip('.')}"
+def model_error_text(event_text: str) -> str:
+    return f"Model error: {event_text.rstrip('.')}"
 
 
 def calibration_lines(summary: _Entry) -> list[str]:
@@ -179,18 +179,18 @@ def calibration_lines(summary: _Entry) -> list[str]:
             f"of {name} {length_text(s['value_m'])} ± {length_text(s['sigma_m'])}"
             for name, s in scatter.items()
         )
-        lines.append(f"Scatter that was learnt: {', '.join(learnt)}")
+        lines.append(f"Estimated scatter: {', '.join(learnt)}")
     return lines
 
 
-def floor_lines(lost: _Entry) -> list[str]:
-    if (floor_m := lost["floor_sisre_orb_m"]) is None:
+def eop_lines(lost: _Entry) -> list[str]:
+    if (eop_m := lost["floor_sisre_orb_m"]) is None:
         return []
-    return [f"The floor, from the predicted rotation of the Earth: {length_text(floor_m)} SiSRE_orb"]
+    return [f"The error of the predicted Earth orientation (EOP) alone: {length_text(eop_m)} SiSRE_orb"]
 
 
 def longest_outages(summary: _Entry, most: int) -> tuple[list[_Entry], int]:
-    """In order of time, and how many others there are."""
+    """The longest outages in order of time, and the number of the others."""
     outages = summary["outages"]
     if len(outages) <= most:
         return list(outages), 0
@@ -228,7 +228,7 @@ def summary_text(summary: _Entry) -> str:
         lines.append(f"Most often unhealthy for: {next(iter(summary['unhealthy_reasons']))}")
     lines += finding_lines(summary)
     if "misfit" in summary:
-        lines.append(misfit_text(summary["misfit"]))
+        lines.append(model_error_text(summary["misfit"]))
     if summary["residual_rms_m"] is not None:
         lines.append(
             f"Residuals: {length_text(summary['residual_rms_m'])} RMS,"
@@ -259,7 +259,7 @@ def summary_text(summary: _Entry) -> str:
             lines += textwrap.wrap(head_start_text(summary) or "", _WIDTH)
     if lost := summary.get("without_ground"):
         lines += ["", f"Without the ground, {lost['scored_from']} to {lost['scored_to']}"]
-        lines += _table([("ringnav", lost), (NO_RANGES, lost["no_ranges"])]) + floor_lines(lost)
+        lines += _table([("ringnav", lost), (NO_RANGES, lost["no_ranges"])]) + eop_lines(lost)
     outages, others = longest_outages(summary, _MOST_OUTAGES)
     for outage in outages:
         lines += ["", f"Outage of {outage['label']}, {outage['start']} to {outage['end']}"]

@@ -64,7 +64,7 @@ function showHeader(view) {
   put(byId("sigma-time"), charts.length(view.sigma_time_m));
   const healthy = view.satellites.filter((satellite) => health(satellite)[1] === "good").length;
   put(byId("healthy"), `${healthy} of ${view.satellites.length}`, view.satellites.some((s) => !s.starting && health(s)[1] !== "good") ? "warn" : "");
-  put(byId("ring-ranges"), view.ring_ranges, view.ring_ranges ? "" : "warn");
+  put(byId("ring-ranges"), view.inter_satellite_ranges, view.inter_satellite_ranges ? "" : "warn");
   put(byId("ground-ranges"), view.ground_ranges, view.ground_ranges ? "" : "warn");
   put(byId("rejected"), view.rejected_ranges);
 }
@@ -100,7 +100,7 @@ function showSatellites({ satellites, over }) {
     const cells = [
       [s.name], health(s), processState(s, over),
       [charts.length(s.sisa_m)], [charts.length(s.sigma_clock_m), "with-clocks"], [duration(s.age_s)], [s.iodnav ?? "–"],
-      s.swamped ? ["first ranges", "soft"] : [charts.length(s.residual_rms_m)], [s.normalised_rms?.toFixed(2) ?? "–"],
+      s.first_ranges ? ["first ranges", "soft"] : [charts.length(s.residual_rms_m)], [s.normalised_rms?.toFixed(2) ?? "–"],
       [s.used ?? "–"], [s.rejected ?? "–", s.rejected ? "warn" : ""],
     ];
     cells.forEach(([text, tone], column) => put(row.cells[column] ?? row.insertCell(), text, tone ?? ""));

@@ -22,22 +22,22 @@ from ringnav.report.series import (
 from ringnav.results.error_curves import MOST_DOTS, add_by_age, new_age_pool
 from ringnav.results.pooling import Pool
 from ringnav.results.run_scores import RunScores
-from ringnav.results.terminal_text import FLOOR, NO_RANGES, UPLOAD, head_start_text, percent_text
+from ringnav.results.terminal_text import EOP_ERROR, NO_RANGES, UPLOAD, head_start_text, percent_text
 from ringnav.scoring.figures import sisre
 from ringnav.scoring.message_rows import MAX_AGE_NS
 from ringnav.scoring.received_errors import STEP_NS, Reference, antennas_of
 from ringnav.scoring.spool import Rows
 
-SPARED = "Where no message is healthy, dots show the error that a receiver was spared."
-BASELINES = {"ageing": (UPLOAD, "dash"), "coasting": (NO_RANGES, "dashdot"), "floor": (FLOOR, "dot")}
-"""What a run's error is set beside: each curve's name in the pool, its label and its kind of line."""
+UNHEALTHY_NOTE = "Where no message is healthy, a dotted line shows the error of the unhealthy ones."
+BASELINES = {"ageing": (UPLOAD, "dash"), "coasting": (NO_RANGES, "dashdot"), "eop": (EOP_ERROR, "dot")}
+"""The baselines for a run's error: each curve's name in the pool, its label and its kind of line."""
 _MEANINGS = {
-    "coasting": " With no ranges, each satellite flies on by the force model of dynamic, from its messages"
+    "coasting": " With no ranges, each orbit is propagated by the force model of dynamic, from its messages"
     " before the ground was lost.",
-    "floor": " The floor is what the uploaded prediction of the Earth's rotation misses, which no range"
-    " between satellites can show.",
+    "eop": " Inter-satellite ranges cannot observe the Earth's rotation, so the error of the uploaded"
+    " prediction of the Earth orientation parameters (EOP) is a lower limit.",
 }
-_LOWEST_FLOOR_M = 0.003
+_LEAST_EOP_ERROR_M = 0.003
 _MAP_CELLS = 8000
 _MOST_FAULTS = 500
 _AGED_ROUNDS = 4
@@ -57,14 +57,14 @@ def accuracy(results: Results) -> list[Html]:
 
 
 def baseline_curve(scored: RunScores, name: str) -> Floats | None:
-    """One of `BASELINES`. The floor rises from nothing, and its start would stretch a logarithmic axis."""
+    """One of `BASELINES`. The EOP error starts at zero, which would stretch a logarithmic axis."""
     values_m = scored.curves.over_time.rms(name)
-    values_m[values_m < (_LOWEST_FLOOR_M if name == "floor" else 0)] = np.nan
+    values_m[values_m < (_LEAST_EOP_ERROR_M if name == "eop" else 0)] = np.nan
     return None if np.isnan(values_m).all() else values_m
 
 
 def flagged_curve(scored: RunScores) -> Floats | None:
-    """What fills the gaps in a run's error: that of its unhealthy messages, had they been used."""
+    """The error that the unhealthy messages would have given, at the times when none was healthy."""
     own_m = scored.curves.over_time.rms("orbit")
     gaps = np.isnan(own_m)
     # The first messages are unhealthy in every run, while the estimator settles.
@@ -92,7 +92,7 @@ def _over_time(results: Results, scored: RunScores) -> Html:
     text = f"Each point is the RMS over {span_text(results.bins.width_ns)}."
     if (flagged_m := flagged_curve(scored)) is not None:
         data.append(line("sent as unhealthy", x, flagged_m, colour(0), dash="dot", width=1.2))
-        text += f" {SPARED}"
+        text += f" {UNHEALTHY_NOTE}"
     for name, (label, dash) in BASELINES.items():
         if (values_m := baseline_curve(scored, name)) is not None:
             data.append(line(label, x, values_m, "--soft" if name == "ageing" else "--ink", dash=dash))
@@ -124,10 +124,10 @@ def _over_time(results: Results, scored: RunScores) -> Html:
 
 def _with_clocks(results: Results, scored: RunScores) -> list[Html]:
     pool, x = scored.curves.over_time, results.x
-    if not pool.has("whole"):
+    if not pool.has("sisre"):
         return []
     errors = [
-        line("SiSRE", x, pool.rms("whole"), colour(0), width=2.4),
+        line("SiSRE", x, pool.rms("sisre"), colour(0), width=2.4),
         line("clock", x, pool.rms("clock"), colour(1)),
         line("a user's position", x, pool.rms("position"), colour(2)),
     ]
@@ -140,7 +140,7 @@ def _with_clocks(results: Results, scored: RunScores) -> list[Html]:
             "Orbit and clock together",
             side_by_side(
                 chart(
-                    "What a receiver meets",
+                    "Errors at the receiver",
                     errors,
                     360,
                     yaxis=length_axis("RMS error"),
@@ -190,7 +190,7 @@ def _by_satellite(results: Results, scored: RunScores) -> Html:
     return section(
         "Error by satellite",
         chart(
-            "SiSRE_orb over time. Grey is no healthy message.",
+            "SiSRE_orb over time. Grey means that no message was healthy.",
             [heat],
             min(90 + 15 * max(len(names), 8), 800),
             xaxis=results.over_time()["xaxis"] | {"showgrid": False},
@@ -210,7 +210,7 @@ def _components(results: Results, scored: RunScores) -> Html:
     return section(
         "Radial, along-track and cross-track",
         chart("", data, yaxis=length_axis("RMS over all satellites"), **results.over_time()),
-        note("A user meets nearly all of a radial error, and about an eighth of each of the other two."),
+        note("A user's range has nearly all of a radial error, and about an eighth of the other two."),
     )
 
 
@@ -228,9 +228,11 @@ def _against_sisa(results: Results, scored: RunScores) -> Html:
             _each_message(scored),
         ),
         note(
-            "SISA is the accuracy that a message promises. The error is that of the worst-placed user on the"
-            f" Earth. Of more than {MOST_DOTS} messages an even sample is drawn, and those furthest over"
-            " their promise." + " Both cover orbit and clock, less the time offset." * pool.has("whole")
+            "SISA is the accuracy that a message states. The error is that of the worst-placed user on the"
+            f" Earth. Of more than {MOST_DOTS} messages an even sample is drawn, and those with the"
+            " largest ratio of error to SISA."
+            + " Both cover orbit and clock, less the time offset."
+            * pool.has("sisre")
         ),
     )
 

@@ -143,11 +143,11 @@ def repetition(results: Results) -> Html:
     if scenario:
         title = "scenario.toml" if summary["command"] == "run" else "The scenario of the recorded run"
         text = scenario_toml(scenario)
-        whole = len(text) <= _MOST_SCENARIO_CHARACTERS
+        fits = len(text) <= _MOST_SCENARIO_CHARACTERS
         shown = (
             tag("pre", text, id="scenario")
-            if whole
-            else note("It is too long for here. summary.json has it.")
+            if fits
+            else note("It is too long to show here. summary.json has it.")
         )
         parts.append(folded(title, shown))
     return section("To repeat this run", *parts)

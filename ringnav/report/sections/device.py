@@ -46,14 +46,16 @@ def _device(results: Results, satellite: str, device: Mapping[str, Any], toleran
     )
     if tolerance_m:
         apart.append(line("tolerance", [x[0], x[-1]], [tolerance_m] * 2, "--bad", width=1, dash="dash"))
-    promised = curves(("worst user", "worst_user_m", colour(1)), ("3 SISA", "three_sisa_m", "--ink"))
+    against_sisa = curves(("worst user", "worst_user_m", colour(1)), ("3 SISA", "three_sisa_m", "--ink"))
     judges = ", ".join(f"{count} against {JUDGES[judge]}" for judge, count in device["judged_by"].items())
     return section(
         title,
         failures,
         side_by_side(
             chart("The device's error", apart, 300, yaxis=length_axis("in 3D"), **results.over_time()),
-            chart("Against its own SISA", promised, 300, yaxis=length_axis("range"), **results.over_time()),
+            chart(
+                "Against its own SISA", against_sisa, 300, yaxis=length_axis("range"), **results.over_time()
+            ),
         ),
         note(f"The largest error of each healthy message: {judges}. Less than 1 mm is drawn as 1 mm."),
     )

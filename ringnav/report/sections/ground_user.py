@@ -21,7 +21,7 @@ _HEIGHT_PX = 330
 
 def ground_user(results: Results) -> list[Html]:
     scored = results.tally.scored
-    if scored is None or not scored.curves.over_time.has("whole") or (maps := scored.world.maps()) is None:
+    if scored is None or not scored.curves.over_time.has("sisre") or (maps := scored.world.maps()) is None:
         return []
     figures, percents = scored.headline.figures(), 100 * maps.fix_availability
     shares = {

@@ -12,14 +12,14 @@ from ringnav.results.replay_text import verdict_lines
 from ringnav.results.terminal_text import (
     NO_RANGES,
     UPLOAD,
+    eop_lines,
     finding_lines,
-    floor_lines,
     head_start_text,
     integrity_text,
     is_within_head_start,
     length_text,
     longest_outages,
-    misfit_text,
+    model_error_text,
     percent_text,
     service_text,
     time_offset_text,
@@ -28,7 +28,7 @@ from ringnav.results.terminal_text import (
 from ringnav.scoring.kernels import MOST_PDOP
 
 Entry = Mapping[str, Any]
-# On a phone, only the first two are in sight.
+# On a phone, only the first two columns are in sight.
 FIGURE_HEADS = ("SiSRE_orb", "availability", *COMPONENTS)
 _CLOCK_FIGURES = {
     "SiSRE": "sisre_m",
@@ -68,12 +68,12 @@ def clock_cells(figures: Entry) -> list[str]:
 def figures_table(rows: Iterable[tuple[str, Entry]]) -> Html:
     """With SiSRE and the clock's error in front, if any row has them."""
     rows = list(rows)
-    whole = ("SiSRE", "clock") if any(entry.get("sisre_m") is not None for _, entry in rows) else ()
+    clocks = ("SiSRE", "clock") if any(entry.get("sisre_m") is not None for _, entry in rows) else ()
     cells = (
-        [label, *(length_text(entry.get(_CLOCK_FIGURES[head])) for head in whole), *figure_cells(entry)]
+        [label, *(length_text(entry.get(_CLOCK_FIGURES[head])) for head in clocks), *figure_cells(entry)]
         for label, entry in rows
     )
-    return table(["", *whole, *FIGURE_HEADS], cells)
+    return table(["", *clocks, *FIGURE_HEADS], cells)
 
 
 def verdict(results: Results) -> Html:
@@ -85,8 +85,8 @@ def verdict(results: Results) -> Html:
     )
     if "scored_from" not in summary:
         return section("Verdict", *_without_truth(summary), findings)
-    whole = summary.get("sisre_m") is not None
-    first = list(zip(clock_cells(summary), CLOCK_HEADS, strict=True)) if whole else []
+    clocks = summary.get("sisre_m") is not None
+    first = list(zip(clock_cells(summary), CLOCK_HEADS, strict=True)) if clocks else []
     formula = " SiSRE takes the clock's error from 0.98 R, and leaves out the time offset."
     return section(
         "Verdict",
@@ -103,7 +103,7 @@ def verdict(results: Results) -> Html:
         note(
             f"RMS over all satellites from {time_text(summary['scored_from'])} to"
             f" {time_text(summary['scored_to'])} GST, of the newest healthy message, decoded from its bits."
-            " SiSRE_orb = √((0.98 R)² + (A² + C²)/61)." + formula * whole
+            " SiSRE_orb = √((0.98 R)² + (A² + C²)/61)." + formula * clocks
         ),
         *_without_ground(results),
     )
@@ -145,7 +145,7 @@ def _without_ground(results: Results) -> list[Html]:
         return []
     title = f"Without the ground, {time_text(lost['scored_from'])} to {time_text(lost['scored_to'])} GST"
     parts = [tag("h3", title), figures_table([(results.method, lost), (NO_RANGES, lost["no_ranges"])])]
-    return parts + [note(f"{text}.") for text in floor_lines(lost)]
+    return parts + [note(f"{text}.") for text in eop_lines(lost)]
 
 
 def _without_truth(summary: Entry) -> list[Html]:
@@ -157,7 +157,7 @@ def _without_truth(summary: Entry) -> list[Html]:
     if summary["residual_rms_m"] is not None:
         lead += f", and their ranges fit to {length_text(summary['residual_rms_m'])} RMS"
     return [
-        tag("p", f"{lead}. With no truth to hold them against, the orbits' error is unknown.", css="lead"),
+        tag("p", f"{lead}. With no truth to compare them with, the orbits' error is unknown.", css="lead"),
         tiles(
             (percent_text(healthy / summary["messages"] if summary["messages"] else None), "healthy"),
             (length_text(summary["residual_rms_m"]), "residuals, RMS"),
@@ -223,14 +223,14 @@ def _findings(results: Results) -> Iterator[tuple[str, str]]:
     if summary.get("misleading") is not None:
         yield "bad" if summary["misleading"] else "good", f"{integrity_text(summary['integrity'])}."
     yield from (("warn", f"{text}.") for text in finding_lines(summary))
-    if misfit := summary.get("misfit"):
-        yield "bad", f"{misfit_text(misfit)}."
+    if model_error := summary.get("misfit"):
+        yield "bad", f"{model_error_text(model_error)}."
     yield from _health_finding(results)
     if summary.get("sisre_m") is not None and (share := summary.get("fix_availability", 1)) < _AVAILABLE:
         text = f"Only {percent_text(share)} of places and times had a fix: four healthy satellites in sight"
         yield "bad", f"{text}, with a PDOP of at most {MOST_PDOP}. The position error counts only those."
     if (within := summary["within_3_sisa"]) is not None:
-        tone, word = ("good", "held") if within >= _WITHIN_SISA else ("bad", "promised too much")
+        tone, word = ("good", "held") if within >= _WITHIN_SISA else ("bad", "was too optimistic")
         yield tone, f"SISA {word}: {percent_text(within)} of messages kept the worst user within 3 SISA."
     if summary.get("time_offset_m") is not None and summary.get("sigma_time_m") is not None:
         held = summary["time_offset_m"] <= 3 * summary["sigma_time_m"]
@@ -258,4 +258,7 @@ def _findings(results: Results) -> Iterator[tuple[str, str]]:
         yield from ((tones[passed], text) for passed, text in verdict_lines(judged))
     ideal = not has_real_earth(summary.get("scenario"))
     if ideal and summary["settings"]["method"] == "dynamic" and "scored_from" in summary:
-        yield "warn", "The built-in truth flatters dynamic, which has its force model. Try --orbits."
+        yield (
+            "warn",
+            "dynamic has the built-in truth's own force model, so its errors are optimistic. Try --orbits.",
+        )

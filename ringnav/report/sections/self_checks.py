@@ -19,7 +19,7 @@ def self_checks(results: Results) -> list[Html]:
     return [_residuals(results), _health(results), _biases(results)]
 
 
-def promised_curves(results: Results) -> tuple[Floats, Floats]:
+def stated_curves(results: Results) -> tuple[Floats, Floats]:
     """The RMS SISA of the healthy messages, and the percentage of messages that are healthy."""
     return results.stated.over_time.rms("sisa"), 100 * results.stated.over_time.mean("healthy")
 
@@ -83,8 +83,8 @@ def _residuals(results: Results) -> Html:
         note(
             "A filter's innovations, or the batch's residuals, of the ranges used for healthy messages."
             " Normalised, they are near 1 if the error model is right, and below 1 if it is cautious."
-            " A message is left out if a satellite's first ranges, which miss by as much as its first guess,"
-            " swamp its residuals."
+            " A message is left out if its residuals are dominated by a satellite's first ranges, whose"
+            " innovations are as large as that satellite's initial orbit error."
         ),
         folded("By satellite", _residual_table(results)),
     )
@@ -101,17 +101,21 @@ def _residual_table(results: Results) -> Html:
 
 def _health(results: Results) -> Html:
     x, pool = results.x, results.stated.over_time
-    sisa_m, healthy = promised_curves(results)
-    promised = [line("SISA", x, sisa_m, "--ink")]
+    sisa_m, healthy = stated_curves(results)
+    sigmas = [line("SISA", x, sisa_m, "--ink")]
     for k, kind in enumerate(("radial", "horizontal", "clock")):
         if pool.has(name := f"sigma_{kind}_m"):
-            promised.append(line(f"σ {kind}", x, pool.rms(name), colour(k)))
+            sigmas.append(line(f"σ {kind}", x, pool.rms(name), colour(k)))
     reasons = results.summary["unhealthy_reasons"]
     return section(
         "Health and stated accuracy",
         side_by_side(
             chart(
-                "What the estimator believes", promised, 280, yaxis=length_axis("RMS"), **results.over_time()
+                "Accuracy that the estimator states",
+                sigmas,
+                280,
+                yaxis=length_axis("RMS"),
+                **results.over_time(),
             ),
             chart(
                 f"Messages that are healthy, in each {span_text(results.bins.width_ns)}",
@@ -131,7 +135,7 @@ def _biases(results: Results) -> Html:
     if not (biases := results.summary["biases"]):
         return section(
             "Estimated biases",
-            note("Biases come with the last epoch's messages, and this run has none on record."),
+            note("Biases are recorded with the last epoch's messages, and this run recorded none."),
         )
     scale, unit = (1, "m") if max(abs(bias["value_m"]) for bias in biases) >= 1 else (100, "cm")
     dots = {
@@ -150,8 +154,8 @@ def _biases(results: Results) -> Html:
         *(tag("p", f"{text}.") for text in calibration_lines(results.summary)),
         chart("", [dots], 360, xaxis=axis, yaxis={"title": f"bias ± 1 σ ({unit})", "rangemode": "tozero"}),
         note(
-            "As they stood at the end."
-            + " A link reads receiver<transmitter." * any("<" in bias["owner"] for bias in biases)
+            "These are the estimates at the end of the run."
+            + " A link is written as receiver<transmitter." * any("<" in bias["owner"] for bias in biases)
         ),
         folded("As a table", table(["", "bias", "σ"], rows)),
     )

@@ -133,14 +133,14 @@ def test_fifteen_thousand_outages_leave_the_view_small_and_shade_their_share_of_
     assert [row["kind"] for row in shown["events"][:2]] == ["outage-start", "outage-stop"]
 
 
-def test_residuals_that_another_satellites_first_ranges_swamp_are_marked():
+def test_residuals_that_another_satellites_first_ranges_dominate_are_marked():
     state = relay_state()
     usual = Status("", 0.01, 0.05, 20, 0, 0.02, 0.8, 0.0, "", ())
     state.status = dict.fromkeys(state.run.header.satellites, usual)
     state.status["E02"] = replace(usual, residual_rms_m=15.0)
-    assert not any(row["swamped"] for row in view(state, Plan({}))["satellites"])
+    assert not any(row["first_ranges"] for row in view(state, Plan({}))["satellites"])
     state.status["E05"] = replace(usual, reason="the orbit has not settled yet", residual_rms_m=65.0)
-    assert [row["name"] for row in view(state, Plan({}))["satellites"] if row["swamped"]] == [
+    assert [row["name"] for row in view(state, Plan({}))["satellites"] if row["first_ranges"]] == [
         "E02",
         "E05",
     ]

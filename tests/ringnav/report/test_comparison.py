@@ -64,8 +64,10 @@ def test_runs_with_clocks_are_ranked_and_drawn_by_sisre(run, beside):
     report = beside(sisre_orb_m=summary["sisre_orb_m"] / 2, sisre_m=6 * summary["sisre_m"])
     assert re.match(r"a \(ekf\) did best, with [\d.]+ c?m SiSRE,", lead(report))
     minutes, drawn_m = first_chart(report)["a (ekf)"]
-    np.testing.assert_allclose(drawn_m, run.tally.scored.curves.over_time.rms("whole"), rtol=1e-3)
+    np.testing.assert_allclose(drawn_m, run.tally.scored.curves.over_time.rms("sisre"), rtol=1e-3)
     assert np.isfinite(drawn_m[minutes >= 30]).all()
+    seldom = beside(sisre_m=summary["sisre_m"] / 2, fix_availability=summary["fix_availability"] / 2)
+    assert lead(seldom).startswith("a (ekf) did best")
     assert lead(beside(sisre_m=1.01 * summary["sisre_m"])).startswith("a (ekf) and b (ekf) are tied")
 
 

@@ -1,4 +1,4 @@
-"""Whole messages through a long loss of the ground, from the summary to the picture."""
+"""Messages with clocks through a long loss of the ground, from the summary to the picture."""
 
 import json
 import re
@@ -32,7 +32,7 @@ def run(cli, tmp_path_factory):
     return base / "out", result.stdout
 
 
-def test_the_run_lies_between_the_floor_and_having_no_ranges(run):
+def test_the_run_lies_between_the_eop_error_and_having_no_ranges(run):
     folder, text = run
     summary = summary_of(folder)
     lost, (outage,) = summary["without_ground"], summary["outages"]
@@ -46,7 +46,7 @@ def test_the_run_lies_between_the_floor_and_having_no_ranges(run):
         < coasting_m
         < summary["ageing_upload"]["sisre_orb_m"] / 10
     )
-    assert "with no ranges" in text and "The floor" in text and "Time offset" in text
+    assert "with no ranges" in text and "(EOP)" in text and "Time offset" in text
 
 
 def test_the_report_shows_the_clocks_and_the_baseline_and_writes_them_again(run, tmp_path):

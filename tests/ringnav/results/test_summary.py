@@ -120,10 +120,10 @@ def test_the_calibration_and_a_misfit_are_told():
     summary = build_summary("run", header, tally, biases=[Bias(*entry, 0.01) for entry in found.items()])
     assert [bias["owner"] for bias in summary["biases"]] == list(found)[:3]
     assert summary_text(summary).splitlines()[2:] == [
-        "Misfit: the ranges scatter too much",
+        "Model error: the ranges scatter too much",
         "Delays of the receiving terminals (2): -1.50 m to 2.50 m, median σ 1.00 cm",
         "Delays of the stations (1): 30.00 cm to 30.00 cm, median σ 1.00 cm",
-        "Scatter that was learnt: of links 4.00 cm ± 1.00 cm",
+        "Estimated scatter: of links 4.00 cm ± 1.00 cm",
     ]
 
 
