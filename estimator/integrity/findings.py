@@ -73,7 +73,5 @@ class Findings(Stateful):
 
 
 def tags_text(offset_s: float, time_ns: int) -> str:
-    is_utc = abs(offset_s + gst.leap_seconds(time_ns)) < 0.5
-    return (
-        f"the time tags seem {abs(offset_s):.3g} s {'late' if offset_s > 0 else 'early'}" + ": UTC?" * is_utc
-    )
+    hint = ": UTC?" if abs(offset_s + gst.leap_seconds(time_ns)) < 0.5 else ""
+    return f"the time tags seem {abs(offset_s):.3g} s {'late' if offset_s > 0 else 'early'}{hint}"
