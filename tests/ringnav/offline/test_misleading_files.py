@@ -161,6 +161,7 @@ def test_altered_real_files_score_as_their_controls(data, altered, control):
 
     result = scored(*altered)
     assert result == scored(*control) and result["sisre_orb_m"] == pytest.approx(0.1239, abs=1e-4)
+    assert len(altered) == 1 or result["sisre_m"] == pytest.approx(0.0810, abs=1e-4)
 
 
 def test_the_other_altered_real_files(data):
