@@ -1,19 +1,101 @@
 """Arithmetic on one satellite's 15 values, in vector registers.
 
-Numba unrolls so short a loop and leaves it scalar, and the estimators spend most of their own time in
-such loops. So these are written in LLVM's portable vector instructions. They are for kernels
-alone, take C-contiguous float64 arrays with offsets into their flat data, and check no bounds.
+Numba unrolls so short a loop and leaves it scalar, which makes an epoch of `dynamic` a fifth longer. So
+each operation is written twice, and both add in the same order and give the same bits: in plain Python, and
+in LLVM's portable vector instructions. Those use numba's private names, so kernels get the plain ones
+if a trial fails. They get them too under NUMBA_BOUNDSCHECK=1, which is the only time that bounds are checked.
+
+The operations take C-contiguous float64 arrays, with offsets into their flat data.
 """
 
+import functools
+import logging
+from contextlib import suppress
 from typing import Any
 
+import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
+
+from navcore.constants import Floats
+from navcore.numerics.jit import inline
 
 BLOCK = 15
 ROWS = 8
+_CHECKING = bool(numba.config.BOUNDSCHECK)
 _LANES = ir.VectorType(ir.DoubleType(), ROWS)
+
+
+def add_block(target: Floats, target_offset: int, source: Floats, source_offset: int, factor: float) -> None:
+    """target's 15 += factor × source's 15"""
+    _check(target, target_offset, BLOCK)
+    _check(source, source_offset, BLOCK)
+    for j in range(BLOCK):
+        target.flat[target_offset + j] += factor * source.flat[source_offset + j]
+
+
+def dot_block(left: Floats, left_offset: int, right: Floats, right_offset: int) -> float:
+    """left's 15 · right's 15"""
+    p = _plain_products(left, left_offset, right, right_offset)
+    return ((p[0] + p[4]) + (p[2] + p[6])) + ((p[1] + p[5]) + (p[3] + p[7]))
+
+
+def add_dots(
+    target: Floats,
+    target_offset: int,
+    rows: Floats,
+    rows_offset: int,
+    stride: int,
+    vector: Floats,
+    vector_offset: int,
+) -> None:
+    """target's 8 += the 15 of each of 8 rows, `stride` apart, · vector's 15. `target` may be `vector`."""
+    _check(target, target_offset, ROWS)
+    sums = (
+        _row_dot(rows, rows_offset, vector, vector_offset),
+        _row_dot(rows, rows_offset + stride, vector, vector_offset),
+        _row_dot(rows, rows_offset + 2 * stride, vector, vector_offset),
+        _row_dot(rows, rows_offset + 3 * stride, vector, vector_offset),
+        _row_dot(rows, rows_offset + 4 * stride, vector, vector_offset),
+        _row_dot(rows, rows_offset + 5 * stride, vector, vector_offset),
+        _row_dot(rows, rows_offset + 6 * stride, vector, vector_offset),
+        _row_dot(rows, rows_offset + 7 * stride, vector, vector_offset),
+    )
+    for k in range(ROWS):
+        target.flat[target_offset + k] += sums[k]
+
+
+@inline
+def _row_dot(rows: Floats, rows_offset: int, vector: Floats, vector_offset: int) -> float:
+    p = _plain_products(rows, rows_offset, vector, vector_offset)
+    return ((p[0] + p[1]) + (p[2] + p[3])) + ((p[4] + p[5]) + (p[6] + p[7]))
+
+
+@inline
+def _check(array: Floats, offset: int, count: int) -> None:
+    if _CHECKING and not 0 <= offset <= array.size - count:
+        raise IndexError("a block reaches outside its array")
+
+
+@inline
+def _plain_products(left: Floats, i: int, right: Floats, j: int) -> tuple[float, ...]:
+    """Eight values whose sum is a · b, as the lanes of a register hold them."""
+
+    _check(left, i, BLOCK)
+    _check(right, j, BLOCK)
+    a, b = left.flat, right.flat
+    return (
+        a[i] * b[j] + 0.0,
+        a[i + 1] * b[j + 1] + a[i + 8] * b[j + 8],
+        a[i + 2] * b[j + 2] + a[i + 9] * b[j + 9],
+        a[i + 3] * b[j + 3] + a[i + 10] * b[j + 10],
+        a[i + 4] * b[j + 4] + a[i + 11] * b[j + 11],
+        a[i + 5] * b[j + 5] + a[i + 12] * b[j + 12],
+        a[i + 6] * b[j + 6] + a[i + 13] * b[j + 13],
+        a[i + 7] * b[j + 7] + a[i + 14] * b[j + 14],
+    )
 
 
 def _halves(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> list[Any]:
@@ -33,11 +115,9 @@ def _are_plain(*arrays: Any) -> bool:
 
 
 @intrinsic
-def add_block(
+def _add_block(
     typing_context: Any, target: Any, target_offset: Any, source: Any, source_offset: Any, factor: Any
 ) -> Any:
-    """target's 15 += factor × source's 15"""
-
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         before = _load(context, builder, signature.args[0], *arguments[:2])
         added = _load(context, builder, signature.args[2], *arguments[2:4])
@@ -67,9 +147,7 @@ def _sum_of_picks(builder: Any, left: Any, right: Any, *picks: range) -> Any:
 
 
 @intrinsic
-def dot_block(typing_context: Any, left: Any, left_offset: Any, right: Any, right_offset: Any) -> Any:
-    """left's 15 · right's 15"""
-
+def _dot_block(typing_context: Any, left: Any, left_offset: Any, right: Any, right_offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         a = _load(context, builder, signature.args[0], *arguments[:2])
         sums = _products(builder, a, _load(context, builder, signature.args[2], *arguments[2:]))
@@ -82,7 +160,7 @@ def dot_block(typing_context: Any, left: Any, left_offset: Any, right: Any, righ
 
 
 @intrinsic
-def add_dots(
+def _add_dots(
     typing_context: Any,
     target: Any,
     target_offset: Any,
@@ -92,7 +170,7 @@ def add_dots(
     vector: Any,
     vector_offset: Any,
 ) -> Any:
-    """target's 8 += the 15 of each of 8 rows, `stride` apart, · vector's 15. They share the adding up."""
+    """The rows share the adding up."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         shared, offset, sums = _load(context, builder, signature.args[5], *arguments[5:]), arguments[3], []
@@ -109,3 +187,41 @@ def add_dots(
 
     signature = types.none(target, types.int64, rows, types.int64, types.int64, vector, types.int64)
     return (signature, generate) if _are_plain(target, rows, vector) else None
+
+
+def _trial(values: Floats) -> float:
+    _add_block(values, 0, values, BLOCK, 0.5)
+    _add_dots(values, 0, values, BLOCK, BLOCK, values, 0)
+    return _dot_block(values, 0, values, BLOCK)
+
+
+@functools.cache
+def has_vector_instructions() -> bool:
+    """Whether they compile with this numba, and give the plain result. It is asked only while compiling."""
+    if _CHECKING:
+        return False
+    values = np.arange((ROWS + 1.0) * BLOCK)
+    expected = values.copy()
+    expected[:BLOCK] += 0.5 * expected[BLOCK : 2 * BLOCK]
+    expected[:ROWS] += expected[BLOCK:].reshape(ROWS, BLOCK) @ expected[:BLOCK]
+    with suppress(Exception):  # numba has no one class for an error in generating code
+        if numba.njit(_trial)(values) == expected[:BLOCK] @ expected[BLOCK : 2 * BLOCK]:
+            return True
+    text = "numba %s cannot compile our vector instructions, so the estimators use slower loops"
+    logging.getLogger(__name__).warning(text, numba.__version__)
+    return False
+
+
+def _offer(plain: Any, in_registers: Any) -> None:
+    def vectorised(*arguments: Any) -> Any:
+        return in_registers(*arguments)
+
+    def choose(*_: Any) -> Any:
+        return vectorised if has_vector_instructions() else plain
+
+    overload(plain, jit_options={"forceinline": True}, strict=False)(choose)
+
+
+_offer(add_block, _add_block)
+_offer(dot_block, _dot_block)
+_offer(add_dots, _add_dots)

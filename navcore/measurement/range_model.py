@@ -13,7 +13,6 @@ import numpy as np
 
 from navcore.constants import EARTH_RATE, LIGHT_SPEED, MU, Flags, Floats, Ints
 from navcore.numerics.jit import inline, kernel
-from navcore.numerics.scratch import scratch
 from navcore.numerics.vector import put, take
 from navcore.orbits.orbit import POINT_SIZE, SIZE, gradient, locate_columns
 
@@ -115,10 +114,10 @@ def broadcast_ranges(
     """
     # Each end of a range has a column: the receivers', and then the transmitters'. So a satellite is
     # located again for each of its ranges, and no later loop has to look it up.
-    orbits, located = scratch(SIZE, _ENDS), scratch(POINT_SIZE, _ENDS)
-    times_s, is_station = scratch(_ENDS), scratch(_ENDS)
-    lags_s, directions, by_orbit = scratch(_ENDS), scratch(3, _ENDS), scratch(SIZE, _ENDS)
-    distances_m, ratios = scratch(_GROUP), scratch(_GROUP)
+    orbits, located = np.empty((SIZE, _ENDS)), np.empty((POINT_SIZE, _ENDS))
+    times_s, is_station = np.empty(_ENDS), np.empty(_ENDS)
+    lags_s, directions, by_orbit = np.empty(_ENDS), np.empty((3, _ENDS)), np.empty((SIZE, _ENDS))
+    distances_m, ratios = np.empty(_GROUP), np.empty(_GROUP)
     satellites = len(elements)
     for first in range(0, len(dt_s), _GROUP):
         count = min(_GROUP, len(dt_s) - first)

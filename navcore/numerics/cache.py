@@ -3,24 +3,27 @@
 Numba's own sits beside the source, and misses a change to a kernel or a constant in another file.
 Ours sits in a folder of the user's, so a read-only installation works. A kernel is filed under a digest
 of its code and of all that the code names: other kernels, constants and tables, wherever they stand.
+
+Numba has no public way to do this. Where its private names have changed, kernels are compiled at each start.
 """
 
 import functools
 import hashlib
 import inspect
+import logging
 import os
 import pickle
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core import caching, compiler, dispatcher, serialize
+from numba.extending import is_jitted
 
 _OTHERS = ("math", "numba", "numpy")  # their versions stand for all that they hold
 
@@ -57,7 +60,7 @@ def _source_digest(path: str) -> str:
 
 def _described(value: Any, names: list[str]) -> Any:
     """What a kernel can see of a global. Of a module, that is its attributes among `names`."""
-    if isinstance(value, dispatcher.Dispatcher):
+    if is_jitted(value):
         return _digest(value.py_func), sorted(value.targetoptions.items())
     if isinstance(value, np.ndarray):
         return value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
@@ -69,7 +72,7 @@ def _described(value: Any, names: list[str]) -> Any:
         seen = {name: vars(value)[name] for name in names if name in vars(value)}
         return {name: _described(v, names) for name, v in seen.items() if not isinstance(v, ModuleType)}
     if callable(value) and isinstance(plain := inspect.unwrap(value), FunctionType):
-        return plain.__qualname__, _source_digest(plain.__code__.co_filename)  # an intrinsic
+        return plain.__qualname__, _source_digest(plain.__code__.co_filename)  # an overload
     return repr(value)
 
 
@@ -88,11 +91,44 @@ def _digest(function: FunctionType) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-class KernelCache(caching.NullCache):
+@functools.cache
+def _tell_of_change() -> None:
+    text = "numba %s has changed how it stores kernels, so they are compiled at each start. Upgrade ringnav"
+    logging.getLogger(__name__).warning(text, numba.__version__)
+
+
+@contextmanager
+def _private_names() -> Iterator[None]:
+    """Whatever fails within this only leaves a kernel out of the cache."""
+    try:
+        yield
+    except Exception:
+        _tell_of_change()
+
+
+def keep_on_disk(compiled: Any, options: dict[str, Any]) -> None:
+    """Give a numba dispatcher our cache in place of its own, which keeps nothing."""
+    with _private_names():
+        compiled._cache = _KernelCache(compiled._cache, compiled.py_func, options)
+
+
+class _KernelCache:
     """One file for each signature, written whole, so processes that compile at once cannot mix theirs."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        self._function, self._options = function, options
+    def __init__(self, replaced: Any, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._replaced, self._function, self._options = replaced, function, options
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._replaced, name)
+
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        with _private_names():
+            return self._load(*arguments, **keywords)
+        return None
+
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+        with _private_names():
+            self._save(*arguments, **keywords)
 
     def _path(self, signature: Any, codegen: Any) -> Path | None:
         if (root := cache_root()) is None:
@@ -101,7 +137,9 @@ class KernelCache(caching.NullCache):
         key = _digest(self._function), self._options, str(signature), codegen.magic_tuple(), tools
         return root / f"{self._function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
 
-    def load_overload(self, signature: Any, target_context: Any) -> Any:
+    def _load(self, signature: Any, target_context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+
         target_context.refresh()
         if (path := self._path(signature, target_context.codegen())) is None:
             return None
@@ -109,9 +147,11 @@ class KernelCache(caching.NullCache):
             stored = pickle.loads(path.read_bytes())
         except (OSError, EOFError, pickle.UnpicklingError):
             return None
-        return compiler.CompileResult._rebuild(target_context, *stored)
+        return CompileResult._rebuild(target_context, *stored)
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def _save(self, signature: Any, compiled: Any) -> None:
+        from numba.core import serialize
+
         path = self._path(signature, compiled.codegen)
         if path is None or compiled.library.has_dynamic_globals:
             return

@@ -5,7 +5,6 @@ import numpy as np
 from navcore import gst
 from navcore.constants import Floats, Ints
 from navcore.numerics.jit import kernel
-from navcore.numerics.scratch import scratch
 
 POINTS = 10
 _LANES = 16  # times that are taken side by side, in SIMD instructions
@@ -25,7 +24,11 @@ def interpolate(knots_ns: Ints, positions_m: Floats, times_ns: Ints) -> Floats:
 @kernel
 def _neville(knots_ns: Ints, positions_m: Floats, times_ns: Ints, firsts: Ints) -> Floats:
     states, count = np.empty((len(times_ns), 6)), len(times_ns)
-    offsets_s, value, rate = scratch(POINTS, _LANES), scratch(POINTS, 3, _LANES), scratch(POINTS, 3, _LANES)
+    offsets_s, value, rate = (
+        np.empty((POINTS, _LANES)),
+        np.empty((POINTS, 3, _LANES)),
+        np.empty((POINTS, 3, _LANES)),
+    )
     for start in range(0, count, _LANES):
         for lane in range(_LANES):
             k = min(start + lane, count - 1)

@@ -16,7 +16,6 @@ import numpy as np
 from navcore import gst
 from navcore.constants import EARTH_RATE, MU, Floats
 from navcore.numerics.jit import inline, kernel
-from navcore.numerics.scratch import scratch
 from navcore.numerics.trig import SMALL_TURN, cos_sin, turned
 
 SIZE = 15
@@ -187,7 +186,7 @@ def locate_columns(elements: Floats, dt_s: Floats, points: Floats) -> None:
 @kernel
 def locate(elements: Floats, dt_s: float, point: Floats) -> None:
     """Fill `point` for the instant `dt_s` after toe."""
-    times_s = scratch(1)
+    times_s = np.empty(1)
     times_s[0] = dt_s
     locate_columns(elements[:, None], times_s, point[:, None])
 

@@ -52,10 +52,20 @@ def assert_messages_agree(ours, released, healthy_share=0.75):
     assert [alert for alert in found.values() if alert.healthy] == []
     for one, other in pairs:
         assert (one.toe_ns, one.iodnav, one.has_clock) == (other.toe_ns, other.iodnav, other.has_clock)
-        if one.healthy and other.healthy:
-            assert range_apart_m(one, other) <= one.sisa_m + other.sisa_m, (one.satellite, one.transmit_ns)
-    still_healthy = [one.healthy for one, other in pairs if other.healthy]
-    assert sum(still_healthy) >= healthy_share * len(still_healthy) > 0
+    compared = [
+        (one, other) for one, other in pairs if other.healthy and (one.healthy or _is_marginal(other))
+    ]
+    assert compared, "no message could be compared"
+    for one, other in compared:
+        allowed_m = other.sisa_m + (one.sisa_m if one.healthy else 0)
+        assert range_apart_m(one, other) <= allowed_m, (one.satellite, one.transmit_ns)
+    still_healthy = [one.healthy for one, other in pairs if other.healthy and not _is_marginal(other)]
+    assert sum(still_healthy) >= healthy_share * len(still_healthy)
+
+
+def _is_marginal(released):
+    """Whether a SISA that is half as large again would pass the default health limit."""
+    return 3 * 1.5 * released.sisa_m > 6
 
 
 def assert_folders_agree(folder, released_folder, **options):
