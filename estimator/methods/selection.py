@@ -8,6 +8,10 @@ import numpy as np
 from numba.core import event
 
 from estimator.methods.batch import Batch
+from estimator.methods.custom.adapter import Custom, Uploaded
+from estimator.methods.custom.checkpoints import CustomEstimator
+from estimator.methods.custom.interface import MethodClass
+from estimator.methods.custom.loading import load
 from estimator.methods.dynamic.method import Dynamic
 from estimator.methods.ekf import Ekf
 from estimator.methods.epoch_cycle import Estimator
@@ -21,8 +25,15 @@ from navcore.orbits import orbit
 _METHODS = {"ekf": (Kalman, Ekf), "batch": (Batch, Ekf), "dynamic": (Kalman, Dynamic)}
 
 
-def make_estimator(header: RunHeader, speaks_for: Sequence[str] | None = None) -> Estimator:
-    """The estimator that `header` asks for. It publishes for `speaks_for`, or for every satellite."""
+def make_estimator(
+    header: RunHeader, speaks_for: Sequence[str] | None = None, own_method: MethodClass | None = None
+) -> Estimator:
+    """The estimator that `header` asks for. It publishes for `speaks_for`, or for every satellite.
+
+    `own_method` is the class of a user's method, for a caller that holds it.
+    """
+    if maker := own_method or load(header.settings.method):
+        return CustomEstimator(header, Custom(header, maker), speaks_for)
     method, motion = _METHODS[header.settings.method]
     return Estimator(header, method(header, motion(header)), speaks_for)
 
@@ -45,14 +56,16 @@ def announcing_compilation() -> AbstractContextManager[object]:
 
 
 def warm_up(settings: Settings) -> None:
-    """Load the method's kernels by running one satellite for a moment."""
+    """Load the method's kernels by running one satellite for a moment. A user's class is loaded, not run."""
+    stand_in = Uploaded if load(settings.method) else None
     with announcing_compilation():
         start_ns, interval_ns = 2300 * gst.WEEK, settings.message_interval_s * gst.SECOND
         start_ns -= start_ns % interval_ns
         elements = np.zeros(orbit.SIZE)
         elements[[orbit.AXIS, orbit.INCLINATION]] = orbit.LENGTH_M
         ephemeris, station = to_ephemeris("E01", elements, start_ns), Station("", (6.4e6, 0.0, 0.0))
-        estimator = make_estimator(RunHeader(start_ns, interval_ns, 2, (ephemeris,), (station,), settings))
+        header = RunHeader(start_ns, interval_ns, 2, (ephemeris,), (station,), settings)
+        estimator = make_estimator(header, own_method=stand_in)
         for sequence in range(2):
             time_ns = start_ns + sequence * interval_ns
             range_m = np.linalg.norm(ephemeris.position([time_ns]) - station.position_m, axis=1)

@@ -98,7 +98,8 @@ class _Onboard:
         if last or due or output.events or output.messages:  # a message that is not due is an alert
             self._downlink.submit(self._report(epoch.sequence, output, silent, last))
         if due and self._path and not (last or self._unconfirmed) and self._next_checkpoint.passed:
-            self._unconfirmed = Checkpoint(self._run.id, epoch.sequence + 1, self._estimator.snapshot())
+            state = self._estimator.snapshot()  # a user's method may have none to give
+            self._unconfirmed = Checkpoint(self._run.id, epoch.sequence + 1, state) if state else None
 
     def _report(self, sequence: int, output: Output, silent: Sequence[str], last: bool) -> Body:
         """The `silent` satellites have not been ranged yet, and may take no part in the run at all."""

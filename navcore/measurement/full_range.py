@@ -9,12 +9,14 @@ one-way or two-way range between the ends, where
 import numpy as np
 
 from navcore.constants import EARTH_RATE, Flags, Floats, Ints
-from navcore.measurement.antenna import on_body
+from navcore.measurement.antenna import on_body, sun_positions
 from navcore.measurement.atmosphere import mapping
 from navcore.measurement.epoch import LASER_SIZE, REFLECTOR, TELESCOPE, TEMPERATURE, ZENITH_DELAY, Epoch
 from navcore.measurement.header import Settings
 from navcore.measurement.range_model import one_way
+from navcore.measurement.terminal_offset import terminal_terms_m
 from navcore.measurement.tides import suns_and_moons, tide
+from navcore.measurement.troposphere import slant_delays
 from navcore.measurement.two_way import two_way
 from navcore.numerics.jit import kernel
 from navcore.numerics.vector import plus, put, take, unit
@@ -47,6 +49,18 @@ def full_ranges(epoch: Epoch, ends: Floats, satellites: int, settings: Settings)
     rows = epoch.received_ns, epoch.receiver, epoch.transmitter, both_ways, laser
     light_time = settings.range_model == "light-time"
     return _full_ranges(*rows, ends, bodies_m, satellites, settings.station_tides, light_time)
+
+
+def radio_terms_m(epoch: Epoch, ends: Floats, satellites: int, settings: Settings) -> Floats:
+    """The troposphere with its nominal wet delay, and the terminals' offset. A laser has its own of both."""
+    terms_m, grounded = np.zeros(len(epoch)), (epoch.receiver >= satellites, epoch.transmitter >= satellites)
+    if settings.troposphere == "estimated":
+        terms_m += slant_delays(ends, *grounded)[0]
+    if any(settings.terminal_offset_m):
+        terms_m += terminal_terms_m(
+            ends, *grounded, sun_positions(epoch.received_ns), settings.terminal_offset_m
+        )
+    return terms_m if epoch.laser is None else np.where(epoch.laser[:, TEMPERATURE] > 0, 0.0, terms_m)
 
 
 @kernel

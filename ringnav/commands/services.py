@@ -131,15 +131,14 @@ def register(app: typer.Typer) -> None:
         from estimator.methods.custom.loading import admit, load
         from estimator.onboard.loop import OnboardOptions, run_onboard
         from navcore.errors import RingnavError
-        from navcore.measurement.header import is_custom_method
         from navcore.wire.address import Address
         from ringnav.live.network import satellite_names
 
         names = satellite_names(satellites)
         if not names:
             raise RingnavError("name a satellite to speak for, such as E05")
-        if method is not None and is_custom_method(name := admit(method)):
-            load(name)
+        if method is not None:
+            load(admit(method))
         logging.getLogger("estimator").setLevel(logging.INFO)
         run_onboard(
             OnboardOptions(names, Address.parse(feed), Address.parse(relay), securing.security(), state)

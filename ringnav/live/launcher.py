@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from estimator.methods.custom.loading import admissions, load
 from estimator.methods.selection import warm_up
 from estimator.onboard.loop import OnboardOptions, run_onboard
 from estimator.onboard.platform_id import platform_id
@@ -101,6 +102,8 @@ def launch(programme: Programme, setup: Setup) -> Outcome:
         for name in (FEED, RELAY):
             network.security.key(name, secret=True)
     check_own("about", programme.about, "the scenario")
+    for method in admissions() if isinstance(source, LiveRanges) else [source.header.settings.method]:
+        load(method)  # so that one which cannot be is refused before an earlier run's results are removed
     router = None if isinstance(source, LiveRanges) else _router(programme)
     with ExitStack() as stack:
         listeners = listen_as_feed(network.feed, network.security) | network.listen_as_relay()

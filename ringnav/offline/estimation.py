@@ -1,5 +1,6 @@
 """`estimate` and `fit_arc`: an estimator over a whole log, in this process and with no sockets."""
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -9,15 +10,18 @@ from typing import TYPE_CHECKING, Any
 from threadpoolctl import threadpool_limits
 
 from estimator.methods.custom.interface import MethodClass
+from estimator.methods.custom.loading import load
 from estimator.methods.selection import warm_up
+from navcore import gst
 from navcore.formats.files.text import FilePath, as_paths
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import Settings
-from navcore.message.status import Output
+from navcore.message.status import Event, Output
 from navcore.orbits.tabulated import TabulatedOrbits
 from ringnav.arguments import checked, given, usual
 from ringnav.offline.constellation import Constellation
 from ringnav.offline.estimate_result import Estimate
+from ringnav.offline.filter_history import filter_history
 from ringnav.offline.inputs import Initial, load_log
 from ringnav.offline.range_source import RangeSource, range_source
 from ringnav.offline.ranging.geometry import by_first_guess
@@ -70,7 +74,8 @@ def estimate(
     `ranges` is the result of `simulate`, which brings its first guess, stations, settings and truth. Or it
     is a CSV, TDM or CRD file, a list of those, or columns by name as in the CSV. `initial` is a navigation
     or SP3 file, or ephemerides. `stations` is a CSV or SINEX file, a list of those, or Earth-fixed metres
-    by name. `scenario` gives the settings that no keyword does. `truth` is used only to score the messages
+    by name. `scenario` gives the settings that no keyword does. `method` may be a class of the user's own,
+    with `update(epoch)` and `predict(satellite, times_ns)`. `truth` is used only to score the messages
     afterwards. With `out`, that run folder is written.
     """
     choices = from_python(given(locals(), Keywords.__annotations__))
@@ -126,7 +131,17 @@ def estimate(
     )
     if folder:
         complete(folder, summary, tally)
-    return Estimate(result.messages, result.events, estimator.biases(), summary, folder, header, orbits)
+    _tell_of_bad_values(result.events, header.settings.method)
+    history = partial(filter_history, source, load(header.settings.method))
+    found = result.messages, result.events, estimator.biases()
+    return Estimate(*found, summary, folder, header, orbits, history, estimator.covariance())
+
+
+def _tell_of_bad_values(events: Sequence[Event], method: str) -> None:
+    """A NaN in a user's method raises nothing, and a caller may never look at the events."""
+    if first := next((e for e in events if e.kind == "unhealthy" and e.text.startswith(f"{method}.")), None):
+        text = "%s, first for %s at %s. Such messages are unhealthy"
+        logging.getLogger(__name__).warning(text, first.text, first.subject, gst.isoformat(first.time_ns))
 
 
 def _steps(constellation: Constellation, source: RangeSource) -> Iterator[tuple[Epoch, Output]]:

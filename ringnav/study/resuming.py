@@ -11,7 +11,6 @@ from estimator.methods.custom.loading import source_digest
 from navcore import __version__
 from navcore.errors import RingnavError
 from navcore.formats.files.text import read_bytes
-from navcore.measurement.header import is_custom_method
 from ringnav.results import run_folder
 from ringnav.scenario.choices import BUILT_IN
 from ringnav.scenario.model import Scenario
@@ -48,8 +47,7 @@ class Keys:
         for key, given in (files | {"initial": scenario.initial} | plans).items():
             if given:
                 digest.update(key.encode() + self._content(Path(given)))
-        if is_custom_method(method := scenario.estimator.method):
-            digest.update(self._source(method))
+        digest.update(self._source(scenario.estimator.method))
         return digest.hexdigest()[:24]
 
     def _content(self, path: Path) -> bytes:

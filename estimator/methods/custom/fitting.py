@@ -1,4 +1,4 @@
-"""From a user's prediction of one satellite to the 15 parameters and a clock, or to a reason for doubt."""
+"""From a user's prediction of one satellite to the 15 parameters and a clock."""
 
 from dataclasses import dataclass
 
@@ -18,18 +18,29 @@ SAMPLES = 7
 # the Earth's flattening, and so a message that is kept beyond its interval ages gently.
 _PULL = np.array([1e-9] * orbit.DELTA_N + [1e-5] * (orbit.SIZE - orbit.DELTA_N))
 _RADII_M = (6.5e6, 1e8)
-_LARGEST_MISFIT_M = 100.0  # positions in another frame miss by kilometres
+_LARGEST_MISSED_M = 100.0  # positions in another frame miss by kilometres
+
+
+FAULTS = (
+    "",
+    "position_m holds a NaN or an infinity",
+    "sigma_m is NaN, or is not above zero",
+    "position_m is not that of a satellite, in metres",
+    "there is no clock_s, though clocks are estimated",
+    "clock_s holds a NaN or an infinity",
+    "position_m does not follow an orbit in Earth-fixed axes",
+)
+"""What can be wrong with a prediction's values. Checkpoints hold places in this list."""
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """For a toe at the first of the times. With a `doubt`, the elements are the upload's."""
+    """For a toe at the first of the times."""
 
     elements: Floats
-    sigma_m: float = np.inf  # of the range error, with what the fit misses
-    phase_m: float = 0.0  # of the clock, without the periodic relativistic term
-    frequency_m_s: float = 0.0
-    doubt: str = ""
+    phase_m: float  # of the clock, without the periodic relativistic term
+    frequency_m_s: float
+    missed_m: float  # the most by which these differ from the prediction
 
 
 def checked_arrays(prediction: object, count: int, doing: str) -> tuple[Floats, Floats, Floats | None]:
@@ -54,25 +65,20 @@ def checked_arrays(prediction: object, count: int, doing: str) -> tuple[Floats, 
 
 
 def fault_of(position_m: Floats, sigma_m: Floats, clock_s: Floats | None, clocks: bool) -> str:
-    """What is wrong with the values themselves, or ""."""
-    if not np.isfinite(position_m).all():
-        return "position_m holds a NaN or an infinity"
-    if np.isnan(sigma_m).any():
-        return "sigma_m is NaN"
-    if (sigma_m <= 0).any():
-        return "sigma_m is not above zero"
+    """The first of `FAULTS` that the values have. Only a fit can show the last."""
     radii_m = np.hypot(np.hypot(position_m[:, 0], position_m[:, 1]), position_m[:, 2])
-    if radii_m.min() < _RADII_M[0] or radii_m.max() > _RADII_M[1]:
-        return "position_m is not that of a satellite, in metres"
-    if clock_s is None:
-        return "there is no clock_s, though clocks are estimated" if clocks else ""
-    return "" if np.isfinite(clock_s).all() else "clock_s holds a NaN or an infinity"
+    found = (
+        not np.isfinite(position_m).all(),
+        not (sigma_m > 0).all(),
+        radii_m.min() < _RADII_M[0] or radii_m.max() > _RADII_M[1],
+        clocks and clock_s is None,
+        clock_s is not None and not np.isfinite(clock_s).all(),
+    )
+    return FAULTS[1 + found.index(True)] if any(found) else ""
 
 
-def fit_prediction(
-    upload: Floats, dt_s: Floats, position_m: Floats, sigma_m: Floats, clock_s: Floats | None
-) -> Fitted:
-    """`upload` is the last upload's elements, and `dt_s` count from their toe. The values have no fault."""
+def fit_prediction(upload: Floats, dt_s: Floats, position_m: Floats, clock_s: Floats | None) -> Fitted | None:
+    """None if no orbit fits. `upload` is the last upload's elements, and `dt_s` count from their toe."""
     # On the Earth's axes at toe, a polynomial gives the inertial velocity from which the fit starts.
     turned = (position_m[:, 0] + 1j * position_m[:, 1]) * np.exp(1j * EARTH_RATE * dt_s)
     inertial_m = np.column_stack([turned.real, turned.imag, position_m[:, 2]])
@@ -82,14 +88,14 @@ def fit_prediction(
         prior[orbit.DELTA_N :] = upload[orbit.DELTA_N :]
         elements = fit_elements(prior, _PULL, dt_s, position_m)
         states = orbit.trajectory(elements, dt_s)
-        misfit_m = float(np.linalg.norm(states[:, :3] - position_m, axis=1).max())
+        missed_m = float(np.linalg.norm(states[:, :3] - position_m, axis=1).max())
     except (ArithmeticError, ValueError):
-        misfit_m = np.nan
-    if not misfit_m <= _LARGEST_MISFIT_M:
-        return Fitted(upload, doubt="position_m does not follow an orbit in Earth-fixed axes")
+        missed_m = np.nan
+    if not missed_m <= _LARGEST_MISSED_M:
+        return None
     phase_m = frequency_m_s = 0.0
     if clock_s is not None:
         smooth_m = LIGHT_SPEED * np.clip(clock_s, -1, 1) - periodic_terms_m(states, np.zeros(len(dt_s)))
         phase_m, frequency_m_s = np.polynomial.polynomial.polyfit(dt_s, smooth_m, 1).tolist()
-        misfit_m += float(np.abs(phase_m + frequency_m_s * dt_s - smooth_m).max())
-    return Fitted(elements, float(np.hypot(sigma_m.max(), misfit_m)), phase_m, frequency_m_s)
+        missed_m += float(np.abs(phase_m + frequency_m_s * dt_s - smooth_m).max())
+    return Fitted(elements, phase_m, frequency_m_s, missed_m)

@@ -81,8 +81,10 @@ def admit_again(methods: Mapping[str, str]) -> None:
             admit(method)
 
 
-def load(name: str) -> Maker:
-    """The class of a method that is not one of ours."""
+def load(name: str) -> Maker | None:
+    """The class of a user's method, or None for one of ours."""
+    if name in METHODS:
+        return None
     if name not in _loaded:
         maker = _find(name)
         if not callable(maker):
@@ -96,10 +98,10 @@ def load(name: str) -> Maker:
 
 
 def source_digest(name: str) -> bytes:
-    """Of the file that defines a method, so that results of an earlier version of it can be told apart."""
-    maker = load(name)
-    with suppress(TypeError, OSError):
-        return hashlib.sha256(Path(inspect.getfile(maker)).read_bytes()).digest()
+    """Of the file that defines a user's method, to tell its versions' results apart. Empty for ours."""
+    if maker := load(name):
+        with suppress(TypeError, OSError):
+            return hashlib.sha256(Path(inspect.getfile(maker)).read_bytes()).digest()
     return b""
 
 

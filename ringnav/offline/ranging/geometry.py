@@ -6,13 +6,10 @@ import numpy as np
 
 from navcore import gst
 from navcore.constants import LIGHT_SPEED, Flags, Floats, Ints
-from navcore.measurement.antenna import sun_positions
 from navcore.measurement.epoch import Epoch
-from navcore.measurement.full_range import as_points, full_ranges
+from navcore.measurement.full_range import as_points, full_ranges, radio_terms_m
 from navcore.measurement.header import RunHeader, Settings
 from navcore.measurement.rangelog import RangeLog
-from navcore.measurement.terminal_offset import terminal_terms_m
-from navcore.measurement.troposphere import slant_delays
 from navcore.message.ephemeris import Ephemeris
 
 Locate = Callable[[str, Ints], Floats]
@@ -45,25 +42,18 @@ def ends_of(log: RangeLog, locate: Locate) -> Floats:
     return as_points(states).reshape(-1, 2, 6)
 
 
-def _parts_m(log: RangeLog, ends: Floats, on_ground: Flags, settings: Settings) -> tuple[Floats, Floats]:
+def _as_epoch(log: RangeLog, on_ground: Flags) -> Epoch:
+    """Of one satellite and one station, as the range model asks only which ends are on the ground."""
     receiver, transmitter = (on_ground[end].astype(np.int64) for end in (log.receiver, log.transmitter))
-    columns = log.time_ns, receiver, transmitter, log.range_m, log.sigma_m, log.link, log.two_way, log.laser
-    return full_ranges(Epoch(0, 0, *columns), ends, 1, settings)
+    return Epoch(
+        0, 0, log.time_ns, receiver, transmitter, log.range_m, log.sigma_m, log.link, log.two_way, log.laser
+    )
 
 
 def modelled_ranges(log: RangeLog, ends: Floats, on_ground: Flags, settings: Settings) -> Floats:
     """Without clocks. `on_ground` has a flag for each of the log's names."""
-    return np.add(*_parts_m(log, ends, on_ground, settings)) + _radio_terms_m(log, ends, on_ground, settings)
-
-
-def _radio_terms_m(log: RangeLog, ends: Floats, on_ground: Flags, settings: Settings) -> Floats:
-    """The troposphere with its nominal wet delay, and the terminals' offset. A laser has its own of both."""
-    terms_m, grounded = np.zeros(len(log)), (on_ground[log.receiver], on_ground[log.transmitter])
-    if settings.troposphere == "estimated":
-        terms_m += slant_delays(ends, *grounded)[0]
-    if any(settings.terminal_offset_m):
-        terms_m += terminal_terms_m(ends, *grounded, sun_positions(log.time_ns), settings.terminal_offset_m)
-    return np.where(log.is_laser, 0.0, terms_m)
+    epoch = _as_epoch(log, on_ground)
+    return np.add(*full_ranges(epoch, ends, 1, settings)) + radio_terms_m(epoch, ends, 1, settings)
 
 
 def by_first_guess(log: RangeLog, header: RunHeader) -> tuple[Floats, Floats]:
@@ -73,7 +63,8 @@ def by_first_guess(log: RangeLog, header: RunHeader) -> tuple[Floats, Floats]:
     def locate(name: str, times_ns: Ints) -> Floats:
         return standing(places_m[name], len(times_ns)) if name in places_m else in_orbit(name, times_ns)
 
-    return _parts_m(log, ends_of(log, locate), ~np.isin(log.names, header.satellites), header.settings)
+    epoch = _as_epoch(log, ~np.isin(log.names, header.satellites))
+    return full_ranges(epoch, ends_of(log, locate), 1, header.settings)
 
 
 def clock_terms_m(
