@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator.methods.epoch_cycle import Estimator
-from estimator.methods.selection import make_estimator
 from estimator.onboard.range_store import RangeStore
 from navcore.constants import Ints
 from navcore.message.status import Event
@@ -45,24 +44,18 @@ class State(NamedTuple):
     events: list[tuple[int, Event]]  # those on the way here that may still have to be told, by epoch
 
 
-def copied(estimator: Estimator, speaks_for: list[str]) -> Estimator:
-    copy = make_estimator(estimator.header, speaks_for)
-    copy.restore(estimator.snapshot())
-    return copy
-
-
 class History:
-    def __init__(self, store: RangeStore, states: dict[Basis, State], speaks_for: list[str]) -> None:
-        self._store, self.states, self._speaks_for = store, states, speaks_for
+    def __init__(self, store: RangeStore, states: dict[Basis, State]) -> None:
+        self._store, self.states = store, states
 
     def forward(self, knowledge: Knowledge, epochs: int) -> State:
         """A new state of so many epochs, made from the latest that is kept and still holds."""
         kept = sorted({basis.epochs for basis in self.states if basis.epochs <= epochs}, reverse=True)
         start = next(self.states[basis] for basis in map(knowledge.basis, kept) if basis in self.states)
-        estimator, events = copied(start.estimator, self._speaks_for), list(start.events)
+        estimator, events = start.estimator.copy(), list(start.events)
         for sequence in range(estimator.next_sequence, epochs):
-            output = estimator.step(self._store.epoch(sequence, knowledge.heard))
-            events += ((sequence, event) for event in output.events)
+            epoch = self._store.epoch(sequence, knowledge.heard)
+            events += ((sequence, event) for event in estimator.update(epoch))
         return State(estimator, events)
 
     def keep(self, wanted: Iterable[tuple[Knowledge, int]], events_from: int) -> None:

@@ -17,7 +17,7 @@ import numpy as np
 
 from estimator.methods.epoch_cycle import Estimator
 from estimator.methods.selection import make_estimator
-from estimator.onboard.history import Basis, History, Knowledge, State, copied
+from estimator.onboard.history import Basis, History, Knowledge, State
 from estimator.onboard.range_store import RangeStore
 from navcore import gst
 from navcore.errors import RingnavError
@@ -64,7 +64,7 @@ class Rewinding:
         nothing = np.zeros(len(self._names), np.int64)
         self._satellites = [_Satellite(name, self._names.index(name), Knowledge(nothing)) for name in own]
         self._store = RangeStore(header)
-        self._history = History(self._store, {Knowledge(nothing).basis(0): State(first, [])}, own)
+        self._history = History(self._store, {Knowledge(nothing).basis(0): State(first, [])})
         self._message_interval_ns = header.settings.message_interval_s * gst.SECOND
         self._settled = 0  # the epochs of the earliest states that are kept
 
@@ -91,7 +91,7 @@ class Rewinding:
                 self._send(satellite, self._go_back(satellite), output)
             elif satellite.ahead:
                 own = self._store.batches.epoch(sequence, present[present["owner"] == satellite.index])
-                self._send(satellite, satellite.ahead.step(own).messages, output)
+                self._send(satellite, satellite.ahead.step(own, [satellite.name]).messages, output)
         if last:
             output.events += self.last_events()
         return output
@@ -135,8 +135,8 @@ class Rewinding:
     def _go_back(self, satellite: _Satellite) -> list[Message]:
         """The regular message of the newest epoch."""
         sequence, knowledge = self.next_sequence - 1, satellite.knowledge
-        satellite.ahead = copied(self._history.forward(knowledge, sequence).estimator, [satellite.name])
-        return satellite.ahead.step(self._store.epoch(sequence, knowledge.heard)).messages
+        satellite.ahead = self._history.forward(knowledge, sequence).estimator
+        return satellite.ahead.step(self._store.epoch(sequence, knowledge.heard), [satellite.name]).messages
 
     def _send(self, satellite: _Satellite, messages: list[Message], output: Output) -> None:
         """Health is told of the messages that were sent, and not of those that going back has made again."""
@@ -182,7 +182,8 @@ class Rewinding:
         basis = Counter(bases).most_common(1)[0][0]
         knowledge = self._satellites[bases.index(basis)].knowledge
         state = self._history.states.get(basis) or self._history.forward(knowledge, basis.epochs)
-        return Ballot(state.estimator.digest(), basis.name(), ())
+        positions_m = state.estimator.solution().positions_m.ravel().tolist()
+        return Ballot(state.estimator.digest(), basis.name(), positions_m)
 
     def digest(self) -> str:
         return self.ballot().digest

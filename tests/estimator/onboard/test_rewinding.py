@@ -141,13 +141,13 @@ def test_a_snapshot_within_a_partition_goes_on_to_the_bit(lifetime_ns):
 
 def test_a_long_partition_costs_as_much_for_each_message_and_its_memory_stops_growing(monkeypatch):
     header, epochs = routed({}, 4.0, ("10m", "9h"), lifetime_ns=80 * gst.MINUTE)
-    replica, steps, sizes, step = Rewinding(header, ["E04"]), [0] * 4, [], Estimator.step
+    replica, steps, sizes, step = Rewinding(header, ["E04"]), [0] * 4, [], Estimator._update
 
     def counted(self, *arguments, **keywords):
         steps[epoch.sequence // 120] += 1
         return step(self, *arguments, **keywords)
 
-    monkeypatch.setattr(Estimator, "step", counted)
+    monkeypatch.setattr(Estimator, "_update", counted)
     for epoch in epochs:
         replica.step(epoch)
         sizes += [len(replica.snapshot())] if epoch.sequence % 10 == 0 else []
