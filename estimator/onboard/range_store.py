@@ -25,6 +25,12 @@ class RangeStore:
         rows = self._epochs.get(sequence, self._none)
         return self.batches.epoch(sequence, rows[heard[rows["owner"]] > sequence])
 
+    def latest(self, first: int) -> Stored:
+        """The rows of that epoch and the next, in order."""
+        self._sort()
+        parts = (self._epochs.get(sequence, self._none).tobytes() for sequence in (first, first + 1))
+        return np.frombuffer(b"".join(parts), self.batches.dtype)
+
     def forget_before(self, sequence: int) -> None:
         self._sort()
         for earlier in range(self._first, sequence):

@@ -2,8 +2,8 @@
 
 The contract: a satellite's regular message is that of an estimator that was given exactly the ranges which
 the satellite had heard by then, each in its own epoch. So for each message it goes back to a state that
-the new arrivals leave valid, and steps forward again. Between messages it steps on with its own ranges,
-which it has at once, and so an alert waits for no other satellite.
+the new arrivals leave valid, and steps forward again. Between messages it steps on with the ranges of
+its own links, without going back, and so an alert waits for no remote range.
 """
 
 from collections import Counter
@@ -21,6 +21,7 @@ from estimator.onboard.history import Basis, History, Knowledge, State
 from estimator.onboard.range_store import RangeStore
 from navcore import gst
 from navcore.errors import RingnavError
+from navcore.measurement.batches import Stored
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader
 from navcore.measurement.network import Hearing
@@ -51,6 +52,18 @@ class _Satellite:
     ahead: Estimator | None = field(default=None, repr=False)  # from its last message on, on its own ranges
 
 
+def _own(rows: Stored, satellite: _Satellite, sequence: int) -> Stored:
+    """Of two epochs' rows, the satellite's own of the later, and its partners' ranges of it of the earlier.
+
+    Those are the other directions of its links, which come straight back over them.
+    """
+    ours, late = rows["owner"] == satellite.index, rows["epoch"] < sequence
+    returned = (rows["transmitter"] == satellite.index) & (
+        satellite.knowledge.heard[rows["owner"]] >= sequence
+    )
+    return rows[np.where(late, returned & ~ours, ours)]
+
+
 class Rewinding:
     """It is driven as an `Estimator` is, with epochs that have a `Hearing` of its satellites."""
 
@@ -73,7 +86,7 @@ class Rewinding:
         if hearing is None or sequence != self.next_sequence:
             raise RingnavError(f"epoch {sequence} is out of order, or does not say who has heard its ranges")
         places = self._hear(hearing, sequence)
-        self._store.add(rows := self._store.batches.stored(epoch))
+        self._store.add(self._store.batches.stored(epoch))
         self.next_sequence = sequence + 1
 
         output, due = Output(), epoch.time_ns % self._message_interval_ns == 0
@@ -83,14 +96,14 @@ class Rewinding:
                 satellite.agreed = min(int(hearing.agreed[place]), sequence)
                 satellite.leads = bool(hearing.part[place] == satellite.index)
             self._settle(min(hearing.settled, sequence))
-        present = rows[rows["epoch"] == sequence]
+        latest = None if due else self._store.latest(sequence - 1)
         for satellite in self._satellites:
-            if due:
+            if latest is None:
                 agreed = self._history.states[satellite.knowledge.basis(satellite.agreed)]
                 output.events += self._tell(satellite, agreed, satellite.agreed)
                 self._send(satellite, self._go_back(satellite), output)
             elif satellite.ahead:
-                own = self._store.batches.epoch(sequence, present[present["owner"] == satellite.index])
+                own = self._store.batches.epoch(sequence, _own(latest, satellite, sequence))
                 self._send(satellite, satellite.ahead.step(own, [satellite.name]).messages, output)
         if last:
             output.events += self.last_events()

@@ -52,7 +52,7 @@ def reference(header, epochs, name):
     count = len(header.initial)
     for last, heard in enumerate(batches_heard(header, epochs, header.satellites.index(name))):
         if last % 10 == 0:
-            estimator = make_estimator(replace(header, network=None), [name])
+            estimator = make_estimator(header, [name])
             for epoch in epochs[: last + 1]:
                 output = estimator.step(replace(epoch, hearing=None).rows(~unheard(epoch, heard, count)))
             yield from output.messages
