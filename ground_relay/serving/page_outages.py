@@ -12,11 +12,15 @@ _MOST_BANDS = 100
 
 def bands(spans: Sequence[tuple[float, float]] | np.ndarray) -> list[tuple[float, float]]:
     """What to shade for these spans. Where they are too many, a band fills its share of an equal stretch."""
-    if len(spans) <= _MOST_BANDS:
-        return [(first, last) for first, last in np.asarray(spans, float).tolist()]
+    if not len(spans):
+        return []
     firsts, lasts = np.asarray(spans, float)[np.argsort(np.asarray(spans)[:, 0])].T
+    # Spans that overlap or touch become one, so that no time is shaded twice.
     lasts = np.maximum.accumulate(lasts)
-    firsts = np.maximum(firsts, np.append(firsts[0], lasts[:-1]))  # so that no time counts twice
+    apart = firsts[1:] > lasts[:-1]
+    firsts, lasts = firsts[np.append(True, apart)], lasts[np.append(apart, True)]
+    if len(firsts) <= _MOST_BANDS:
+        return list(zip(firsts.tolist(), lasts.tolist(), strict=True))
     out_until = np.cumsum(lasts - firsts)
     edges = np.linspace(firsts[0], lasts[-1], _MOST_BANDS + 1)
     corners = (

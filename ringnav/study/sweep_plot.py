@@ -108,7 +108,7 @@ def _grid(figure: Figure, panels: int, columns: int, figures: int, listed: bool)
     """For each panel, the axes of the plotted figure and then those of its availability."""
     rows, shares = math.ceil(panels / columns), [2.2, 1][:figures]
     if listed:
-        return figure.subplots(rows, figures, squeeze=False, width_ratios=shares).tolist()  # type: ignore[no-any-return]
+        return figure.subplots(rows, figures, squeeze=False, width_ratios=shares).tolist()
     grid = figure.add_gridspec(rows * figures, columns, height_ratios=shares * rows)
     return [
         [figure.add_subplot(grid[k // columns * figures + part, k % columns]) for part in range(figures)]

@@ -11,7 +11,7 @@ from aiohttp.test_utils import make_mocked_request
 
 from ground_relay.collecting.state import RelayState
 from ground_relay.serving.access import Access
-from ground_relay.serving.page_outages import Plan
+from ground_relay.serving.page_outages import Plan, bands
 from ground_relay.serving.view import sketch, view
 from navcore import gst
 from navcore.message.status import Event, Status
@@ -118,6 +118,10 @@ def test_events_of_one_moment_share_a_row_and_planned_outages_are_among_them():
         ("outage-stop", "A, B", "each is switched on"),
         ("outage-start", "", "the planned outage of NEMEA begins"),
     ]
+
+
+def test_outages_that_overlap_are_shaded_once():
+    assert bands([(7, 8), (1, 5), (2, 3), (5, 6)]) == [(1, 6), (7, 8)]
 
 
 def test_fifteen_thousand_outages_leave_the_view_small_and_shade_their_share_of_the_time():
