@@ -93,6 +93,7 @@ def faults() -> None:
     show("runs with a fault", total["runs"], least=1000)
     show("misleading messages", total["misleading"], most=0)
     show("longest time to alert", total["time_to_alert_s"] / 30, "epochs", most=2, goal=1)
+    show("worst offset of the common time, over its stated σ", total["worst_time_ratio"])
     for victim, most_cm in (("station", 6), ("satellite", 3)):
         kinds = [kind.name for kind in KINDS.values() if kind.victim == victim and kind.observable]
         own = [run for run in runs if run["kind"] in kinds]
@@ -123,6 +124,7 @@ def fault_free() -> None:
     show("healthy messages", total["healthy_messages"], least=_MILLION)
     share = total["beyond_bound"] / total["healthy_messages"]
     show("of a million, beyond 4.17 SISA", share * _MILLION, most=30, goal=0)
+    show("worst offset of the common time, over its stated σ", total["worst_time_ratio"])
     show("availability from hour 4", 100 * total["others_availability"], "%", least=99.5, goal=99.9)
 
 

@@ -47,6 +47,7 @@ class Stretch:
     messages: Spool = field(default_factory=lambda: Spool(ROW))  # with those on the air at its start
     findings: list[Event] = field(default_factory=list)
     alerts: int = 0
+    time_sigmas_m: dict[int, float] = field(default_factory=dict)  # the least that a healthy message gave
 
 
 class Trunk:
@@ -62,9 +63,8 @@ class Trunk:
         """Over the same truth and upload, which are made only once."""
         header, outages = self._header, self._scenario.outages
         if outage:
-            start_ns, end_ns = self._timing.outage_ns
-            span = {"start": gst.format_duration(start_ns), "length": gst.format_duration(end_ns - start_ns)}
-            outages = (*outages, Outage.model_validate(span))
+            start, length = map(gst.format_duration, self._timing.outage_ns)
+            outages = (*outages, Outage.model_validate({"start": start, "length": length}))
         plan = self._scenario.model_copy(
             update={"faults": _faults.validate_python(tables), "outages": outages}
         )
@@ -94,6 +94,7 @@ class Trunk:
         simulator, stretch = self.branch(case)
         judged_ns = timing.onsets_ns[SETTLED] if case.kind == NO_FAULT else case.end_ns - timing.judged_ns
         integrity, service = Integrity(header.satellites, header.interval_ns), _Service(case.victims)
+        time_ratios: list[float] = []
         first_ns = max(timing.onsets_ns[case.onset] - header.interval_ns, 0)
         span_ns = header.start_ns + first_ns, header.start_ns + case.end_ns
         for reference, rows in pieces(
@@ -106,6 +107,7 @@ class Trunk:
             integrity.step_ns,
         ):
             integrity.add(errors := reference.received(rows))
+            time_ratios += _time_ratios(errors, stretch.time_sigmas_m)
             service.add(errors.between(header.start_ns + judged_ns, span_ns[1]))
 
         start_ns = header.start_ns + case.start_ns
@@ -121,6 +123,7 @@ class Trunk:
             "beyond_bound": integrity.beyond_bound,
             "healthy_messages": integrity.healthy_messages,
             "time_to_alert_s": integrity.longest_s,
+            "worst_time_ratio": max(time_ratios, default=None),
             "alerts": stretch.alerts,
             "unhealthy_after_s": (losses_ns[0] - start_ns) / gst.SECOND if losses_ns else None,
             "found_after_s": (own[0].time_ns - start_ns) / gst.SECOND if own else None,
@@ -128,6 +131,12 @@ class Trunk:
             "found": "; ".join(dict.fromkeys(f"{event.fault} {event.subject}".strip() for event in findings)),
             **service.entries(),
         }
+
+
+def _time_ratios(errors: OrbitErrors, sigmas_m: dict[int, float]) -> list[float]:
+    """The offset of the constellation's time over the σ that was stated for it, at each round of messages."""
+    offsets_m = zip(errors.times_ns.tolist(), np.abs(errors.time_offset_m).tolist(), strict=True)
+    return [offset_m / sigmas_m[t] for t, offset_m in offsets_m if t in sigmas_m and math.isfinite(offset_m)]
 
 
 class _Service:
@@ -172,6 +181,10 @@ def _estimate(simulator: Simulator, before: Stretch, end: int, keep_state: bool 
             held.append(message.ephemeris)
             stretch.on_air[message.ephemeris.satellite] = message.ephemeris
             stretch.alerts += message.status.alert
+            if message.ephemeris.healthy and (sigma_m := message.status.sigma_time_m):
+                stretch.time_sigmas_m[epoch.time_ns] = min(
+                    sigma_m, stretch.time_sigmas_m.get(epoch.time_ns, math.inf)
+                )
         if len(held) >= _HELD_MESSAGES or sequence == end - 1:
             stretch.messages.add(to_rows(held, stretch.messages.count))
             held = []

@@ -76,7 +76,7 @@ def study_integrity(
                 journal.add(key, case.entries(), figures)
 
         run_jobs(_work, jobs, keep, label="Batches of runs", workers=workers, scheduler=scheduler)
-        # With its `faults`, and the outage where it has one, a run can be repeated as a scenario.
+        # With its `faults`, `outage` and `seed`, a run can be repeated as a scenario.
         runs = [
             c.entries() | journal.done[key] | {"faults": json.dumps(c.tables)} for key, c in cases.items()
         ]

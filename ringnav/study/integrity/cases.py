@@ -26,7 +26,7 @@ class Timing:
     """When faults begin, and for how long they are watched. A run of under 8 h has all of it to scale."""
 
     onsets_ns: dict[str, int]  # each at a message; a fault begins within the message interval after it
-    outage_ns: tuple[int, int]  # of all stations
+    outage_ns: tuple[int, int]  # the start and the length of one of all stations
     watched_ns: int  # after a fault's start
     judged_ns: int  # at the end of that, over which the other satellites are judged
 
@@ -46,7 +46,7 @@ class Timing:
 
         onsets_ns = {FIRST_HOUR: message_after(20), SETTLED: message_after(240), OUTAGE: message_after(300)}
         # The stations come back while the fault is watched, so that one of theirs shows too.
-        outage_ns = onsets_ns[SETTLED], message_after(330) + message_ns
+        outage_ns = onsets_ns[SETTLED], message_after(330) + message_ns - onsets_ns[SETTLED]
         return cls({START: 0} | onsets_ns, outage_ns, 75 * minute_ns, 15 * minute_ns)
 
 
@@ -64,6 +64,7 @@ class Case:
     victims: tuple[str, ...] = ()
     second: str = ""  # another fault at about the same time, in words
     tables: tuple[Table, ...] = ()
+    outage: str = ""  # as --outage takes it
 
     def entries(self) -> dict[str, Any]:
         """The first columns of runs.csv."""
@@ -76,6 +77,7 @@ class Case:
             "start_s": self.start_ns / gst.SECOND if faulty else None,
             "victims": " ".join(self.victims),
             "second_fault": self.second,
+            "outage": self.outage,
             "seed": self.seed,
         }
 
@@ -129,6 +131,7 @@ def _case(header: RunHeader, timing: Timing, seed: int, kind: Kind, step: int, a
     return Case(
         *(seed, kind.name, step, abs(draw.size) or None, onset, draw.start_ns, end_ns),
         *(tuple(dict.fromkeys(victims)), second, tuple(tables)),
+        "+".join(map(gst.format_duration, timing.outage_ns)) if onset == OUTAGE else "",
     )
 
 

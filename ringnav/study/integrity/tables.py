@@ -42,7 +42,8 @@ def pooled(runs: Sequence[Row]) -> dict[str, Any]:
         "misleading_runs": failed,
         "misleading_runs_high_95": upper_bound(failed, len(runs)),
         **{
-            key: max(_known(runs, key), default=None) for key in ("worst_m", "worst_ratio", "time_to_alert_s")
+            key: max(_known(runs, key), default=None)
+            for key in ("worst_m", "worst_ratio", "time_to_alert_s", "worst_time_ratio")
         },
         **{key: sum(run[key] for run in runs) for key in ("alerts", "findings")},
         "others_availability": sum(shares) / len(shares) if shares else None,
@@ -123,4 +124,7 @@ def study_text(result: Row) -> str:
             f" availability {percent_text(sound['others_availability'])},"
             f" SiSRE {length_text(sound['others_sisre_m'])}."
         )
+    ratios = [each["worst_time_ratio"] for each in (total, sound) if each and each["worst_time_ratio"]]
+    if ratios:
+        lines.append(f"The constellation's time was at worst {max(ratios):,.1f} times its stated σ from GST.")
     return "\n".join(lines)

@@ -65,8 +65,7 @@ def test_no_fault_acts_before_its_run_branches_off(header, trunk):
 @pytest.mark.parametrize(("kind", "onset"), [("announced-manoeuvre", OUTAGE), ("station-position", SETTLED)])
 def test_a_branch_gives_the_messages_of_the_whole_run_with_its_fault(header, trunk, kind, onset):
     case = next(case for case in plan_cases(header, 0, [kind]) if case.onset == onset)
-    first_ns, end_ns = Timing.of(header).outage_ns
-    outages = [f"{first_ns // gst.SECOND}s+{(end_ns - first_ns) // gst.SECOND}s"] * (onset == OUTAGE)
+    outages = [case.outage] * (onset == OUTAGE)
     changes = SMALL | {"faults": list(case.tables)}
     whole = run_trial(load_scenario("navigate", hours=2, outages=outages, changes=changes)).ephemerides
     branch = [message for rows in trunk.branch(case)[1].messages for message in from_rows(rows)][12:]
@@ -81,6 +80,7 @@ def test_a_jump_that_no_range_can_show_is_counted_as_misleading(header, trunk):
     assert figures["misleading"] >= 1 and figures["time_to_alert_s"] > 60
     assert figures["worst_m"] == pytest.approx(case.size, abs=0.5)
     assert figures["others_availability"] == 1 and figures["others_sisre_m"] < 0.2
+    assert 0 < figures["worst_time_ratio"] < 10  # the jump is not charged to the common time
 
 
 @pytest.mark.parametrize(("failures", "trials"), [(0, 1000), (3, 40), (5, 5)])
@@ -92,7 +92,9 @@ def test_the_confidence_bound_is_scipys_exact_one(failures, trials):
 def test_the_least_size_detected_and_the_total_which_leaves_out_what_cannot_be_seen():
     def run(kind, size, found_s, misleading=0):
         zeros = "healthy_messages beyond_bound worst_m worst_ratio time_to_alert_s alerts findings"
-        blank = dict.fromkeys(("unhealthy_after_s", "others_availability", "others_sisre_m"))
+        blank = dict.fromkeys(
+            ("unhealthy_after_s", "others_availability", "others_sisre_m", "worst_time_ratio")
+        )
         own = {"kind": kind, "size": size, "found_after_s": found_s, "misleading": misleading}
         return dict.fromkeys(zeros.split(), 0) | blank | own | {"onset": SETTLED}
 
