@@ -91,9 +91,10 @@ def compare(hours, picture):
         since_h = (np.array(list(errors_m)) - sim.header.start_ns) / 3600e9
         rms_m = [np.sqrt(np.mean(np.square(values_m))) for values_m in errors_m.values()]
         axes.semilogy(since_h, rms_m, label=f"{name}: {100 * sisre_m:.1f} cm SiSRE_orb")
-    axes.set(xlabel="Hours from the start", ylabel="3D position error, RMS over the satellites (m)")
+    axes.set(xlabel="Hours from the start", ylabel="RMS position error in 3D (m)")
     axes.set_xlim(0, hours)
-    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_major_locator(plt.LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set(major_formatter="{x:g}", minor_formatter=plt.NullFormatter())
     axes.grid(which="both", alpha=0.25)
     figure.legend(loc="outside upper center", ncols=2)
     figure.savefig(picture, dpi=150)

@@ -211,12 +211,15 @@ class Rewinding:
     def snapshot(self) -> bytes:
         """The settled states and the ranges since. It is to be taken right after a regular message."""
         settled = [pair for pair in self._history.states.items() if pair[0].epochs == self._settled]
+        states = [(basis, state.estimator.snapshot()) for basis, state in settled]
+        if not all(packed for _, packed in states):
+            return b""  # a user's method may have no snapshot to give
         return msgpack.packb(
             {
                 "network": VERSION,
                 "next_sequence": self.next_sequence,
                 "settled": self._settled,
-                "states": [(basis, state.estimator.snapshot()) for basis, state in settled],
+                "states": states,
                 "ranges": self._store.packed(),
                 "satellites": {
                     s.name: (

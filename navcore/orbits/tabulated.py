@@ -16,9 +16,9 @@ _POINTS = 10  # that `interpolate` takes
 _REACH_NS = gst.SECOND  # past either end of a stretch: enough for a light time
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class TabulatedOrbits:
-    DESCRIPTION = "a simulation's truth"
+    _DESCRIPTION = "a simulation's .truth"
 
     satellites: tuple[str, ...]
     times_ns: Ints  # strictly increasing
@@ -64,8 +64,17 @@ class TabulatedOrbits:
             raise RingnavError(
                 f"the truth has no satellite {satellite!r}: it has {' '.join(self.satellites)}"
             )
-        times_ns = gst.instants(t)
+        if ((times_ns := gst.instants(t)) < gst.DAY).any():
+            raise RingnavError("an integer time must be nanoseconds since 1980-01-06")
         return self.states(satellite, times_ns.ravel()).reshape(*times_ns.shape, 6)
+
+    def __repr__(self) -> str:
+        span = (
+            " to ".join(map(gst.isoformat, self.times_ns[[0, -1]].tolist()))
+            if len(self.times_ns)
+            else "no time"
+        )
+        return f"<Orbits{' and clocks' * bool(self.clocks)} of {len(self.satellites)} satellites, {span}>"
 
     @cached_property
     def _stretches(self) -> dict[str, list[slice | Ints]]:

@@ -18,6 +18,7 @@ from ringnav.offline.range_source import RangeSource
 from ringnav.offline.simulation import Columns
 
 _TWINS_WITHIN_S = 2.0
+_MOST_ROWS_OF_TEXT = 500_000  # beyond these, names are objects, which take 8 bytes and not about 100
 _FIGURES = {"innovation_m": np.nan, "sigma_m": np.nan, "used": False}  # of a range that was never tested
 
 
@@ -49,8 +50,8 @@ def filter_history(source: RangeSource, own_method: MethodClass | None) -> Filte
     }
     none = *np.zeros((2, 0), np.int64), *np.zeros((2, 0))
     time_ns, key, value, sigma = map(np.concatenate, zip(none, *states, strict=True))
-    # As objects, a name takes 8 bytes a row however long it is.
-    kind, owner = np.array(list(numbers), object).reshape(-1, 2)[key].T
+    names = np.array(list(numbers), str if len(key) <= _MOST_ROWS_OF_TEXT else object).reshape(-1, 2)
+    kind, owner = names[key, 0], names[key, 1]
     return FilterHistory(
         by_range | dict(zip(_FIGURES, figures, strict=True)),
         {"time": gst.to_datetime64(time_ns), "kind": kind, "owner": owner, "value": value, "sigma": sigma},

@@ -32,7 +32,7 @@ Schedule = Callable[[int, Floats, Flags], Any]
 class Simulation:
     """The result of `simulate`. `estimate` takes it whole, and heeds any change to its `ranges`."""
 
-    DESCRIPTION = "the result of ringnav.simulate"
+    _DESCRIPTION = "the result of ringnav.simulate"
 
     truth: TabulatedOrbits
     """Has `satellites`, `position(satellite, t)`, `velocity(satellite, t)` and `clock(satellite, t)`."""

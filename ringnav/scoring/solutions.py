@@ -45,7 +45,7 @@ _log = logging.getLogger(__name__)
 class Estimated:
     """What scoring needs of the result of `estimate`."""
 
-    DESCRIPTION = "the result of ringnav.estimate"
+    _DESCRIPTION = "the result of ringnav.estimate"
 
     header: RunHeader
     summary: dict[str, Any]

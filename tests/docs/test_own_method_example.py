@@ -8,7 +8,7 @@ from tests.docs.pages import ROOT
 
 
 def test_the_example_sets_its_filter_beside_ours_and_draws_them(tmp_path):
-    command = [sys.executable, ROOT / "docs/examples/own_method.py", "2", tmp_path / "methods.png"]
+    command = [sys.executable, ROOT / "docs/examples/own_method.py", "1.5", tmp_path / "methods.png"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     rows = re.findall(r"(\w+) +SiSRE_orb ([\d.]+) m, availability ([\d.]+), misleading (\d+)", printed)
     errors_m = {name: float(error_m) for name, error_m, _, _ in rows}

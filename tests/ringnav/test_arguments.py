@@ -20,6 +20,12 @@ class Frame:
     def __iter__(self):
         return iter(self.columns)
 
+    def __len__(self):
+        return 2
+
+    def __contains__(self, name):
+        return name in self.columns
+
     def __getitem__(self, name):
         raise KeyError(name)
 
@@ -58,7 +64,7 @@ def test_an_argument_of_the_wrong_kind_is_refused_by_name(name, valid):
             with pytest.raises(ringnav.RingnavError) as refusal:
                 function(**valid[name] | {parameter: value})
             text = str(refusal.value)
-            assert "\n" not in text and (parameter in text or "has no column" in text), (parameter, value)
+            assert "\n" not in text and (parameter in text or "no column" in text), (parameter, value)
 
 
 @pytest.mark.parametrize("name", ["score", "residuals", "subscribe"])

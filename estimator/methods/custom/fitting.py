@@ -51,14 +51,16 @@ def checked_arrays(prediction: object, count: int, doing: str) -> tuple[Floats, 
     def array(name: str, *shapes: tuple[int, ...]) -> Floats:
         given = getattr(prediction, name)
         try:
-            values = np.ma.filled(np.ma.asarray(given, dtype=float), np.nan)
+            values = np.array(given, float, order="C")
         except (TypeError, ValueError):
             values = None
         if values is None or given is None:
             raise MethodError(f"{doing}: {name} is {type(given).__name__}, and not numbers")
         if values.shape not in shapes:
             raise MethodError(f"{doing}: {name} has shape {values.shape}, and not {shapes[0]}")
-        return np.array(np.broadcast_to(values, shapes[0]), order="C")
+        if isinstance(given, np.ma.MaskedArray):
+            values[np.ma.getmaskarray(given)] = np.nan
+        return values if values.ndim else np.full(shapes[0], values)
 
     clock_s = None if prediction.clock_s is None else array("clock_s", (count,), ())
     return array("position_m", (count, 3)), array("sigma_m", (count,), ()), clock_s

@@ -68,6 +68,8 @@ def load_stations(stations: Stations) -> Catalogue:
 def log_of_columns(table: Any) -> RangeLog:
     if isinstance(table, RangeLog):
         return replace(table, names=tuple(map(end_name, table.names)))
+    if not hasattr(table, "__getitem__"):
+        raise RingnavError(f"ranges should be files, or columns by name, not of type {type(table).__name__}")
     columns = {}
     for name in ("time", "receiver", "transmitter", "range_m", "sigma_m", "link", "kind"):
         try:

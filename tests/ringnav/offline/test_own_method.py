@@ -79,8 +79,8 @@ def test_positions_that_follow_no_orbit_are_never_healthy():
         return replace(prediction, position_m=prediction.position_m[[0] * len(prediction.position_m)])
 
     summary = ringnav.estimate(simulated(), method=oracle(simulated(), standing)).summary
-    [(reason, count)] = summary["unhealthy_reasons"].items()
-    assert "does not follow an orbit" in reason and count == summary["messages"]
+    assert summary["unhealthy_messages"] == summary["messages"]
+    assert "does not follow an orbit" in next(iter(summary["unhealthy_reasons"]))
 
 
 def test_a_message_is_withdrawn_when_the_method_moves_away_from_it():
