@@ -7,6 +7,7 @@ from typing import Any
 
 from navcore import gst
 from navcore.constants import LIGHT_SPEED
+from navcore.measurement.header import is_custom_method
 from ringnav.results.data_ages import age_text, carrier_text
 from ringnav.results.integrity_summary import latest_findings, time_to_alert_text
 
@@ -200,10 +201,10 @@ def longest_outages(summary: _Entry, most: int) -> tuple[list[_Entry], int]:
 
 
 def cost_text(cost: _Entry) -> str:
-    state = f"{cost['state_bytes'] / 1e6:,.2f} MB of state" if cost["state_bytes"] else "its state"
+    state = f" and {cost['state_bytes'] / 1e6:,.2f} MB of state," if cost["state_bytes"] else ""
     shared = f" that speaks for {cost['satellites']} satellites" if cost["satellites"] > 1 else ""
     return (
-        f"{cost['epoch_cpu_s'] * 1000:,.2f} ms of CPU time an epoch, and {state} in a process of"
+        f"{cost['epoch_cpu_s'] * 1000:,.2f} ms of CPU time an epoch,{state} in a process of"
         f" {cost['memory_bytes'] / 1e6:,.0f} MB{shared}"
     )
 
@@ -214,6 +215,8 @@ def score_text(score: _Entry, by_satellite: bool = False) -> str:
 
 
 def summary_text(summary: _Entry) -> str:
+    own_method = is_custom_method(summary["settings"]["method"])
+    who = summary["settings"]["method"] if own_method else "ringnav"
     lines = [
         f"{summary['settings']['method']}: {len(summary['satellites'])} satellites,"
         f" {len(summary['stations'])} stations, {summary['epochs']} epochs from {summary['start']} GST"
@@ -251,15 +254,17 @@ def summary_text(summary: _Entry) -> str:
             f"Age of the data: {age_text(network['age_median_s'])} in the median,"
             f" {age_text(network['age_max_s'])} at most",
         )
+    if own_method and summary.get("service", {}).get("diverged"):
+        lines.append(f"{who} must predict the same in every process: does it draw unseeded random numbers?")
     if cost := summary.get("cost"):
         lines.append(f"One estimator: {cost_text(cost)}")
     if "scored_from" in summary:
-        lines += ["", *_scored(summary, [("ringnav", summary), (UPLOAD, summary["ageing_upload"])])]
+        lines += ["", *_scored(summary, [(who, summary), (UPLOAD, summary["ageing_upload"])])]
         if is_within_head_start(summary):
             lines += textwrap.wrap(head_start_text(summary) or "", _WIDTH)
     if lost := summary.get("without_ground"):
         lines += ["", f"Without the ground, {lost['scored_from']} to {lost['scored_to']}"]
-        lines += _table([("ringnav", lost), (NO_RANGES, lost["no_ranges"])]) + eop_lines(lost)
+        lines += _table([(who, lost), (NO_RANGES, lost["no_ranges"])]) + eop_lines(lost)
     outages, others = longest_outages(summary, _MOST_OUTAGES)
     for outage in outages:
         lines += ["", f"Outage of {outage['label']}, {outage['start']} to {outage['end']}"]

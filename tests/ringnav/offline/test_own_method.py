@@ -80,7 +80,7 @@ def test_positions_that_follow_no_orbit_are_never_healthy():
 
     summary = ringnav.estimate(simulated(), method=oracle(simulated(), standing)).summary
     assert summary["unhealthy_messages"] == summary["messages"]
-    assert "does not follow an orbit" in next(iter(summary["unhealthy_reasons"]))
+    assert any("does not follow an orbit" in reason for reason in summary["unhealthy_reasons"])
 
 
 def test_a_message_is_withdrawn_when_the_method_moves_away_from_it():
