@@ -12,7 +12,6 @@ from navcore.constants import LIGHT_SPEED, MU, Floats
 from navcore.measurement.relativity import periodic_m
 from navcore.message.scales import CLOCK_FIELDS
 from navcore.numerics.jit import kernel
-from navcore.numerics.scratch import scratch
 from navcore.numerics.vector import take
 from navcore.orbits.orbit import AXIS, DELTA_N, EX, EY, LATITUDE, LENGTH_M, POINT_SIZE, RATE_SPAN_S, locate
 
@@ -22,7 +21,7 @@ _MOST_AF0, _MOST_AF1 = (float(CLOCK_FIELDS[name].highest) for name in ("af0", "a
 
 @kernel
 def _left_by_the_user_m(elements: Floats, dt_s: float) -> float:
-    a, ex, ey, point = elements[AXIS], elements[EX] / LENGTH_M, elements[EY] / LENGTH_M, scratch(POINT_SIZE)
+    a, ex, ey, point = elements[AXIS], elements[EX] / LENGTH_M, elements[EY] / LENGTH_M, np.empty(POINT_SIZE)
     mean = (elements[LATITUDE] + elements[DELTA_N] * dt_s / RATE_SPAN_S) / LENGTH_M + math.sqrt(
         MU / a**3
     ) * dt_s

@@ -17,7 +17,6 @@ from estimator.filtering.rows import Rows
 from estimator.filtering.simd import BLOCK, ROWS, add_block, add_dots, dot_block
 from navcore.constants import Floats, Ints
 from navcore.numerics.jit import inline, kernel
-from navcore.numerics.scratch import scratch
 
 _ONE, _TWO, _THREE, _FOUR = np.arange(1, 5, dtype=np.uint64)  # unsigned indices need no test for a sign
 
@@ -99,7 +98,7 @@ def _mix_columns(matrix: Floats, row: int, first: int, change: Floats, satellite
 
 @kernel
 def _transform_blocks(lower: Floats, change: Floats, gained: Floats) -> None:
-    satellites, block = len(change), scratch(BLOCK, BLOCK)
+    satellites, block = len(change), np.empty((BLOCK, BLOCK))
     for satellite in range(satellites + 1):
         start = satellite * BLOCK
         # Left of the diagonal block, each earlier satellite's Fᵀ mixes columns.
@@ -153,7 +152,7 @@ def _shear_blocks(lower: Floats, pairs: Ints, factors: Floats) -> None:
 
 @kernel
 def add_noise(lower: Floats, roots: Floats) -> None:
-    row = scratch(BLOCK)
+    row = np.empty(BLOCK)
     for satellite in range(len(roots)):
         for i in range(BLOCK):
             row[:] = 0.0

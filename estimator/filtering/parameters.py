@@ -27,7 +27,7 @@ from navcore.numerics.jit import inline, kernel
 KIND, NUMBER, END, OTHER, USED_NS, RATE = range(6)
 PRIOR, WALK, LIFETIME_S = range(3)  # a variance, the variance gained in a second, and a time
 FREE = -1
-_LEAST_GROWTH = 0.02  # of the table's size, since growing copies the covariance
+_GROWTH_SHARE = 32  # the tail grows by one part in so many at least, since growing copies the covariance
 
 Owner = Callable[[Sequence[str], int, int], str]
 
@@ -112,7 +112,7 @@ class Parameters(Stateful):
                 variance = np.full(len(numbers), variance)
             keys, model = (kind.code, numbers, *owners, self.time_ns), (variance, walk, lifetime_s)
             while lacking := _open(self.entries, self.models, self.lower, self._first, keys, model, columns):
-                self._grow(max(lacking, int(_LEAST_GROWTH * len(self.state))))
+                self._grow(max(lacking, (len(self.state) - self._first) // _GROWTH_SHARE))
         return columns
 
     def _grow(self, count: int) -> None:

@@ -5,7 +5,6 @@ setting or scratch space, which follows from the run's header and is shared betw
 public attributes are the names in users' checkpoints, so renaming one needs a migration.
 """
 
-from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -19,11 +18,13 @@ class Stateful:
             vars(twin)[name] = value.copy() if changes else value
         return twin
 
-    def stored(self, prefix: str = "") -> Iterator[tuple[str, "Stateful", str, Any]]:
+    def stored(self, prefix: str = "") -> list[tuple[str, "Stateful", str, Any]]:
         """The path, the holder, the attribute and the value of every number and array of the state."""
+        found = []
         for name, value in vars(self).items():
-            if isinstance(value, Stateful):
-                if name[0] != "_":
-                    yield from value.stored(f"{prefix}{name}.")
-            elif name[0] != "_" and value is not None:
-                yield prefix + name, self, name, value
+            if name[0] != "_" and value is not None:
+                if hasattr(value, "stored"):
+                    found += value.stored(f"{prefix}{name}.")
+                else:
+                    found.append((prefix + name, self, name, value))
+        return found

@@ -23,7 +23,6 @@ from navcore import gst
 from navcore.constants import Flags, Floats, Ints
 from navcore.measurement.header import RunHeader
 from navcore.numerics.jit import inline, kernel
-from navcore.numerics.scratch import scratch
 
 MEMORIES_S = np.array([120.0, 1200.0, 10_800.0])
 SUDDEN_S = 60.0  # within which a gross fault is taken to have grown
@@ -259,7 +258,7 @@ def _dot(left: Floats, right: Floats, first: int) -> float:
 @kernel
 def _test(scores: Floats, information: Floats, thresholds: Floats, ratios: Floats) -> float:
     """Each statistic over its threshold, by Cholesky's method. Returns the largest."""
-    factor, white, worst = scratch(SIGNATURE, SIGNATURE), scratch(SIGNATURE), 0.0
+    factor, white, worst = np.empty((SIGNATURE, SIGNATURE)), np.empty(SIGNATURE), 0.0
     for owner in range(len(scores)):
         for memory in range(scores.shape[1]):
             s, v, out = scores[owner, memory], information[owner, memory], ratios[owner, memory]

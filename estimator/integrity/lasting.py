@@ -29,13 +29,14 @@ Cause = tuple[Hypothesis, int]  # and the station
 
 _EXACT_M = 0.001
 _NEGLIGIBLE = RISK / 100
+_CERTAIN = -math.log(_NEGLIGIBLE)  # as log odds
 _HARMLESS = 1  # of SIZES_M, so many are too small to keep a station from counting as sound
 
 
 @functools.lru_cache(maxsize=16)
-def _alternatives(keys: bytes) -> tuple[list[Cause], Ints, Floats, Floats]:
-    """For these kinds and ends: the causes, and each hypothesis's cause, added variances and log prior."""
-    kinds, ends = np.frombuffer(keys, np.int64).reshape(2, -1)
+def _alternatives(entries: bytes) -> tuple[list[Cause], Floats, Floats]:
+    """For these parameters: the causes, and for each of their sizes the added variances and the log prior."""
+    kinds, ends = np.frombuffer(entries, np.int64).reshape(-1, END + 1).T[[KIND, END]]
     stations = sorted(set(ends.tolist()))
     causes, added = [], []
     for hypothesis in HYPOTHESES:
@@ -44,9 +45,14 @@ def _alternatives(keys: bytes) -> tuple[list[Cause], Ints, Floats, Floats]:
             for end in stations + [EVERY_STATION] * (len(stations) > 1):
                 causes.append((hypothesis, end))
                 added += [(moved & ((ends == end) | (end == EVERY_STATION))) * size**2 for size in SIZES_M]
-    cause = np.arange(len(added)) // len(SIZES_M)
-    priors = np.array([hypothesis.from_start for hypothesis, _ in causes])
-    return causes, cause, np.array(added).reshape(len(added), len(ends)), np.log(priors)[cause]
+    priors = np.repeat([hypothesis.from_start for hypothesis, _ in causes], len(SIZES_M))
+    return causes, np.array(added, float).reshape(len(added), len(ends)), np.log(priors)
+
+
+@functools.lru_cache(maxsize=16)
+def _singly(count: int) -> Ints:
+    """Each hypothesis's two faults, with −1 for none. The last has none at all."""
+    return np.column_stack([[*range(count), -1], [-1] * (count + 1)])
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,7 @@ class Mixture:
     weights: Floats
     values: Floats  # each b
     covariances: Floats  # each Q
-    causes: dict[Cause, tuple[float, float]]  # the weight of each, and that of its sizes that do harm
+    causes: dict[Cause, list[float]]  # the weight of each, and that of its sizes that do harm
 
     @functools.cached_property
     def mean(self) -> Floats:
@@ -83,7 +89,7 @@ class Mixture:
     def spread(self, table: Parameters, rows: Rows) -> tuple[Floats, Floats]:
         """For each hypothesis and each row: how far from the mean it lies, and its variance."""
         gains = algebra.products(self.gains, *rows.sparse, rows.count)
-        changes = np.einsum("hkc,kc->hk", gains @ (self.covariances - self.loose), gains)
+        changes = (gains @ (self.covariances - self.loose) * gains).sum(axis=2)
         variances = algebra.variances(table.lower, *rows.sparse, rows.count) + changes
         return (self.values - self.mean) @ gains.T, np.abs(variances)
 
@@ -94,39 +100,29 @@ class Constraint(Stateful):
     def __init__(self, header: RunHeader) -> None:
         sigmas_m = [0.0] * len(header.initial) + [station.sigma_m for station in header.stations]
         self._listed = np.hypot(sigmas_m, _EXACT_M) ** 2
+        self._coordinates = np.array([kind.code for kind in POSITION.kinds])
         self.columns, self.mean, self.covariance = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0))
         self.sound = np.zeros(len(sigmas_m), dtype=bool)
 
     def _sound_variances(self, table: Parameters, columns: Ints) -> Floats:
-        is_coordinate = (table.entries[columns, KIND, None] == [k.code for k in POSITION.kinds]).any(axis=1)
-        return np.where(is_coordinate, self._listed[table.entries[columns, END]], _EXACT_M**2)
+        return _sound_variances(table.entries, columns, self._coordinates, self._listed)
 
     def weigh(self, of: Filter) -> Mixture:
         table, columns = of.table, of.stations.columns[of.stations.columns >= 0]
-        rows = table.rows_of(columns)
-        loose, sound = rows[:, columns], self._sound_variances(table, columns)
+        rows, priors = table.rows_of(columns), table.models[columns, PRIOR]
+        loose, sound = rows.take(columns, axis=1), self._sound_variances(table, columns)
         inverse = _inverse(loose)
-        normal, pull = inverse - np.diag(1 / table.models[columns, PRIOR]), inverse @ table.state[columns]
-        causes, cause, added, log_priors = _alternatives(table.entries[columns][:, [KIND, END]].T.tobytes())
-        # The largest size reaches as far as a prior that has been inflated.
-        added = np.where(added == SIZES_M[-1] ** 2, np.maximum(added, table.models[columns, PRIOR]), added)
-        logs, second = _log_odds(normal, pull, sound, added) + log_priors, np.arange(len(added))
-        if logs.max(initial=0.0) > -math.log(_NEGLIGIBLE):  # one fault is certain, so allow for another
-            first, more = int(logs.argmax()), second[cause != cause[logs.argmax()]]
-            both = _log_odds(normal, pull, sound + added[first], added[more]) + log_priors[more] + logs[first]
-            logs, second = np.append(logs, both), np.append(second, more)
-        weights = np.exp(np.append(logs, 0.0) - logs.max(initial=0.0))
-        weights /= weights.sum()
-
-        kept, shares, priors = np.flatnonzero(weights > _NEGLIGIBLE), np.zeros((len(causes), 2)), []
-        for h in kept.tolist():
-            faults = [] if h == len(logs) else [second[h]] + ([first] if h >= len(added) else [])
-            priors.append(sound + added[faults].sum(axis=0))
-            for fault in faults:
-                shares[cause[fault]] += weights[h] * np.array([1, fault % len(SIZES_M) >= _HARMLESS])
-        covariances = _posteriors(normal, np.array(priors).reshape(len(kept), len(columns)))
-        found = {causes[k]: (shares[k, 0], shares[k, 1]) for k in np.flatnonzero(shares[:, 0]).tolist()}
-        weights = weights[kept] / weights[kept].sum()
+        normal, pull = inverse - np.diag(1 / priors), inverse @ table.state[columns]
+        causes, added, log_priors = _alternatives(table.entries[columns, : END + 1].tobytes())
+        logs, faults = _log_odds(normal, pull, sound, added, priors) + log_priors, _singly(len(added))
+        if len(logs) and logs[first := logs.argmax()] > _CERTAIN:  # so allow for another fault beside it
+            more = np.flatnonzero(faults[:-1, 0] // len(SIZES_M) != first // len(SIZES_M))
+            both = _log_odds(normal, pull, sound + _reaching(added[first], priors), added[more], priors)
+            logs = np.append(logs, both + log_priors[more] + logs[first])
+            faults = np.insert(faults, -1, np.column_stack([more, np.full(len(more), first)]), axis=0)
+        weights, variances, shares = _kept(logs, faults, sound, added, priors)
+        covariances = _posteriors(normal, variances)
+        found = {cause: share for cause, share in zip(causes, shares.tolist(), strict=True) if share[0]}
         return Mixture(columns, inverse @ rows, loose, weights, covariances @ pull, covariances, found)
 
     def hold(self, mixture: Mixture, table: Parameters) -> None:
@@ -145,9 +141,9 @@ class Constraint(Stateful):
     def spread(self, table: Parameters, rows: Rows) -> Floats:
         """The variance of each row, by the likeliest hypothesis of that time."""
         whole = table.rows_of(self.columns)
-        loose = whole[:, self.columns]
-        gains = algebra.products(whole, *rows.sparse, rows.count) @ _inverse(loose)
-        changes = np.sum(gains @ (self.covariance - loose) * gains, axis=1)
+        changes = _changes(
+            algebra.products(whole, *rows.sparse, rows.count), whole, self.columns, self.covariance
+        )
         return np.abs(algebra.variances(table.lower, *rows.sparse, rows.count) + changes)
 
     def settle(self, of: Filter, station: int) -> None:
@@ -156,6 +152,53 @@ class Constraint(Stateful):
             columns = of.stations.columns[station]
             of.table.constrain(columns, 1 / self._sound_variances(of.table, columns))
             self.sound[station] = False
+
+
+@kernel
+def _sound_variances(entries: Ints, columns: Ints, coordinates: Ints, listed: Floats) -> Floats:
+    variances = np.full(len(columns), _EXACT_M**2)
+    for k, column in enumerate(columns):
+        for code in coordinates:
+            if entries[column, KIND] == code:
+                variances[k] = listed[entries[column, END]]
+    return variances
+
+
+@kernel
+def _reaching(added: Floats, priors: Floats) -> Floats:
+    """The largest size reaches as far as a prior that has been inflated."""
+    variances = added.copy()
+    for j in range(len(added)):
+        if added[j] == SIZES_M[-1] ** 2:
+            variances[j] = max(added[j], priors[j])
+    return variances
+
+
+@kernel
+def _kept(
+    logs: Floats, faults: Ints, sound: Floats, added: Floats, priors: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The weights that are not negligible with their prior variances, and each cause's two weights."""
+    top, total, count = 0.0, 0.0, 0
+    for value in logs:
+        top = max(top, value)
+    weights, variances = np.empty(len(faults)), np.empty((len(faults), len(sound)))
+    shares = np.zeros((len(added) // len(SIZES_M), 2))
+    for h in range(len(faults)):
+        weight = math.exp((logs[h] if h < len(logs) else 0.0) - top)
+        if weight > _NEGLIGIBLE:
+            weights[count], total = weight, total + weight
+            for j in range(len(sound)):
+                variances[count, j] = sound[j]
+            for fault in faults[h]:
+                if fault >= 0:
+                    own = _reaching(added[fault], priors)
+                    for j in range(len(sound)):
+                        variances[count, j] += own[j]
+                    shares[fault // len(SIZES_M), 0] += weight
+                    shares[fault // len(SIZES_M), 1] += weight * (fault % len(SIZES_M) >= _HARMLESS)
+            count += 1
+    return weights[:count] / total, variances[:count], shares / total
 
 
 @kernel
@@ -169,6 +212,27 @@ def _inverse(matrix: Floats) -> Floats:
                 for j in range(k + 1):
                     inverse[i, j] += root[k, i] * root[k, j]
     return inverse
+
+
+@kernel
+def _changes(cross: Floats, whole: Floats, columns: Ints, covariance: Floats) -> Floats:
+    """The diagonal of G (Q − P_cc) Gᵀ, for G = `cross` P_cc⁻¹."""
+    size, changes = len(columns), np.zeros(len(cross))
+    loose, gain = np.empty((size, size)), np.empty(size)
+    for i in range(size):
+        for j in range(size):
+            loose[i, j] = whole[i, columns[j]]
+    inverse = _inverse(loose)
+    for k in range(len(cross)):
+        gain[:] = 0.0
+        for i in range(size):
+            for j in range(size):
+                gain[j] += cross[k, i] * inverse[i, j]
+        for i in range(size):
+            changes[k] -= gain[i] * cross[k, i]
+            for j in range(size):
+                changes[k] += gain[i] * covariance[i, j] * gain[j]
+    return changes
 
 
 @kernel
@@ -186,7 +250,7 @@ def _posteriors(normal: Floats, priors: Floats) -> Floats:
 
 
 @kernel
-def _log_odds(normal: Floats, pull: Floats, base: Floats, added: Floats) -> Floats:
+def _log_odds(normal: Floats, pull: Floats, base: Floats, added: Floats, priors: Floats) -> Floats:
     """Of each prior `base + added[h]` against `base`. Each adds to a few parameters, so it costs little."""
     size, logs = len(pull), np.full(len(added), -np.inf)
     posterior = _posteriors(normal, base.reshape(1, size))[0]
@@ -199,22 +263,22 @@ def _log_odds(normal: Floats, pull: Floats, base: Floats, added: Floats) -> Floa
                 left[i, k] += share * normal[j, k]
     moved = np.empty(size, np.int64)
     for h in range(len(added)):
-        count = 0
+        count, own = 0, _reaching(added[h], priors)
         for j in range(size):
-            if added[h, j] > 0:
+            if own[j] > 0:
                 moved[count] = j
                 count += 1
         matrix, root = np.empty((count, count)), np.empty((count, count))
         for i in range(count):
             for j in range(count):
-                matrix[i, j] = left[moved[i], moved[j]] + (i == j) / added[h, moved[i]]
+                matrix[i, j] = left[moved[i], moved[j]] + (i == j) / own[moved[i]]
         if inverse_cholesky(matrix, np.zeros(count, np.bool_), root):
             logs[h] = 0.0
             for i in range(count):
                 white = 0.0
                 for j in range(i + 1):
                     white += root[i, j] * rest[moved[j]]
-                logs[h] += white * white / 2 + math.log(root[i, i] / math.sqrt(added[h, moved[i]]))
+                logs[h] += white * white / 2 + math.log(root[i, i] / math.sqrt(own[moved[i]]))
     return logs
 
 

@@ -25,9 +25,10 @@ from estimator.models.orbits import DRIFT_S, OrbitFilter
 from estimator.models.term import both_ends
 from estimator.models.time_tags import TIME_TAGS
 from navcore import gst
-from navcore.constants import Flags, Floats
+from navcore.constants import Flags, Floats, Ints
 from navcore.measurement.epoch import Epoch
 from navcore.measurement.header import RunHeader
+from navcore.numerics.jit import kernel
 
 _MARGIN = 5.0  # a parameter is inflated by so many times what the ranges have seen of its fault
 _WIDEST_M = 30_000.0  # beyond this a range is no longer linear in an orbit
@@ -37,6 +38,7 @@ _SAME_FAULT_S, _RELATED_S, _REPEATED_S = 90.0, 600.0, 7200.0  # between two alar
 _NOISE_MEMORY_S = 10_800.0  # over which process noise that was raised falls again
 _AWAY_S = 900.0  # a station that was silent for so long may have changed unseen
 _LARGEST_TAG_OFFSET_S = 1e-3  # with a larger one, messages may use ranges from after their own time
+_UPLOAD_HOLDS_NS = 3 * gst.HOUR
 _LONE_RANGES = 4
 _ADVICE = "try --biases uncalibrated"
 _REASONS = (
@@ -83,6 +85,7 @@ class Monitor(Stateful):
     def __init__(self, header: RunHeader) -> None:
         self._header, self._count, count = header, len(header.initial), len(header.initial)
         self._away_ns = max(int(_AWAY_S * gst.SECOND), 3 * header.interval_ns)
+        self._back = np.zeros(len(header.stations), dtype=bool)
         self.orbits, self.findings = Guard(header), Findings(header)
         self.clocks = Guard(header) if header.settings.whole_messages else None
         self.settling, self.reasons = np.full(count, SETTLING_RANGES), np.full(count, _STARTING)
@@ -95,17 +98,23 @@ class Monitor(Stateful):
 
     def prepare(self, epoch: Epoch, step_s: float, orbits: OrbitFilter, clocks: ClockFilter | None) -> bool:
         """Before the filters meet an epoch's ranges. True if a station's parameters have started anew."""
-        if self.pushes.any():
+        if np.count_nonzero(self.pushes):
             orbits.inflate_velocities(np.sqrt(self.pushes * step_s))
-        high = np.maximum(epoch.receiver, epoch.transmitter)
-        ranging = high[high >= self._count] - self._count
-        back = ranging[epoch.time_ns - self.ranged_ns[ranging] > self._away_ns] + self._count
-        self.ranged_ns[ranging] = epoch.time_ns
-        for station in set(back.tolist()):
+        if not _are_back(
+            epoch.receiver,
+            epoch.transmitter,
+            epoch.time_ns,
+            self._away_ns,
+            self.ranged_ns,
+            self._back,
+            self._count,
+        ):
+            return False
+        for station in (self._count + np.flatnonzero(self._back)).tolist():
             for guard, of in ((self.orbits, orbits), (self.clocks, clocks)):
                 if guard and of and guard.constraint.sound[station]:
                     guard.reopen_station(of, station, 0.0)
-        return bool(len(back))
+        return True
 
     def shifts_tags(self, tested: Tested, orbits: OrbitFilter, log: Log) -> bool:
         """True if the epoch's tags have proved shifted. Its ranges are then of no use."""
@@ -127,7 +136,7 @@ class Monitor(Stateful):
     def answer_orbits(self, alarm: Alarm, orbits: OrbitFilter, clocks: ClockFilter | None, log: Log) -> None:
         if alarm.end == len(self._header.ends):
             orbits.inflate(TIME_TAGS, -1, _MARGIN * alarm.size_m)
-            self.tag_doubt_s += alarm.size_m
+            self.tag_doubt_s += math.copysign(alarm.size_m, self.tag_doubt_s)
             return
         gap_s = self.orbits.note(alarm, log.time_ns)
         if alarm.end < 0:
@@ -265,10 +274,6 @@ class Monitor(Stateful):
             if guard and of and guard.walks.any():
                 guard.walks *= kept
                 of.table.models[of.table.of_kind(*stations.Stations.kinds, DELAY_CHANGE), WALK] *= kept
-        if orbits.time_tags.column >= 0:
-            offset_s, column = orbits.time_tags.offset_s(orbits.table), orbits.time_tags.column
-            if offset_s**2 > 25 * orbits.table.lower[column, column] or self.tag_doubt_s > offset_s:
-                self.findings.tell_tags(log, offset_s or self.tag_doubt_s)
 
         changes_m, sigmas_m = _changes(orbits).between_satellites_m(orbits.table)
         quiet = log.time_ns - self.orbits.alarmed_ns[: self._count] >= _RELATED_S * gst.SECOND
@@ -284,6 +289,19 @@ class Monitor(Stateful):
         if clocks and _changes(clocks).count:
             for k in np.flatnonzero(quiet & (self._unexplained_m(orbits, clocks) > 0)).tolist():
                 self._give_to_clock(k, clocks, log)
+
+    def check_tags(self, positions_m: Floats, orbits: OrbitFilter, log: Log) -> None:
+        """At each message, and while the upload is still good enough to tell."""
+        if log.time_ns < self._header.start_ns + _UPLOAD_HOLDS_NS:
+            shift_s = time_tags.shift_from_upload_s(self._header, log.time_ns, positions_m)
+            self.tag_doubt_s = max(self.tag_doubt_s, shift_s, key=abs)
+            if shift_s:
+                self.findings.tell_tags(log, shift_s + orbits.time_tags.offset_s(orbits.table))
+                return
+        if (column := orbits.time_tags.column) >= 0:
+            offset_s = orbits.time_tags.offset_s(orbits.table)
+            if offset_s**2 > max(25 * orbits.table.lower[column, column], self.tag_doubt_s**2 / 4):
+                self.findings.tell_tags(log, offset_s)
 
     def _give_to_clock(self, satellite: int, clocks: ClockFilter, log: Log) -> None:
         """What was taken for a change of its delays is too large for one, so it was the clock's."""
@@ -324,13 +342,34 @@ class Monitor(Stateful):
     def doubts(self, orbits: OrbitFilter, clocks: ClockFilter | None) -> list[str]:
         """For each satellite, why its σ is not to be trusted, or ""."""
         offset_s = orbits.time_tags.offset_s(orbits.table)
-        if max(abs(offset_s), self.tag_doubt_s) > _LARGEST_TAG_OFFSET_S:
+        if max(abs(offset_s), abs(self.tag_doubt_s)) > _LARGEST_TAG_OFFSET_S:
             told_s = self.findings.told[hypotheses.HYPOTHESES.index(TAGS), -1]
             return [tags_text(told_s or offset_s or self.tag_doubt_s, orbits.table.time_ns)] * self._count
         doubts = [_REASONS[r] if left else "" for r, left in zip(self.reasons, self.settling, strict=True)]
         for k in np.flatnonzero(self.unpaired(clocks)).tolist():
             doubts[k] = "its links have lost one direction, so its clock is not seen"
         return doubts
+
+
+@kernel
+def _are_back(
+    receiver: Ints,
+    transmitter: Ints,
+    time_ns: int,
+    away_ns: int,
+    ranged_ns: Ints,
+    back: Flags,
+    satellites: int,
+) -> bool:
+    """Mark in `back` the stations that range again after a silence."""
+    back[:], found = False, False
+    for k in range(len(receiver)):
+        station = max(receiver[k], transmitter[k]) - satellites
+        if station >= 0:
+            if time_ns - ranged_ns[station] > away_ns:
+                back[station] = found = True
+            ranged_ns[station] = time_ns
+    return found
 
 
 def _changes(of: Filter) -> DelayChanges:

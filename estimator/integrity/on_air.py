@@ -8,7 +8,7 @@ from estimator.filtering.stateful import Stateful
 from estimator.integrity.hypotheses import BOUND
 from estimator.integrity.solution import LIMB_SINE, MARGIN, Solution
 from navcore import gst
-from navcore.constants import Flags, Floats
+from navcore.constants import Flags, Floats, Ints
 from navcore.measurement.header import RunHeader
 from navcore.numerics.jit import kernel
 from navcore.numerics.vector import dot, plus, put, take, unit
@@ -29,9 +29,15 @@ class Departure(Stateful):
         if solution.clocks:
             self.clocks[:] = solution.clocks.phase_m, solution.clocks.frequency_m_s
 
-    def follow(self, before: Floats, after: Floats, step_s: float, phases_m: Floats) -> None:
-        """`step_s` have passed, and then the satellites' points were corrected. `phases_m` may be empty."""
+    def follow(
+        self, before: Floats, after: Floats, step_s: float, phases_m: Floats, bounds_m: Floats
+    ) -> bool:
+        """`step_s` have passed, and then the satellites' points were corrected. `phases_m` may be empty.
+
+        True if a satellite has moved by more than the SISA behind its bound.
+        """
         _follow(before, after, step_s, phases_m, self.orbits, self.clocks, self.range_m)
+        return _any_beyond(self.range_m, bounds_m)
 
 
 class OnAir(Stateful):
@@ -74,12 +80,20 @@ class OnAir(Stateful):
 
 @kernel
 def _any_in_doubt(
-    healthy: Flags, sisa_m: Floats, departures_m: Floats, heard_ns: np.ndarray, since_ns: float
+    healthy: Flags, sisa_m: Floats, departures_m: Floats, heard_ns: Ints, since_ns: float
 ) -> bool:
     for k in range(len(healthy)):
         if healthy[k] and not (departures_m[k] <= sisa_m[k] and heard_ns[k] > since_ns):
             return True
     return False
+
+
+@kernel
+def _any_beyond(range_m: Floats, bounds_m: Floats) -> bool:
+    beyond = False
+    for k in range(len(range_m)):
+        beyond |= BOUND * range_m[k] > bounds_m[k] > 0
+    return beyond
 
 
 @kernel

@@ -1,13 +1,23 @@
-"""Telling time tags that are all shifted from many satellites that have failed at once."""
+"""Finding time tags that are all shifted.
+
+They give a solution that fits its ranges and is kilometres wrong. Only the filter's own past, or the upload,
+can show it.
+"""
 
 import numpy as np
 
 from estimator.filtering.screening import screen
+from estimator.integrity.hypotheses import threshold
 from estimator.models.filter import Tested
+from estimator.models.motion import first_guess
 from estimator.models.term import OFFSET, WHOLE
+from navcore.constants import Floats
+from navcore.measurement.header import RunHeader
+from navcore.orbits import orbit
 
 _LEAST_EXPLAINED = 3  # rejections, which together outweigh the hypothesis's prior
 _RANGE_ACCELERATION = 1.0  # m/s², at most
+_MAD_TO_SIGMA, _MEDIAN_OVER_MEAN = 1.4826, 1.2533  # of a normal variable's σ
 _SHARE_UNKNOWN = 0.2  # of a first estimate
 
 
@@ -33,3 +43,20 @@ def shift_s(tested: Tested) -> float:
     # The curvature of a shift of minutes would excuse anything, so the shift itself has to do the work.
     left, whole = (np.median(np.abs(y)) for y in (rows.innovation, tested.rows.innovation[: rows.count]))
     return median_s if explains and (abs(median_s) < 1 or left < whole / 3) else 0.0
+
+
+def shift_from_upload_s(header: RunHeader, time_ns: int, positions_m: Floats) -> float:
+    """The shift by which every orbit seems moved along its track from the upload's, or zero."""
+    elements, sigmas_m = first_guess(header, time_ns)
+    uploaded = np.array([orbit.trajectory(row, np.zeros(1))[0] for row in elements])
+    squares = np.sum(uploaded[:, 3:] ** 2, axis=1)
+    shifts_s = np.sum((uploaded[:, :3] - positions_m) * uploaded[:, 3:], axis=1) / squares
+    median_s = float(np.median(shifts_s))
+    # An upload that is worse than it claims shows that by its scatter.
+    scatter_s = max(
+        np.median(sigmas_m / np.sqrt(squares)), _MAD_TO_SIGMA * np.median(np.abs(shifts_s - median_s))
+    )
+    variance = (_MEDIAN_OVER_MEAN * scatter_s) ** 2 / len(shifts_s)
+    return (
+        median_s if median_s**2 > threshold(1, 3600 / header.settings.message_interval_s) * variance else 0.0
+    )

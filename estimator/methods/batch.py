@@ -4,7 +4,7 @@ Two hours of ranges cannot tell a fault or a delay from an orbit. So an `ekf` ru
 integrity monitor. It rejects wrong ranges, takes the lasting biases off the others, and bounds the error.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from estimator.integrity.detection import SETTLING_RANGES
 from estimator.integrity.findings import Log
 from estimator.integrity.lasting import Mixture
 from estimator.integrity.solution import LIMB_SINE, Solution, sisa_m
-from estimator.methods.elements import position_variances, positions, roughness, with_toe_moved
+from estimator.methods.elements import positions, roughness, with_toe_moved
 from estimator.methods.gauss_newton import COMMON, GaussNewton, NoFit, Ranges
 from estimator.methods.kalman import Kalman
 from estimator.methods.method import Innovations
@@ -57,7 +57,7 @@ def _with_model_error(sigma_m: Floats, error_m: float | Floats, tags: Ints, elem
     return np.sqrt(sigma_m**2 + (error_m * rough * share) ** 2)
 
 
-def _shortcomings(ranges: Ranges, used: Flags, variances: Floats, damping_m: float) -> list[str]:
+def _shortcomings(ranges: Ranges, used: Flags | slice, variances: Floats, damping_m: float) -> list[str]:
     """For each satellite, why a fit does not determine it, or ""."""
     ends = np.concatenate([ranges.receiver[used], ranges.transmitter[used]])
     counts = np.bincount(ends, minlength=len(variances))
@@ -81,6 +81,9 @@ class Batch(Kalman):
             points, self._satellites, light_time, _DAMPING_M, LINK_SIGMA_M, laser_ends(header)
         )
         self.tags, self.values = _table([])
+        self.new_tags, self.new_values = _table(
+            []
+        )  # since the last message, so that the window is not copied
 
     def _keep(self, tested: Tested, first_lasting: int) -> None:
         """The lasting biases are those from before the update, so that no range is corrected by itself."""
@@ -94,23 +97,31 @@ class Batch(Kalman):
         unchecked = epoch.sigma_m**2 + ((rows.innovation - moved_m) ** 2 / _UNCHECKED_M) ** 2
         sigma_m = np.sqrt(np.where(grounded, unchecked, rows.variance) + constraint.spread(table, rows))
         tags = np.array([epoch.received_ns, epoch.receiver, epoch.transmitter, epoch.link])
-        self.tags = np.concatenate([self.tags, tags.compress(kept, axis=1)], axis=1)
-        self.values = np.concatenate(
-            [self.values, np.array([range_m, sigma_m]).compress(kept, axis=1)], axis=1
+        self.new_tags = np.concatenate([self.new_tags, tags.compress(kept, axis=1)], axis=1)
+        self.new_values = np.concatenate(
+            [self.new_values, np.array([range_m, sigma_m]).compress(kept, axis=1)], axis=1
         )
 
-    def drop(self, ranges: Flags | Ints) -> None:
-        self.tags, self.values = np.delete(self.tags, ranges, axis=1), np.delete(self.values, ranges, axis=1)
+    def _window(self) -> tuple[Ints, Floats]:
+        if not self.new_tags.size:
+            return self.tags, self.values
+        return np.hstack([self.tags, self.new_tags]), np.hstack([self.values, self.new_values])
+
+    def _drop(self, which: Callable[[Ints], Flags]) -> None:
+        tags, values = self._window()
+        kept = ~which(tags)
+        self.tags, self.values = tags.compress(kept, axis=1), values.compress(kept, axis=1)
+        self.new_tags, self.new_values = self.new_tags[:, :0], self.new_values[:, :0]
 
     def update(self, epoch: Epoch, log: Log) -> Innovations | None:
         innovations = super().update(epoch, log)
         # An orbit that has changed is no longer that of its earlier ranges.
-        if self._disturbed and (changed := self.monitor.suspended(epoch.time_ns)).any():
-            self.drop(np.isin(self.tags[_RECEIVER:_LINK], np.flatnonzero(changed)).any(axis=0))
+        if self._disturbed and len(changed := np.flatnonzero(self.monitor.suspended(epoch.time_ns))):
+            self._drop(lambda tags: np.isin(tags[_RECEIVER:_LINK], changed).any(axis=0))
         return innovations
 
     def go_on_air(self, log: Log) -> Solution:
-        self.drop(self.tags[_TIME] < log.time_ns - self._header.settings.window_s * gst.SECOND)
+        self._drop(lambda tags: tags[_TIME] < log.time_ns - self._header.settings.window_s * gst.SECOND)
         return super().go_on_air(log)
 
     def perturb(self, satellite: int, metres: float) -> None:
@@ -119,23 +130,23 @@ class Batch(Kalman):
 
     def _solution(self, mixtures: list[Mixture]) -> Solution:
         filtered, time_ns = super()._solution(mixtures), self.orbits.table.time_ns
-        interval_s, tags = self._header.settings.message_interval_s, self.tags
+        interval_s, (tags, values) = self._header.settings.message_interval_s, self._window()
         # A toe in the middle of the ranges keeps the normal matrix as well conditioned as it can be.
         toe_ns = (time_ns + int(tags[_TIME].min(initial=time_ns))) // 2
         now_s, age = (time_ns - toe_ns) / gst.SECOND, (time_ns - tags[_TIME]) / (2 * gst.HOUR)
         guess = filtered.elements(list(range(self._satellites)), -now_s)
         model_error_m = np.sqrt(_FRESH_ERROR_M**2 + (_AGED_ERROR_M * age * age * age) ** 2)
-        sigma_m = _with_model_error(self.values[1], model_error_m, tags, guess)
-        ranges = Ranges((tags[_TIME] - toe_ns) / gst.SECOND, *tags[_RECEIVER:], self.values[0], sigma_m)
-        unknowns, used = np.append(guess, np.zeros(COMMON)), np.ones(len(sigma_m), dtype=bool)
+        sigma_m = _with_model_error(values[1], model_error_m, tags, guess)
+        ranges = Ranges((tags[_TIME] - toe_ns) / gst.SECOND, *tags[_RECEIVER:], values[0], sigma_m)
+        unknowns = np.append(guess, np.zeros(COMMON))
         self._solver.link_variance = max(self.orbits.links.sigma_m(GSR), LINK_SIGMA_M) ** 2
         try:
-            self._solver.fit(unknowns, ranges, used, tolerance=1.0, reject=False)
+            self._solver.refine(unknowns, ranges, tolerance=1.0)
         except NoFit as failure:
             return replace(filtered, doubts=[doubt or str(failure) for doubt in filtered.doubts])
 
         elements = unknowns[:-COMMON].reshape(guess.shape)
-        variances = position_variances(elements, self._solver.covariance(), now_s + interval_s)
+        variances = self._solver.variances(unknowns, now_s + interval_s)
         widening = min(max(2 * now_s / _LONGEST_FITTING_S, 1.0) ** 3, _MOST_WIDENING)
         fitted_m = widening * np.sqrt(self.monitor.orbits.detector.variance_factor * variances)
         # The fit is no further off than the filter, and the distance between the two.
@@ -144,7 +155,7 @@ class Batch(Kalman):
         radial_m = np.abs(np.sum(apart_m * later_m, axis=1)) / np.linalg.norm(later_m, axis=1)
         bounded_m = np.hypot(filtered.sisa_m, (radial_m + LIMB_SINE * np.linalg.norm(apart_m, axis=1)) / 2)
         own_m = np.hypot(fitted_m[:, 0], filtered.clocks.sigma_m if filtered.clocks else 0.0)
-        shortcomings = _shortcomings(ranges, used, variances, _DAMPING_M)
+        shortcomings = _shortcomings(ranges, slice(None), variances, _DAMPING_M)
         return replace(
             filtered,
             positions_m=positions(elements, now_s),
@@ -206,7 +217,7 @@ def fit_arc(
         elements, reason = guess, str(failure)
     else:
         elements = unknowns[:-COMMON].reshape(guess.shape)
-        variances = position_variances(elements, solver.covariance(), 0.0)
+        variances = solver.variances(unknowns, 0.0)
         reasons = zip(header.satellites, _shortcomings(ranges, used, variances, _ARC_DAMPING_M), strict=True)
         reason = next((f"{satellite}: {text}" for satellite, text in reasons if text), "")
     ephemerides = [

@@ -4,11 +4,8 @@ import math
 
 import numpy as np
 
-from estimator.filtering.covariance import variances
-from estimator.models.motion import axis_rows
 from navcore.constants import Floats
 from navcore.numerics.jit import inline, kernel
-from navcore.numerics.scratch import scratch
 from navcore.numerics.vector import orbit_axes, put, take
 from navcore.orbits.orbit import EX, EY, LENGTH_M, POINT_SIZE, gradient, locate, move_toe
 
@@ -51,14 +48,6 @@ def fill_axis_partials(elements: Floats, dt_s: float, partials: Floats) -> None:
             gradient(elements[satellite], dt_s, point, 0.0, dx, dy, dz, partials[3 * satellite + axis, 0])
 
 
-def position_variances(elements: Floats, lower: Floats, dt_s: float) -> Floats:
-    """Each satellite's radial and horizontal variance, `dt_s` after toe."""
-    rows = axis_rows(len(elements))
-    fill_axis_partials(elements, dt_s, rows.partials)
-    radial, along, cross = np.abs(variances(lower, *rows.sparse, rows.count)).reshape(-1, 3).T
-    return np.column_stack([radial, along + cross])
-
-
 @kernel
 def with_toe_moved(elements: Floats, dt_s: float) -> Floats:
     moved = elements.copy()
@@ -70,7 +59,7 @@ def with_toe_moved(elements: Floats, dt_s: float) -> Floats:
 @kernel
 def locate_all(elements: Floats, dt_s: float, points: Floats) -> None:
     """Fill each satellite's row of `points` with its position and inertial velocity."""
-    point = scratch(POINT_SIZE)
+    point = np.empty(POINT_SIZE)
     for satellite in range(len(elements)):
         locate(elements[satellite], dt_s, point)
         put(points[satellite], 0, take(point, 0))

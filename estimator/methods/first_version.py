@@ -45,8 +45,8 @@ def migrate(header: RunHeader, old: Arrays, estimator: Any) -> None:
             name.removeprefix("_calibrator."): value for name, value in old.items() if "_calibrator." in name
         }
         _take_orbits(header, own, method.orbits, time_ns)
-        method.tags, method.values = old["_whole"], old["_real"]
-        method.drop(np.flatnonzero(~old["_used"]))
+        used = np.pad(old["_used"], (0, old["_real"].shape[1] - len(old["_used"])), constant_values=True)
+        method.tags, method.values = (old[name].compress(used, axis=1) for name in ("_whole", "_real"))
     else:
         _run_over_window(header, old, method, time_ns)
     method.orbits.last_ground_ns = estimator.last_ground_ns

@@ -10,10 +10,11 @@ link's ranges. D is a weak pull to the first guess, which holds what the ranges 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from estimator.filtering.screening import GATE
 from estimator.filtering.simd import add_block
+from estimator.methods.elements import fill_axis_partials
 from estimator.models.common_biases import COMMON_NAMES, COMMON_SIGMA_M
 from navcore.constants import Flags, Floats, Ints
 from navcore.measurement.range_model import broadcast_ranges
@@ -69,7 +70,7 @@ class GaussNewton:
         self._normal = np.zeros((len(self._damping), len(self._damping)))
         self._partials = np.zeros((0, 2, SIZE))
         self.residual_m = np.zeros(0)
-        self.iterations = 0
+        self.iterations, self._wants_residuals = 0, True
 
     def _linearise(self, unknowns: Floats, ranges: Ranges) -> None:
         if len(ranges.dt_s) > len(self._partials):
@@ -119,11 +120,13 @@ class GaussNewton:
             raise NoFit("the normal equations are singular")
         step = lapack.dpotrs(self._normal.T, gradient)[0]
         unknowns += step
-        self._linearise(unknowns, ranges)
         self.iterations += 1
-        if self.iterations > _MOST_ITERATIONS or not np.isfinite(self.residual_m).all():
+        converged = np.abs(step).max() < _LINEAR_STEP_M or step @ gradient < tolerance
+        if self._wants_residuals or not converged:
+            self._linearise(unknowns, ranges)
+        if self.iterations > _MOST_ITERATIONS or not np.isfinite(step.sum() + self.residual_m.sum()):
             raise NoFit("the fit did not converge")
-        return np.abs(step).max() < _LINEAR_STEP_M or step @ gradient < tolerance
+        return converged
 
     def fit(
         self, unknowns: Floats, ranges: Ranges, used: Flags, tolerance: float, reject: bool = True
@@ -148,6 +151,14 @@ class GaussNewton:
             if converged:
                 return
 
+    def refine(self, unknowns: Floats, ranges: Ranges, tolerance: float) -> None:
+        """As `fit`, for ranges that are all sound. `residual_m` is left as it was before the last step."""
+        self._wants_residuals = False
+        try:
+            self.fit(unknowns, ranges, np.ones(len(ranges.dt_s), dtype=bool), tolerance, reject=False)
+        finally:
+            self._wants_residuals = True
+
     def _close_in(self, unknowns: Floats, ranges: Ranges, used: Flags) -> None:
         """A fit that wrong ranges cannot drag, so that they stand out from the good ones.
 
@@ -163,9 +174,15 @@ class GaussNewton:
             misses = np.abs(self.normalised(ranges))
             scale = min(scale / _CLOSING_IN, misses[used].max())
 
-    def covariance(self) -> Floats:
-        """The lower triangle of the unknowns' covariance, after a `fit` that succeeded."""
-        return np.tril(lapack.dpotri(self._normal.T)[0].T)
+    def variances(self, unknowns: Floats, dt_s: float) -> Floats:
+        """Each satellite's radial and horizontal variance `dt_s` after toe, after a `fit` that succeeded."""
+        partials, each = np.empty((3 * self._satellites, 1, SIZE)), np.arange(3 * self._satellites)
+        fill_axis_partials(unknowns[:-COMMON].reshape(-1, SIZE), dt_s, partials)
+        rows = np.zeros((len(each), len(unknowns)))
+        rows[each[:, None], each[:, None] // 3 * SIZE + np.arange(SIZE)] = partials[:, 0]
+        roots = blas.dtrsm(1.0, self._normal.T, rows.T, trans_a=True, overwrite_b=True)
+        radial, along, cross = np.einsum("ik,ik->k", roots, roots).reshape(-1, 3).T
+        return np.column_stack([radial, along + cross])
 
 
 @inline

@@ -7,6 +7,7 @@ import numpy as np
 from estimator.filtering.parameters import Parameters
 from estimator.filtering.rows import Rows
 from estimator.integrity import assessment
+from estimator.integrity.detection import Alarm
 from estimator.integrity.findings import Log
 from estimator.integrity.hypotheses import BOUND
 from estimator.integrity.lasting import Mixture
@@ -64,67 +65,83 @@ class Kalman(Method):
 
         if self._disturbed or orbits.stations.count != len(monitor.orbits.constraint.columns):
             self._weigh_stations()
-        after = self._points()
-        self.departure.follow(
-            before, after, step_s, clocks.table.state[: self._satellites] if clocks else _NO_CLOCKS
+        after, phases_m = (
+            self._points(),
+            self.clocks.table.state[: self._satellites] if self.clocks else _NO_CLOCKS,
         )
-        if (BOUND * self.departure.range_m > monitor.bounds_m).any() and monitor.bounds_m.any():
+        if self.departure.follow(before, after, step_s, phases_m, monitor.bounds_m):
             self._weigh_stations()  # it may be the stations' constraint that is out of date
-            self.departure.follow(
-                after, self._points(), 0.0, clocks.table.state[: self._satellites] if clocks else _NO_CLOCKS
-            )
+            self.departure.follow(after, self._points(), 0.0, phases_m, monitor.bounds_m)
         return innovations
 
     def _measure(self, epoch: Epoch, points: Floats, log: Log) -> Innovations | None:
-        orbits, clocks, monitor, of_clocks = self.orbits, self.clocks, self.monitor, None
-        if clocks and monitor.clocks:
-            ranges, rows, epoch = clocks.linearise(epoch, points)
-            if rows.count and not (of_clocks := _tested(clocks, ranges, rows)):
-                log.add("clock-reopened", -1, "the clocks' covariance broke down")
-                self.clocks, monitor.clocks = clocks.started_over(), Guard(self._header)
-                return None
+        """The clocks come last: shifted tags, or a fault of a terminal, show in the half sums."""
+        halves = None
+        if self.clocks:
+            *halves, epoch = self.clocks.linearise(epoch, points)
         if not len(epoch):
             return None
+        innovations, is_of_use = self._measure_orbits(epoch, points, log)
+        if halves and self.clocks and self.monitor.clocks and is_of_use:
+            self._measure_clocks(*halves, self.clocks, self.monitor.clocks, log)
+        return innovations
+
+    def _measure_orbits(self, epoch: Epoch, points: Floats, log: Log) -> tuple[Innovations | None, bool]:
+        orbits, monitor, guard, alarms, results = self.orbits, self.monitor, self.monitor.orbits, [], []
         ranges, rows, first_lasting = orbits.linearise(epoch, points)
-        if not (tested := _tested(orbits, ranges, rows)):
-            log.add("reopened", -1, "the covariance broke down")
-            monitor.start_over(orbits, _BROKEN_DOWN_M, epoch.time_ns)
-            self._disturbed = True
-            return None
-        screened = tested.screened
-        innovation_m, sigma_m = rows.innovation[: rows.count].copy(), np.sqrt(screened.covariance.diagonal())
-        if monitor.shifts_tags(tested, orbits, log):
-            self._disturbed = True
-            return Innovations(epoch, innovation_m, sigma_m, screened.w, np.ones(rows.count, dtype=bool))
-
-        alarms = monitor.orbits.detector.record(tested)
-        self._keep(tested, first_lasting)
-        orbits.absorb(tested)
-        if _count_passed(epoch.receiver, epoch.transmitter, screened.rejected, monitor.settling):
-            orbits.last_ground_ns = epoch.time_ns
-        if screened.rejections:
-            monitor.answer_links(monitor.orbits, tested, orbits, log)
-        for alarm in alarms:
-            monitor.answer_orbits(alarm, orbits, clocks, log)
-        self._disturbed = bool(alarms) or bool(
-            screened.rejections and monitor.orbits.detector.suspicion_m().any()
-        )
-        if clocks and monitor.clocks:
-            self._disturbed |= bool(
-                of_clocks and self._measure_clocks(of_clocks, clocks, monitor.clocks, log)
+        for tested in orbits.tested(ranges, rows):
+            if not tested:
+                log.add("reopened", -1, "the covariance broke down")
+                monitor.start_over(orbits, _BROKEN_DOWN_M, epoch.time_ns)
+                self._disturbed = True
+                return None, False
+            screened, own = tested.screened, tested.ranges.epoch
+            innovation_m, sigma_m = (
+                tested.rows.innovation[: len(own)].copy(),
+                np.sqrt(screened.covariance.diagonal()),
             )
-            self._disturbed |= bool(monitor.unpaired(clocks).any())
-        return Innovations(epoch, innovation_m, sigma_m, screened.w, screened.rejected)
+            if monitor.shifts_tags(tested, orbits, log):
+                self._disturbed = True
+                return Innovations(
+                    own, innovation_m, sigma_m, screened.w, np.ones(len(own), dtype=bool)
+                ), False
+            alarms += guard.detector.record(tested)
+            self._keep(tested, first_lasting)
+            orbits.absorb(tested)
+            if _count_passed(own.receiver, own.transmitter, screened.rejected, monitor.settling):
+                orbits.last_ground_ns = epoch.time_ns
+            if screened.rejections:
+                monitor.answer_links(guard, tested, orbits, log)
+                self._disturbed |= bool(guard.detector.suspicion_m().any())
+            results.append((innovation_m, sigma_m, screened.w, screened.rejected))
+        for alarm in _one_each(alarms):
+            monitor.answer_orbits(alarm, orbits, self.clocks, log)
+            self._disturbed = True
+        columns = results[0] if len(results) == 1 else map(np.concatenate, zip(*results, strict=True))
+        return Innovations(epoch, *columns), True
 
-    def _measure_clocks(self, tested: Tested, clocks: ClockFilter, guard: Guard, log: Log) -> bool:
-        alarms = guard.detector.record(tested)
-        clocks.scores += guard.detector.latest_offsets[:, : self._satellites]
-        clocks.absorb(tested)
-        if tested.screened.rejections:
-            self.monitor.answer_links(guard, tested, clocks, log)
-        for alarm in alarms:
+    def _measure_clocks(
+        self, ranges: Ranges, rows: Rows, clocks: ClockFilter, guard: Guard, log: Log
+    ) -> None:
+        alarms = []
+        for tested in clocks.tested(ranges, rows):
+            if not tested:
+                log.add("clock-reopened", -1, "the clocks' covariance broke down")
+                self.clocks, self.monitor.clocks, self._disturbed = (
+                    clocks.started_over(),
+                    Guard(self._header),
+                    True,
+                )
+                return
+            alarms += guard.detector.record(tested)
+            clocks.scores += guard.detector.latest_offsets[:, : self._satellites]
+            clocks.absorb(tested)
+            if tested.screened.rejections:
+                self.monitor.answer_links(guard, tested, clocks, log)
+                self._disturbed |= bool(guard.detector.suspicion_m().any())
+        for alarm in _one_each(alarms):
             self.monitor.answer_clocks(alarm, clocks, log)
-        return bool(alarms) or bool(tested.screened.rejections and guard.detector.suspicion_m().any())
+        self._disturbed |= bool(alarms) or bool(clocks.has_lone and self.monitor.unpaired(clocks).any())
 
     def _keep(self, tested: Tested, first_lasting: int) -> None:
         """The filter is about to take in these ranges."""
@@ -148,6 +165,7 @@ class Kalman(Method):
         mixtures = self._weigh_stations()
         for (_, of), mixture in zip(self._guarded(), mixtures, strict=True):
             self.monitor.findings.tell_stations(log, mixture, of.table)
+        self.monitor.check_tags(self._points()[: self._satellites, :3], self.orbits, log)
         solution = self._solution(mixtures)
         self.monitor.bounds_m = BOUND * solution.sisa_m
         self.departure.restart(solution)
@@ -172,9 +190,9 @@ class Kalman(Method):
         self.orbits.table.shift(satellite * len(self.orbits.motion.block), metres)
 
 
-def _tested(of: Filter, ranges: Ranges, rows: Rows) -> Tested | None:
-    screened = of.table.screen(rows)
-    return screened and Tested(ranges, rows, screened)
+def _one_each(alarms: list[Alarm]) -> list[Alarm]:
+    """The parts of a large epoch may raise an end's alarm again and again. Its largest stands for all."""
+    return list({alarm.end: alarm for alarm in sorted(alarms, key=lambda alarm: alarm.size_m)}.values())
 
 
 @kernel

@@ -12,7 +12,7 @@ from navcore.errors import RingnavError
 from navcore.measurement.header import RunHeader
 
 VERSION = 2
-_LARGEST_DIGESTED = 1 << 12
+_LARGEST_DIGESTED, _SAMPLES = 2048, 128  # bytes, and values
 
 
 def _run_key(header: RunHeader) -> list[Any]:
@@ -58,9 +58,12 @@ def unpack(header: RunHeader, packed: bytes, estimator: Stateful) -> None:
 
 def digest(estimator: Stateful) -> str:
     """Large arrays are sampled: a difference anywhere in a covariance reaches the estimate in one epoch."""
-    summary = hashlib.sha256()
-    for path, _, _, value in estimator.stored():
-        array = np.asarray(value).ravel()
-        whole = array.nbytes <= _LARGEST_DIGESTED or path.endswith("state")
-        summary.update(array[:: 1 if whole else 61].tobytes())
-    return summary.hexdigest()[:16]
+    parts = []
+    for _, _, name, value in estimator.stored():
+        if not isinstance(value, np.ndarray):
+            parts.append(str(value).encode())
+        elif value.nbytes <= _LARGEST_DIGESTED or name == "state":
+            parts.append(value.tobytes())
+        else:
+            parts.append(value.ravel()[:: value.size // _SAMPLES | 1].tobytes())
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]

@@ -11,7 +11,6 @@ import numpy as np
 
 from estimator.filtering.parameters import END, NUMBER, OTHER, WALK, Kind, Parameters
 from estimator.filtering.rows import Rows
-from estimator.filtering.screening import Screened
 from estimator.models.term import OFFSET, RECEIVER, TRANSMITTER, Ranges, Term
 from navcore.constants import Floats, Ints
 from navcore.measurement.header import RunHeader
@@ -50,7 +49,7 @@ class DelayChanges(Term):
         table.models[columns, WALK] = walk
         self.count = len(table.of_kind(DELAY_CHANGE))
 
-    def learn(self, rows: Rows, ranges: Ranges, screened: Screened, table: Parameters) -> None:
+    def review(self, table: Parameters) -> None:
         """A change that is still within three σ of zero after its lifetime did not happen."""
         if self.count and len(old := table.expired(DELAY_CHANGE)):
             table.use(DELAY_CHANGE, table.entries[old, NUMBER])

@@ -1,7 +1,9 @@
 """A table of parameters with the terms that own them. It knows no fault policy."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
+from estimator.filtering.covariance import products
 from estimator.filtering.parameters import Kind, Parameters
 from estimator.filtering.rows import Rows
 from estimator.filtering.screening import Screened
@@ -11,6 +13,8 @@ from estimator.models.stations import Stations
 from estimator.models.term import Ranges, Terms
 from navcore.constants import Floats, Ints
 from navcore.numerics.jit import kernel
+
+_MOST_ROWS = 64  # at once, as testing each against the others costs the cube of their number
 
 
 class Tested(NamedTuple):
@@ -37,10 +41,29 @@ class Filter(Stateful):
         """Complete the rows. Returns the place of their first term that is `lasting`."""
         first = first_lasting = rows.terms
         for term in self.terms:
+            term.review(self.table)
+        for term in self.terms:
             term.add_to(rows, ranges, self.table)
             first_lasting = first_lasting if term.lasting else rows.terms
         _subtract(self.table.state, rows.tail_columns, rows.tail_partials, first, rows.count, rows.innovation)
         return first_lasting
+
+    def tested(self, ranges: Ranges, rows: Rows) -> Iterator[Tested | None]:
+        """The epoch, in parts if it is large. `absorb` each before asking for the next.
+
+        None if the covariance has broken down.
+        """
+        parts, linearised = -(-rows.count // _MOST_ROWS), self.table.state
+        linearised = linearised.copy() if parts > 1 else linearised
+        for k in range(parts):
+            some, own = ranges, rows
+            if parts > 1:
+                part = slice(k * rows.count // parts, (k + 1) * rows.count // parts)
+                some, own = ranges.part(part), rows.part(part)
+                moved = self.table.state[: len(linearised)] - linearised
+                own.innovation -= products(moved[None], *own.sparse, own.count)[:, 0]
+            screened = self.table.screen(own)
+            yield screened and Tested(some, own, screened)
 
     def absorb(self, tested: Tested) -> None:
         self.table.update(tested.rows, tested.screened)

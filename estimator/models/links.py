@@ -58,7 +58,6 @@ class Links(Term):
         )  # each pair's label and time, by receiver and transmitter
         scatters = between_satellites, to_ground, Scatter(LASER_SIGMA_M, LASER_SIGMA_M)
         lives_s = self._interval_s, 3 * self._interval_s, _LONGEST_LIFE_S
-        self._least_lives_s = np.array([0.0, *lives_s[1:]])
         self.classes = np.array(
             [
                 (scatter.first_m**2, scatter.least_m**2, scatter.remembered, life_s, 1.0)
@@ -70,27 +69,30 @@ class Links(Term):
         return math.sqrt(self.classes[link_class, _VARIANCE])
 
     def add_to(self, rows: Rows, ranges: Ranges, table: Parameters) -> None:
-        epoch = ranges.epoch
+        epoch, classes = ranges.epoch, (self._classes, self.classes)
         ends = epoch.receiver, epoch.transmitter
         wanted, variance = _recognise(
-            epoch.link, *ends, table.time_ns, self._classes, self.latest, self.classes, ranges.repeated
+            epoch.link, *ends, table.time_ns, *classes, self.latest, ranges.repeated
         )
-        columns, _ = table.use(LINK_BIAS, epoch.link)
-        _set_lifetimes(columns, self._classes, ranges.high, self.classes, self._least_lives_s, table.models)
-        if len(ended := table.expired(LINK_BIAS)):
-            links = ended, table.entries, table.models, table.state, table.lower
-            _learn_from_ended(*links, self._classes, self.classes)
+        columns, missing = table.use(LINK_BIAS, epoch.link)
+        if missing:  # only then is the room needed
+            ended = table.expired(LINK_BIAS)
+            _learn_from_ended(ended, table.entries, table.models, table.state, table.lower, *classes)
             table.retire(ended)
-        _merge(columns, table.add(LINK_BIAS, wanted, ends, variance, _WALK), variance, rows.variance)
-        _set_lifetimes(columns, self._classes, ranges.high, self.classes, self._least_lives_s, table.models)
+            np.maximum(columns, table.add(LINK_BIAS, wanted, ends, variance, _WALK), out=columns)
+        _finish(columns, ranges.high, variance, *classes, table.models, rows.variance)
         rows.add(columns)
 
     def learn(self, rows: Rows, ranges: Ranges, screened: Screened, table: Parameters) -> None:
-        self.classes[:LASER, _LIFE_S] *= math.exp(-self._interval_s / _LIFE_MEMORY_S)
         if self.classes[ISL, _REPEATED] < _FEW_REPEATED:
             lone = (ranges.high < self._satellites) & ~ranges.repeated
             _learn_from_lone(screened.w[lone], screened.precision[lone], self.classes)
-        elif self.classes[ISL, _LIFE_S] > self._interval_s:
+
+    def review(self, table: Parameters) -> None:
+        kept, classes = math.exp(-self._interval_s / _LIFE_MEMORY_S), self.classes
+        classes[GSR, _LIFE_S] = max(kept * classes[GSR, _LIFE_S], 3 * self._interval_s)
+        classes[ISL, _LIFE_S] = life_s = kept * classes[ISL, _LIFE_S]
+        if life_s > self._interval_s:
             links = table.of_kind(LINK_BIAS)
             if len(links) > _MOST_LINKS_AN_END * len(self._ends):
                 table.models[links, LIFETIME_S] *= 0.9
@@ -120,8 +122,8 @@ def _recognise(
     transmitter: Ints,
     time_ns: int,
     class_of: Ints,
-    latest: Ints,
     classes: Floats,
+    latest: Ints,
     repeated: Flags,
 ) -> tuple[Ints, Floats]:
     """The labels of the links that need a parameter, with −1 for the others, and each link's variance."""
@@ -141,20 +143,20 @@ def _recognise(
 
 
 @kernel
-def _set_lifetimes(
-    columns: Ints, class_of: Ints, high: Ints, classes: Floats, least_s: Floats, models: Floats
+def _finish(
+    columns: Ints,
+    high: Ints,
+    variance: Floats,
+    class_of: Ints,
+    classes: Floats,
+    models: Floats,
+    noise: Floats,
 ) -> None:
+    """Give each link its lifetime. The bias of one that has no parameter is noise."""
     for k in range(len(columns)):
         if columns[k] >= 0:
-            own = class_of[high[k]]
-            models[columns[k], LIFETIME_S] = max(classes[own, _LIFE_S], least_s[own])
-
-
-@kernel
-def _merge(columns: Ints, added: Ints, variance: Floats, noise: Floats) -> None:
-    for k in range(len(columns)):
-        columns[k] = max(columns[k], added[k])
-        if columns[k] < 0:
+            models[columns[k], LIFETIME_S] = classes[class_of[high[k]], _LIFE_S]
+        else:
             noise[k] += variance[k]
 
 

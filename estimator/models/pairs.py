@@ -6,7 +6,6 @@ import numpy as np
 
 from estimator.filtering.parameters import OTHER, PRIOR, USED_NS, Kind, Parameters
 from estimator.filtering.rows import Rows
-from estimator.filtering.screening import Screened
 from estimator.models.term import Ranges, Term
 from estimator.models.terminals import REVIEW_NS
 from navcore import gst
@@ -38,7 +37,7 @@ class Pairs(Term):
         variance = self.variances[(high >= self._satellites).astype(np.int64)]
         rows.add(table.add(PAIR_BIAS, numbers, (low, high), variance))
 
-    def learn(self, rows: Rows, ranges: Ranges, screened: Screened, table: Parameters) -> None:
+    def review(self, table: Parameters) -> None:
         """MacKay's step to the likeliest scatter of the pairs, which then becomes the prior of all."""
         if not (reviews := table.time_ns // REVIEW_NS - self.reviewed):
             return

@@ -37,6 +37,11 @@ class Ranges:
     high: Ints  # the end with the higher index, which is the station if there is one
     repeated: Flags  # whether the range's link has given one before, so that the range tells of the noise
 
+    def part(self, rows: slice) -> "Ranges":
+        return Ranges(
+            self.epoch.rows(rows), self.points, self.signatures[rows], self.high[rows], self.repeated[rows]
+        )
+
 
 class Term(Stateful):
     """A piece of the range model. It does nothing wherever it does not override a method."""
@@ -52,11 +57,14 @@ class Term(Stateful):
         """The epoch without what is known of this term. `points` holds every end at the epoch's time."""
         return epoch
 
+    def review(self, table: Parameters) -> None:
+        """Before an epoch's rows are made: change priors, and retire parameters, by what has been learnt."""
+
     def add_to(self, rows: Rows, ranges: Ranges, table: Parameters) -> None:
         """Give the rows this term's parameters, and add to the table those that are new."""
 
     def learn(self, rows: Rows, ranges: Ranges, screened: Screened, table: Parameters) -> None:
-        """Take note of how the rows fitted."""
+        """Take note of how some of the rows fitted."""
 
     def inflate(self, table: Parameters, kind: Kind, end: int, sigma_m: float, walk: float) -> None:
         """Let an end's parameters of `kind` have moved by `sigma_m`, and go on with at least that `walk`."""

@@ -47,6 +47,7 @@ class Terminals(Term):
         )
         self._variance = (UNCALIBRATED_SIGMA_M if self._uncalibrated else CALIBRATED_SIGMA_M) ** 2
         self.ground_delays = np.full(len(SIDES), OWN if self._uncalibrated else NONE)
+        self._place = 0  # of this term in the latest rows
         self.drift = _FIRST_DRIFT
         self.sums = np.zeros((2, len(self._ends) * len(SIDES)))  # of each terminal's w and w², by its number
         self.reviewed = header.start_ns // REVIEW_NS
@@ -68,18 +69,21 @@ class Terminals(Term):
         columns = table.add(TERMINAL, np.where(delays == SHARED, numbers, -1), (ends, sides), *model)
         if (own := delays == OWN).any():
             columns[own] = table.add(GROUND_TERMINAL, numbers[own], (ends[own], sides[own]), *model)
-        self._columns = columns
+        self._place = rows.terms
         rows.add(columns[: rows.count])
         rows.add(columns[rows.count :])
 
     def learn(self, rows: Rows, ranges: Ranges, screened: Screened, table: Parameters) -> None:
         if not self._uncalibrated:
             return
-        w = np.tile(np.where(screened.rejected, 0.0, screened.w), 2) * (self._columns >= 0)
-        numbers = table.entries[self._columns, NUMBER] * (self._columns >= 0)
+        columns = rows.tail_columns[: rows.count, self._place : self._place + 2]
+        used = (columns >= 0) & ~screened.rejected[:, None]
+        numbers, w = table.entries[columns[used], NUMBER], screened.w[used.nonzero()[0]]
         for row, power in zip(self.sums, (w, w * w), strict=True):
             row += np.bincount(numbers, power, len(row))
-        if table.time_ns // REVIEW_NS > self.reviewed:
+
+    def review(self, table: Parameters) -> None:
+        if self._uncalibrated and table.time_ns // REVIEW_NS > self.reviewed:
             self.reviewed = table.time_ns // REVIEW_NS
             self._learn_drift(table)
             for side in np.flatnonzero(self.ground_delays == OWN).tolist():

@@ -8,7 +8,6 @@ from navcore.constants import MU, Floats, Ints
 from navcore.earth.frames import VIEW_SIZE, look, to_earth_axes
 from navcore.measurement.range_model import one_way
 from navcore.numerics.jit import kernel
-from navcore.numerics.scratch import scratch
 from navcore.numerics.vector import Vector, dot, orbit_axes, plus, put, rotate, rotate_back, take, times
 from navcore.orbits import orbit
 from navcore.orbits.fit import GENTLE_PULL, fit_elements, osculating
@@ -56,7 +55,7 @@ def _transition(middle: Vector, velocity: Vector, view: Floats, h: float, change
 def short_step(
     states: Floats, orientation: Floats, table: Floats, place_s: float, step_s: float, change: Floats
 ) -> None:
-    views = scratch(3, VIEW_SIZE)
+    views = np.empty((3, VIEW_SIZE))
     _look_over_step(orientation, table, place_s, step_s, views)
     for satellite in range(len(states)):
         state = states[satellite]
@@ -75,7 +74,7 @@ def long_step(
 ) -> None:
     """Several of `short_step`, with one F for them all: the covariance costs more to move than the orbits."""
     parts, part = math.ceil(step_s / INTEGRATION_STEP_S), np.zeros_like(change)
-    gained = scratch(EMPIRICAL)
+    gained = np.empty(EMPIRICAL)
     change[:] = 0.0
     for k in range(parts):
         short_step(states, orientation, table, place_s + k * step_s / parts, step_s / parts, part)
@@ -91,7 +90,7 @@ def long_step(
 
 @kernel
 def locate_all(states: Floats, orientation: Floats, table: Floats, place_s: float, points: Floats) -> None:
-    view = scratch(VIEW_SIZE)
+    view = np.empty(VIEW_SIZE)
     look(table, place_s, _angles(orientation, 0.0), view)
     for satellite in range(len(states)):
         to_earth_axes(view, states[satellite], points[satellite])
@@ -122,7 +121,7 @@ def model_ranges(
     `filled` are the ranges, their partials, and the columns and partials of the rows' first three terms.
     """
     ranges_m, partials, tail_columns, tail_partials = filled
-    satellites, views, moved, viewed_s = len(states), scratch(3, VIEW_SIZE), scratch(STATE_SIZE), np.nan
+    satellites, views, moved, viewed_s = len(states), np.empty((3, VIEW_SIZE)), np.empty(STATE_SIZE), np.nan
     view = views[2]
     for k in range(len(dt_s)):
         if dt_s[k] != viewed_s:

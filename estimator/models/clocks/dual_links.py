@@ -11,7 +11,6 @@ from navcore.constants import Flags, Floats, Ints
 from navcore.measurement.range_model import one_way
 from navcore.measurement.relativity import periodic_m
 from navcore.numerics.jit import inline, kernel
-from navcore.numerics.scratch import scratch
 from navcore.numerics.vector import take
 from navcore.orbits.nearby import move_point
 
@@ -65,7 +64,7 @@ def compare_with_orbits(
 
     What the excess holds is the smooth clocks, the biases, the noise and the orbits' error.
     """
-    to, origin = scratch(6), scratch(6)
+    to, origin = np.empty(6), np.empty(6)
     for k in range(tags.shape[1]):
         receiver, transmitter = tags[RECEIVER, k], tags[TRANSMITTER, k]
         dt_s = (tags[TIME, k] - time_ns) / gst.SECOND

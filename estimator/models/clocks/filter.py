@@ -54,7 +54,7 @@ _FASTEST_LEARNING, _SLOWEST_LEARNING = 0.3, 0.04
 class ClockFilter(Filter):
     def __init__(self, header: RunHeader) -> None:
         self._count, self._rows, ends = len(header.initial), Rows(0), len(header.ends)
-        self._header = header
+        self._header, self._has_lone = header, False
         self._light_time = header.settings.range_model == "light-time"
         self.table = Parameters(header.start_ns)
         self.time_scale = TimeScale(header, self.table)
@@ -71,6 +71,11 @@ class ClockFilter(Filter):
         self.waiting_tags, self.waiting_values = np.zeros((4, 0), np.int64), np.zeros((2, 0))
         self.paired_ns, self.lone = np.full(ends, NEVER), np.zeros(ends, np.int64)  # lone ranges since then
         self.scores, self.lessons = np.zeros((2, self._count)), 0
+
+    @property
+    def has_lone(self) -> bool:
+        """Whether the latest epoch had a range with no twin."""
+        return self._has_lone
 
     def started_over(self) -> "ClockFilter":
         """A filter that knows nothing of any clock."""
@@ -127,13 +132,11 @@ class ClockFilter(Filter):
         free_tags, free_values = _half_sums(
             pairs, parts, tags, self.table.state, self.table.lower, self._count
         )
+        self._has_lone = paired < count
         if paired < count:
             useful = self._correct_lone(rows, paired, free_tags, free_values)
             free_tags, free_values = free_tags.compress(useful, axis=1), free_values.compress(useful, axis=1)
-            rows.count, kept = paired, slice(paired)
-            ranges = Ranges(
-                halves.rows(kept), points, signatures[kept], ranges.high[kept], ranges.repeated[kept]
-            )
+            rows.count, ranges = paired, ranges.part(slice(paired))
         free_two_way = None
         if epoch.two_way is not None:
             tags[LINK] = 2 * (tags[LINK] % 2**62)

@@ -95,7 +95,10 @@ class TimeScale(Stateful):
     def adopt(self, table: Parameters, tags: Ints, parts: Floats) -> None:
         """Set what is unknown from these pairs. If one is to the ground, take the common variance back."""
         count, unknown = self._count, self.unknown
-        if not (tags.size and (unknown.any() or (self.common[0, 0] and tags[TRANSMITTER].max() >= count))):
+        if not (
+            tags.size
+            and (np.count_nonzero(unknown) or (self.common[0, 0] and tags[TRANSMITTER].max() >= count))
+        ):
             return
         pairs = list(enumerate(zip(*tags[RECEIVER : TRANSMITTER + 1].tolist(), strict=True)))
 
