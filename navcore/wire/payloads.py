@@ -169,7 +169,8 @@ def read_run(body: Body) -> Run:
         body["epoch_count"],
         tuple(map(read_ephemeris, body["initial"])),
         tuple(
-            Station(**_known(s, Station) | {"position_m": tuple(s["position_m"])}) for s in body["stations"]
+            Station(s["name"], tuple(s["position_m"]), bool(s.get("laser")), s.get("sigma_m") or 0.0)
+            for s in body["stations"]
         ),
         settings,
         tuple(map(tuple, body.get("antenna_m") or ())),

@@ -85,7 +85,9 @@ class Trunk:
             end = self._timing.onsets_ns[onset] // self._header.interval_ns
             simulator = self.simulator((), onset == OUTAGE)  # a new one, as threads may share a trunk
             before = self._fork(SETTLED) if onset == OUTAGE else Stretch()
-            self._forks[onset] = _estimate(simulator, before, end, keep_state=True) if end else before
+            fork = _estimate(simulator, before, end, keep_state=True) if end else before
+            # A user's method may make no snapshot. Each of its runs then goes from the start.
+            self._forks[onset] = fork if fork.state else Stretch()
         return self._forks[onset]
 
     def figures(self, case: Case) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import json
 import pytest
 from scipy.stats import binomtest
 
+from estimator.methods.custom.loading import admit
 from navcore import gst
 from navcore.errors import RingnavError
 from ringnav.scenario.building import build_simulator
@@ -17,7 +18,8 @@ from ringnav.study.integrity.cases import Timing, chosen_kinds, plan_cases
 from ringnav.study.integrity.kinds import KINDS, OUTAGE, SETTLED
 from ringnav.study.integrity.tables import summarise, upper_bound
 from ringnav.study.trial import run_trial
-from tests.live import assert_one_line, scenario_file
+from tests.live import scenario_file
+from tests.ringnav import own_methods
 
 SMALL = {"constellation.walker.count": 12}
 
@@ -71,6 +73,15 @@ def test_a_branch_gives_the_messages_of_the_whole_run_with_its_fault(header, tru
     branch = [message for rows in trunk.branch(case)[1].messages for message in from_rows(rows)][12:]
     span_ns = branch[0].transmit_ns, header.start_ns + case.end_ns
     assert len(branch) >= 36 and branch == [e for e in whole if span_ns[0] <= e.transmit_ns <= span_ns[1]]
+
+
+def test_a_method_that_makes_no_snapshot_gets_the_figures_of_one_that_does():
+    figures = []
+    for method in (own_methods.Upload, own_methods.Saved):
+        scenario = load_scenario(hours=1, method=admit(method), changes={"constellation.walker.count": 3})
+        cases = plan_cases(build_simulator(scenario).header, 0, ["orbit-jump"])
+        figures.append(Trunk(scenario).figures(next(case for case in cases if case.onset == OUTAGE)))
+    assert figures[0] == figures[1] and figures[0]["healthy_messages"]
 
 
 def test_a_jump_that_no_range_can_show_is_counted_as_misleading(header, trunk):
@@ -129,5 +140,8 @@ def test_the_command_writes_its_tables_and_resumes_to_the_same_ones(cli, tmp_pat
 
     journal = (out / "journal.jsonl").read_bytes()
     (out / "journal.jsonl").write_bytes(journal[: len(journal) // 2])
-    assert "Resuming" in cli(*command, "--seeds", 2).stderr and (out / "runs.csv").read_text() == table
-    assert_one_line(cli(*command, "--seeds", 2, "--method", "batch"), "another study")
+    told, options = [], {"kinds": ["none", "orbit-jump"], "workers": 1}
+    study_integrity([load_scenario(file, seed=seed) for seed in (0, 1)], out, notify=told.append, **options)
+    assert "Resuming" in told[0] and (out / "runs.csv").read_text() == table
+    with pytest.raises(RingnavError, match="another study"):
+        study_integrity([load_scenario(file, method="batch")], out, notify=print, **options)
