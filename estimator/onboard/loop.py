@@ -40,6 +40,7 @@ class OnboardOptions:
     security: Security
     state: Path | None = None  # the folder of its checkpoint, and perhaps of its peers'
     probe: Callable[[int, Replica], None] | None = None  # sees the estimator before each epoch
+    method: str | None = None  # that the user expects the feed to name
 
 
 def run_onboard(options: OnboardOptions) -> None:
@@ -50,6 +51,10 @@ def run_onboard(options: OnboardOptions) -> None:
         _log.info("%s waits for the feed at %s", sockets.name, options.feed.url())
         while follower.run is None:
             follower.hear(wait(follower.sources, None))
+        if options.method not in (None, named := follower.run.header.settings.method):
+            raise RingnavError(
+                f"the feed's run is for {named}: give --method {options.method} to the feed too"
+            )
         warm_up(follower.run.header.settings)
         _Onboard(options, sockets, follower, follower.run).serve()
 

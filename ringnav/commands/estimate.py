@@ -1,7 +1,7 @@
 """`ringnav estimate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -31,7 +31,7 @@ def register(app: typer.Typer) -> None:
         from ringnav.results.run_folder import REPORT
         from ringnav.results.terminal_text import summary_text
 
-        keywords = {"scenario": scenario, "truth": truth or None, "out": out, "force": force}
+        keywords: dict[str, Any] = {"scenario": scenario, "truth": truth or None, "out": out, "force": force}
         result = estimation.estimate(ranges, initial, stations or None, **keywords | choices.given())
         typer.echo(summary_text(result.summary))
         typer.echo(f"\nResults are in {out}; open {out / REPORT}")

@@ -138,10 +138,12 @@ def register(app: typer.Typer) -> None:
         if not names:
             raise RingnavError("name a satellite to speak for, such as E05")
         if method is not None:
-            load(admit(method))
+            load(method := admit(method))
         logging.getLogger("estimator").setLevel(logging.INFO)
         run_onboard(
-            OnboardOptions(names, Address.parse(feed), Address.parse(relay), securing.security(), state)
+            OnboardOptions(
+                names, Address.parse(feed), Address.parse(relay), securing.security(), state, method=method
+            )
         )
 
     @app.command(

@@ -78,10 +78,13 @@ class Briefing:
         last_ns += -last_ns % step_ns
         if first_ns <= start_ns - step_ns or last_ns > end_ns:
             return None
-        silences = [outage for outage in scenario.outages if outage.terminals]
+        silences = [(outage.start_ns, outage.length_ns) for outage in scenario.outages if outage.terminals]
+        silences += [
+            (fault.start_ns, fault.length_ns) for fault in scenario.faults if fault.kind == "silence"
+        ]
         silent = any(
-            each.start_ns <= last_ns + step_ns - start_ns
-            and (each.length_ns is None or start_ns + each.start_ns + each.length_ns > end_ns)
-            for each in (*silences, *(fault for fault in scenario.faults if fault.kind == "silence"))
+            start_ns + from_ns <= last_ns + step_ns
+            and (length_ns is None or start_ns + from_ns + length_ns > end_ns)
+            for from_ns, length_ns in silences
         )
         return start_ns, end_ns if silent else last_ns

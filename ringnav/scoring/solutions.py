@@ -154,7 +154,7 @@ def _held(given: Scorable) -> _Content:
         return given.ephemerides
     if isinstance(given, Sequence) and given and isinstance(given[0], str | os.PathLike):
         return read_truth(given)
-    return given  # type: ignore[no-any-return]
+    return given
 
 
 def _batches(ephemerides: Iterable[Ephemeris], records: str, source: str) -> Iterator[list[Ephemeris]]:

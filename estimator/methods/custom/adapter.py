@@ -68,14 +68,14 @@ class Custom(Method):
 
     def copy(self) -> Self:
         twin, shared = super().copy(), (self._header, self._header.initial, *self._header.initial)
-        with blaming(f"{self._name} cannot be copied, as --contacts and study integrity need"):
+        with blaming(f"{self._name} cannot be copied, as --contacts needs"):
             twin._own = deepcopy(self._own, {id(each): each for each in shared})
         return twin
 
     def update(self, epoch: Epoch, log: Log) -> Innovations | None:
         innovations = self._innovations(epoch) if len(epoch) else None
         # The log and other estimators have the same arrays, and a user may well correct ranges in place.
-        arrays = {
+        arrays: dict[str, Any] = {
             f.name: value.copy()
             for f in fields(epoch)
             if isinstance(value := getattr(epoch, f.name), np.ndarray)

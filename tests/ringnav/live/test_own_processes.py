@@ -13,6 +13,7 @@ from navcore.wire.runlog import LogReader
 from ringnav.scenario.loading import load_scenario
 from ringnav.study.integrity.campaign import study_integrity
 from tests.live import assert_one_line, entries, summary_of
+from tests.release.services import lone_feed
 from tests.ringnav import own_methods
 
 SMALL = 'duration = "30m"\n[constellation.walker]\ncount = 12\n'
@@ -73,6 +74,15 @@ def test_no_log_scenario_study_or_journal_gets_code_loaded(cli, folder):
 
     done = cli("replay", "log", "--method", "mine:Upload", "--nodes", 1, "--out", "again", cwd=folder)
     assert done.returncode == 0 and summary_of(folder / "again")["replay"]["identical"] and telltale.exists()
+
+
+def test_a_feeds_header_gets_no_code_loaded(cli, folder):
+    with lone_feed(folder / "state", folder / "small.toml", f"{folder}/mine.py:Upload", 1) as (address, _):
+        estimator = "estimator", "E01", "--feed", address, "--relay", address
+        refused = cli(*estimator, cwd=folder)
+        assert refused.returncode == 1 and "mine:Upload, and code is never loaded" in refused.stderr
+        assert not (folder / "mine.py.imported").exists()
+        assert "run is for mine:Upload" in cli(*estimator, "--method", "mine:Saved", cwd=folder).stderr
 
 
 def test_an_installed_method_needs_no_other_word_and_reaches_a_sweeps_workers(cli, folder):
