@@ -109,7 +109,11 @@ def plan_cases(header: RunHeader, seed: int, kinds: Sequence[str], at_once: int 
             cases.append(Case(seed, name, end_ns=(header.epoch_count - 1) * header.interval_ns))
         elif at_once == 1 or KINDS[name].observable:
             cases += [_case(header, timing, seed, KINDS[name], step, at_once) for step in range(SIZE_STEPS)]
-    return cases
+    return [case for case in cases if _last_start_ns(case.tables) < case.end_ns]
+
+
+def _last_start_ns(tables: Sequence[Table]) -> int:
+    return max((gst.parse_duration(table["start"]) for table in tables), default=0)
 
 
 def _case(header: RunHeader, timing: Timing, seed: int, kind: Kind, step: int, at_once: int) -> Case:
@@ -127,6 +131,8 @@ def _case(header: RunHeader, timing: Timing, seed: int, kind: Kind, step: int, a
         last_ns = max(last_ns, later.start_ns)
     # What is wrong from the start shows only as the estimate settles.
     end_ns = timing.onsets_ns[SETTLED] + timing.judged_ns if onset == START else last_ns + timing.watched_ns
+    # In a short run, the jump that follows a silence would otherwise come after the end.
+    end_ns = max(end_ns, _last_start_ns(tables) + timing.judged_ns)
     end_ns = min(end_ns // header.interval_ns, header.epoch_count - 1) * header.interval_ns
     return Case(
         *(seed, kind.name, step, abs(draw.size) or None, onset, draw.start_ns, end_ns),

@@ -49,6 +49,7 @@ def test_in_four_seeds_each_size_of_each_kind_meets_each_of_its_onsets(header):
         range(0, 5 * gst.MINUTE, 30 * gst.SECOND)
     )
     assert {name for case in cases for name in case.victims} == set(header.ends)
+    assert all(gst.parse_duration(table["start"]) < case.end_ns for case in cases for table in case.tables)
     assert plan_cases(header, 2, ["thrust"]) == [c for c in cases if (c.seed, c.kind) == (2, "thrust")]
 
 
