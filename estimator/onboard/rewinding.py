@@ -52,18 +52,6 @@ class _Satellite:
     ahead: Estimator | None = field(default=None, repr=False)  # from its last message on, on its own ranges
 
 
-def _own(rows: Stored, satellite: _Satellite, sequence: int) -> Stored:
-    """Of two epochs' rows, the satellite's own of the later, and its partners' ranges of it of the earlier.
-
-    Those are the other directions of its links, which come straight back over them.
-    """
-    ours, late = rows["owner"] == satellite.index, rows["epoch"] < sequence
-    returned = (rows["transmitter"] == satellite.index) & (
-        satellite.knowledge.heard[rows["owner"]] >= sequence
-    )
-    return rows[np.where(late, returned & ~ours, ours)]
-
-
 class Rewinding:
     """It is driven as an `Estimator` is, with epochs that have a `Hearing` of its satellites."""
 
@@ -102,12 +90,27 @@ class Rewinding:
                 agreed = self._history.states[satellite.knowledge.basis(satellite.agreed)]
                 output.events += self._tell(satellite, agreed, satellite.agreed)
                 self._send(satellite, self._go_back(satellite), output)
-            elif satellite.ahead:
-                own = self._store.batches.epoch(sequence, _own(latest, satellite, sequence))
+            elif satellite.ahead and satellite.healthy:  # an unhealthy message needs no alert
+                own = self._store.batches.epoch(sequence, self._own(latest, satellite, epoch))
                 self._send(satellite, satellite.ahead.step(own, [satellite.name]).messages, output)
         if last:
             output.events += self.last_events()
         return output
+
+    def _own(self, rows: Stored, satellite: _Satellite, epoch: Epoch) -> Stored:
+        """Of the rows of this epoch and the one before, those of the satellite's links that are new to it.
+
+        The other direction of a link comes straight back over it, so a dual link's pair is whole one epoch
+        late. Ground ranges then wait as long, or the older pair would vouch for the satellite against them.
+        """
+        ours, late = rows["owner"] == satellite.index, rows["epoch"] < epoch.sequence
+        heard = satellite.knowledge.heard[rows["owner"]] >= epoch.sequence
+        returned = late & heard & ~ours & (rows["transmitter"] == satellite.index)
+        waits = np.maximum(rows["receiver"], rows["transmitter"]) >= len(self._names)
+        waits &= self.header.settings.whole_messages
+        if (epoch.time_ns - self.header.interval_ns) % self._message_interval_ns == 0:
+            ours &= ~late  # the message has had them all
+        return rows[returned | (ours & (late == waits))]
 
     def _hear(self, hearing: Hearing, sequence: int) -> list[int]:
         """Returns each of our satellites' place among the listeners."""

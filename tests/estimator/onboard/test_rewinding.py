@@ -112,6 +112,25 @@ def test_the_replicas_of_a_part_agree_and_after_it_all_are_as_if_they_had_heard_
     assert {digest for digest, _ in ballots[110]} == {digests[settled]}
 
 
+@pytest.mark.parametrize(
+    ("fault", "changes"),
+    [
+        ({"kind": "clock-jump", "size_m": 10}, {"estimator.clocks": "estimated"}),
+        ({"kind": "orbit-jump", "offset_m": [10, 0, 0]}, {}),
+    ],
+)
+def test_an_alert_needs_no_remote_range_and_is_one_epoch_late_at_most(fault, changes):
+    faults = [fault | {"satellite": "E04", "start": "51m"}]
+    header, epochs = routed(changes | {"links.plan": "tdma", "faults": faults}, 0.91)
+    assert epochs[103].hearing.settled < 102
+
+    def alerts(replica):
+        return [epoch.sequence for epoch in epochs for m in replica.step(epoch).messages if m.status.alert]
+
+    (at_once,), (late,) = alerts(make_estimator(header, ["E04"])), alerts(Rewinding(header, ["E04"]))
+    assert 102 <= late <= at_once + 1
+
+
 def test_each_event_is_told_once_and_health_follows_the_messages_that_were_sent():
     faults = [{"kind": "wrong-ranges", "start": "30m", "length": "10m", "share": 0.05, "size_m": [5e4, 1e5]}]
     header, epochs = routed({"faults": faults, "errors.first_guess_m": 1}, 1.0)
