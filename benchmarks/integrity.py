@@ -138,8 +138,9 @@ def against_release() -> None:
         subprocess.run(["tar", "-x", "-C", release], input=archive.stdout, check=True)
         for seed, day in enumerate(_days(), _seeds()[0]):
             rows.append([_timed(tree, day.absolute(), seed) for tree in (_ROOT, Path(release))])
-    sisre, sisa, seconds = np.divide(*np.mean(rows, axis=0))
-    show(f"SiSRE over {_RELEASE}'s, {len(rows)} days", sisre, most=1.1, goal=1.0)
+    # A day on which the release left a real clock's jump on the air would flatter a mean.
+    sisre, sisa, seconds = np.median([np.divide(*row) for row in rows], axis=0)
+    show(f"SiSRE over {_RELEASE}'s, median of {len(rows)} days", sisre, most=1.1, goal=1.0)
     show(f"median SISA over {_RELEASE}'s", sisa, most=1.5, goal=1.0)
     show(f"CPU time of an epoch over {_RELEASE}'s", seconds, most=1.6, goal=1.2)
 
