@@ -25,7 +25,8 @@ from ringnav.rig.terms import Terms
 from ringnav.scenario.loading import load_scenario
 from ringnav.study.trial import run_trial
 from sim_feed.truth.store import load_truth
-from tests.live import entries, live, started, summary_of
+from tests.live import entries, live, scenario_file, started, summary_of
+from tests.release.stored import V2
 
 SCRIPTED = Path(__file__).with_name("scripted_device.py")
 PATIENT = "--deadline", "200s", "--wait", "200s", "--nodes", 1
@@ -192,6 +193,27 @@ def test_terms_that_cannot_be_met_are_refused_before_the_run(rig, tmp_path):
         Terms(judge="me")
     with pytest.raises(RingnavError, match="no satellite's place"):
         judge_log(rig.recording, Terms(), (), None)
+
+
+def test_a_device_needs_our_alert_only_if_its_own_clock_has_jumped(cli, tmp_path):
+    jump = '[[faults]]\nkind = "clock-jump"\nstart = "{}m"\nsatellite = "{}"\nsize_m = 20\n'
+    text = (V2 / "ekf.toml").read_text() + jump.format(42, "E01") + jump.format(62, "E02")
+    recording, folder = tmp_path / "recording", tmp_path / "rig"
+    assert cli("run", scenario_file(tmp_path, text), "--nodes", 1, "--out", recording).returncode == 0
+    devices = {satellite: recorded(recording, satellite) for satellite in ("E01", "E02", "E03")}
+    for satellite in ("E02", "E03"):
+        devices[satellite] = [m for m in devices[satellite] if m.transmit_ns % (10 * gst.MINUTE) == 0]
+
+    assert with_devices(folder, ["replay", recording], devices).returncode == 3
+
+    verdict = summary_of(folder)["replay"]
+    assert {satellite: set(broken(verdict, satellite)) for satellite in devices} == {
+        "E01": set(),
+        "E02": {"alert"},
+        "E03": set(),
+    }
+    assert verdict["identical"] and verdict["devices"]["E01"]["alerts"] == 1
+    assert broken(verdict, "E02")["alert"]["value"] == pytest.approx(20, abs=0.5)
 
 
 def test_a_live_run_judges_its_devices_and_every_judge_judges_clocks(tmp_path):
