@@ -14,8 +14,7 @@ import zmq.auth
 from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
-from navcore.errors import RingnavError
-from navcore.formats.files.output import writing
+from navcore.errors import RingnavError, writing
 
 FEED, RELAY, OPERATOR = "feed", "relay", "operator"
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")

@@ -28,8 +28,7 @@ from mcap.opcode import Opcode
 from mcap.writer import MCAP0_MAGIC
 
 from navcore import __version__, gst
-from navcore.errors import RingnavError
-from navcore.formats.files.output import writing
+from navcore.errors import RingnavError, writing
 from navcore.wire import envelope, payloads
 from navcore.wire.envelope import Body, Dropped
 from navcore.wire.mcap_records import (

@@ -7,8 +7,7 @@ from types import TracebackType
 from typing import Any, Self
 
 from navcore import __version__
-from navcore.errors import RingnavError
-from navcore.formats.files.output import writing
+from navcore.errors import RingnavError, writing
 
 _HEAD = {"format": "ringnav sweep journal", "version": 1}
 _FIRST_RELEASE = "0.1.0"  # whose lines do not name it

@@ -35,8 +35,10 @@ def commands():
 
 @pytest.fixture(scope="module")
 def run(release, tmp_path_factory):
-    scenario = {"v1": [], "v2": [V2 / "dynamic.toml"]}[release]
-    with surface.standing_run(tmp_path_factory.mktemp("going"), *scenario) as run:
+    # With so good an upload, the very first messages have a SISA for /metrics to show.
+    (sure := tmp_path_factory.mktemp("scenario") / "sure.toml").write_text("estimator.initial_sigma_m = 0.1")
+    scenario = {"v1": sure, "v2": V2 / "dynamic.toml"}[release]
+    with surface.standing_run(tmp_path_factory.mktemp("going"), scenario) as run:
         yield run
 
 

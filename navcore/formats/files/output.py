@@ -9,22 +9,13 @@ from itertools import islice
 from pathlib import Path
 from typing import IO
 
-from navcore.errors import RingnavError
+from navcore.errors import RingnavError, writing
 from navcore.formats.files.text import FilePath
 
 
 def extension(path: FilePath) -> str:
     """The extension that names the format, in lower case: ".csv" for "ranges.CSV.gz"."""
     return Path(Path(path).name.lower().removesuffix(".gz")).suffix
-
-
-@contextmanager
-def writing(path: FilePath) -> Iterator[None]:
-    """Name `path` in a failure within this. The system's error for a full disk names no file."""
-    try:
-        yield
-    except OSError as error:
-        raise RingnavError(f"cannot write {path}: {error.strerror}") from None
 
 
 @contextmanager
