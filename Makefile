@@ -17,7 +17,8 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.test $(VENV)/.orekit
+# The headline figures. ARGS=all runs every benchmark, and some of those need Orekit.
+bench: $(VENV)/.test $(if $(ARGS),$(VENV)/.orekit)
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/python:

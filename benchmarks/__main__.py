@@ -1,6 +1,7 @@
-"""Runs the benchmarks, and exits with 1 if a figure misses its requirement.
+"""Runs benchmarks, and prints each figure beside its target. The exit status is 1 if a target is missed.
 
-    python -m benchmarks                      all, in about two hours
+    python -m benchmarks                      the headline figures, in about ten minutes
+    python -m benchmarks all                  every benchmark, in some hours
     python -m benchmarks speed startup        some
     python -m benchmarks service.latency      one part of one
 
@@ -17,6 +18,7 @@ from importlib.metadata import version
 from benchmarks import verdicts
 
 BENCHMARKS = (
+    "headline",
     "speed",
     "startup",
     "service",
@@ -36,12 +38,15 @@ BENCHMARKS = (
     "long_runs",
     "soak",
 )
+QUICK = ("headline", "clocks.receiver", "autonomy.shipped", "speed.ekf_epoch")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("names", nargs="*", metavar="NAME[.PART]", help=", ".join(BENCHMARKS))
-    names = parser.parse_args().names or BENCHMARKS
+    parser.add_argument("names", nargs="*", metavar="NAME[.PART]", help=", ".join(("all", *BENCHMARKS)))
+    names = parser.parse_args().names or QUICK
+    if "all" in names:
+        names = BENCHMARKS
     if len(names) > 1:
         # A process each: one benchmark's Java runtime and memory must not pass to the next one's children.
         failed = [name for name in names if subprocess.call([sys.executable, "-m", "benchmarks", name])]

@@ -66,7 +66,7 @@ def _seeds() -> range:
     return range(int(first), int(last or first) + 1)
 
 
-def _scenarios(seeds: Sequence[int], hours: float = 8, **changes: Any) -> list[Scenario]:
+def study_scenarios(seeds: Sequence[int], hours: float = 8, **changes: Any) -> list[Scenario]:
     days, scenarios = _days(), []
     starts_ns = [int(read_truth([day]).times_ns[0]) for day in days]
     for seed in seeds:
@@ -77,7 +77,7 @@ def _scenarios(seeds: Sequence[int], hours: float = 8, **changes: Any) -> list[S
     return scenarios
 
 
-def _study(
+def run_study(
     name: str, scenarios: Sequence[Scenario], **options: Any
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     with tempfile.TemporaryDirectory() as scratch:
@@ -88,7 +88,7 @@ def _study(
 
 
 def faults() -> None:
-    result, runs = _study("faults", _scenarios(_seeds()), kinds=list(KINDS))
+    result, runs = run_study("faults", study_scenarios(_seeds()), kinds=list(KINDS))
     total = result["faulty"]
     show("runs with a fault", total["runs"], least=1000)
     show("misleading messages", total["misleading"], most=0)
@@ -112,7 +112,7 @@ def faults() -> None:
 
 
 def short_epochs() -> None:
-    result, _ = _study("short-epochs", _scenarios(_seeds()[:2], 2, interval="3s"), kinds=_SUDDEN)
+    result, _ = run_study("short-epochs", study_scenarios(_seeds()[:2], 2, interval="3s"), kinds=_SUDDEN)
     show("misleading messages with epochs of 3 s", result["faulty"]["misleading"], most=0)
     show("longest time to alert", result["faulty"]["time_to_alert_s"], "s", most=6, goal=3)
 
@@ -120,7 +120,7 @@ def short_epochs() -> None:
 def fault_free() -> None:
     """A day of 22 satellites has some 6,000 messages."""
     seeds = range(_seeds()[0], _seeds()[0] + _MILLION // 6000)
-    total = _study("fault-free", _scenarios(seeds, _DAY_HOURS), kinds=[NO_FAULT])[0]["fault_free"]
+    total = run_study("fault-free", study_scenarios(seeds, _DAY_HOURS), kinds=[NO_FAULT])[0]["fault_free"]
     show("healthy messages", total["healthy_messages"], least=_MILLION)
     share = total["beyond_bound"] / total["healthy_messages"]
     show("of a million, beyond 4.17 SISA", share * _MILLION, most=30, goal=0)
@@ -161,7 +161,7 @@ def _timed(tree: Path, day: Path, seed: int) -> list[Any]:
 
 
 def two_at_once() -> None:
-    total = _study("two-at-once", _scenarios(_seeds()), kinds=list(KINDS), at_once=2)[0]["faulty"]
+    total = run_study("two-at-once", study_scenarios(_seeds()), kinds=list(KINDS), at_once=2)[0]["faulty"]
     show(
         f"misleading messages in {total['runs']} runs with two faults (the goal is none)", total["misleading"]
     )
@@ -169,8 +169,8 @@ def two_at_once() -> None:
 
 def other_methods() -> None:
     for method in ("ekf", "batch"):
-        scenarios = _scenarios(_seeds()[:2], **{"estimator.method": method})
-        total = _study(method, scenarios, kinds=list(KINDS))[0]["faulty"]
+        scenarios = study_scenarios(_seeds()[:2], **{"estimator.method": method})
+        total = run_study(method, scenarios, kinds=list(KINDS))[0]["faulty"]
         show(f"{method}: misleading messages in {total['runs']} runs", total["misleading"], most=0)
 
 
