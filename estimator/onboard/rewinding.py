@@ -129,7 +129,7 @@ class Rewinding:
 
     def _settle(self, settled: int) -> None:
         """Keep the states that later arrivals will send us back to, and forget what lies before them."""
-        self._settled, wanted = max(self._settled, settled), []
+        self._settled, wanted = max(self._settled, settled), list[tuple[Knowledge, int]]()
         for satellite in self._satellites:
             satellite.agreed = max(satellite.agreed, self._settled)
             wanted += ((satellite.knowledge, epochs) for epochs in self._stops(satellite))

@@ -1,5 +1,7 @@
 """Ranges that wait in a store: rows that remember their epoch, their place in it and their owner."""
 
+from typing import Any
+
 import numpy as np
 
 from navcore.measurement.epoch import COLUMNS, LASER_SIZE, Epoch
@@ -49,7 +51,7 @@ class Batches:
         return rows
 
     def epoch(self, sequence: int, rows: Stored, hearing: Hearing | None = None) -> Epoch:
-        columns = {name: rows[name].astype(wide) for name, wide in _WIDE.items()}
+        columns: dict[str, Any] = {name: rows[name].astype(wide) for name, wide in _WIDE.items()}
         two_way = rows["two_way"].copy() if np.count_nonzero(rows["two_way"]) else None
         laser = rows["laser"].copy() if self._lasers and rows["laser"].any() else None
         time_ns = self._header.start_ns + sequence * self._header.interval_ns

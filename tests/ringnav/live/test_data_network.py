@@ -97,7 +97,8 @@ def test_a_replica_that_diverges_within_a_part_is_named_and_no_other(tmp_path):
     assert {body["satellite"] for body in withheld} == {"E07"}
     start_ns = entries(tmp_path / "run", "header")[0]["start_ns"]
     assert withheld[0]["transmit_ns"] - start_ns == 40 * 60 * 10**9
-    assert set(served(tmp_path / "run")) <= set(ringnav.estimate(ringnav.simulate(scenario)).ephemerides)
+    healthy = {ephemeris for ephemeris in served(tmp_path / "run") if ephemeris.healthy}  # it may alert too
+    assert healthy and healthy <= set(ringnav.estimate(ringnav.simulate(scenario)).ephemerides)
 
 
 @contextmanager
