@@ -1,7 +1,12 @@
 """From the filters and the monitor to a solution: the estimate to broadcast, and its SISA."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
+from estimator.filtering.parameters import Parameters
+from estimator.filtering.rows import Rows
 from estimator.integrity.lasting import Mixture, least_sigma
 from estimator.integrity.monitor import Monitor
 from estimator.integrity.solution import LIMB_SINE, MARGIN, ClockSolution, Solution, sisa_m
@@ -10,7 +15,7 @@ from estimator.models.clocks.time_scale import ANY_TIME_M, FREQUENCY_WALK, WHITE
 from estimator.models.motion import NEVER
 from estimator.models.orbits import OrbitFilter
 from navcore import gst
-from navcore.constants import Floats
+from navcore.constants import Flags, Floats
 from navcore.measurement.header import RunHeader
 
 _SPEED_M_S, _SPEED_OVER_LIGHT = 3000.0, 1.2e-5  # a satellite's, as the Earth sees it and in space
@@ -90,20 +95,38 @@ def solution(
 
     of_clocks, clock_filter = None, clocks[0] if clocks else None
     radial += monitor.added_sigmas_m(orbits, clock_filter) ** 2
-    horizontal += earth / MARGIN**2 + (monitor.tag_doubt_s * _SPEED_M_S) ** 2
+    horizontal += earth / MARGIN**2 + (monitor.tags.absorbed_s * _SPEED_M_S) ** 2
     if clocks and monitor.clocks:
         of_clocks = clock_solution(header, *clocks, monitor.clocks.detector.variance_factor)
         radial += of_clocks.sigma_m**2
         # With the common time off, a receiver looks for the satellite at the wrong moment.
         horizontal += (of_clocks.time_sigma_m * _SPEED_OVER_LIGHT) ** 2
     apart_m = np.abs(offsets_m[..., 0]) + LIMB_SINE * np.hypot(offsets_m[..., 1], offsets_m[..., 2])
+    sisas_m = least_sigma(mixture.weights, apart_m, sisa_m(np.sqrt(radial), np.sqrt(horizontal)))
+    if of_clocks:
+        served = 3 * sisas_m <= header.settings.health_limit_m
+        shared_m = _shared_radial_m(table, mixture, forecast.rows, served if served.any() else ~served)
+        of_clocks = replace(
+            of_clocks, time_sigma_m=math.hypot(of_clocks.time_sigma_m, factor**0.5 * shared_m)
+        )
     state = mixture.state(table)
     return Solution(
         positions_m=motion.locate(state, table.time_ns)[:count, :3],
         sigma_m=sigma_m,
-        sisa_m=least_sigma(mixture.weights, apart_m, sisa_m(np.sqrt(radial), np.sqrt(horizontal))),
+        sisa_m=sisas_m,
         doubts=monitor.doubts(orbits, clock_filter),
         span_s=forecast.span_s,
         elements=motion.elements(state, table.time_ns),
         clocks=of_clocks,
     )
+
+
+def _shared_radial_m(table: Parameters, mixture: Mixture, rows: Rows, served: Flags) -> float:
+    """The σ of the mean radial error of the satellites in service. To a receiver, it is one of the time."""
+    mean = np.zeros(len(table.state))
+    table.blocks(mean)[served] = rows.partials[::3, 0][served] / np.count_nonzero(served)
+    gains = mixture.gains @ mean
+    loose = 2 * mean @ (table.lower @ mean) - table.lower.diagonal() @ mean**2
+    sigmas_m = np.sqrt(np.abs(loose + (mixture.covariances - mixture.loose) @ gains @ gains))
+    offsets_m = np.abs((mixture.values - mixture.mean) @ gains)
+    return float(least_sigma(mixture.weights, offsets_m[:, None], sigmas_m[:, None])[0])

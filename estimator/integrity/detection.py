@@ -27,8 +27,12 @@ from navcore.numerics.jit import inline, kernel
 MEMORIES_S = np.array([120.0, 1200.0, 10_800.0])
 SUDDEN_S = 60.0  # within which a gross fault is taken to have grown
 SETTLING_RANGES = 30  # that have to pass before an end that was blamed counts as sound
-GROUND, CONSTELLATION = -1, -2  # in place of an end: several stations, or many satellites
+# In place of an end: several stations, many satellites at once, and the terminals of many satellites.
+WHOLE_ALARMS = 3
+TERMINALS, CONSTELLATION, GROUND = range(-WHOLE_ALARMS, 0)
 
+_FAULT_AGE_NS = gst.HOUR  # at most, for weighing a link's ranges
+_HARMLESS_M = 0.005  # real orbits and clocks leave their models by this much
 _PERSISTENT, _INFLATED = 3, -1  # of a link's streak of rejections
 _RANGES_REMEMBERED, _MOST_WRONG = 2000.0, 0.2
 _EVIDENCE, _LARGEST_M, _BLAMED, _GAIN, _IN_RING = range(5)
@@ -47,16 +51,19 @@ class Alarm:
 
 
 class Detector(Stateful):
-    def __init__(self, header: RunHeader) -> None:
+    def __init__(self, header: RunHeader, of_clocks: bool) -> None:
         self._satellites, ends = len(header.initial), len(header.ends)
         epochs_an_hour = gst.HOUR / header.interval_ns
         self._faulty = -math.log(FAULT_RATE / epochs_an_hour)  # the evidence that outweighs the prior
         self._suspect = self._faulty + math.log(RISK)
         tests = 2 * epochs_an_hour * (ends + 1) * len(MEMORIES_S) * 3
         self._thresholds = np.array([hypotheses.threshold(degrees, tests) for degrees in (3, 1, 1)])
+        # For the sum of all satellites' statistics. Neighbours share ranges, which doubles its variance.
+        count = self._satellites
+        self._of_all = math.inf if of_clocks else 2 * hypotheses.threshold(-(-count // 2), tests)
         self._ratios, self._latest = np.zeros((ends + 1, len(MEMORIES_S), 3)), np.zeros((2, ends + 1))
         self.ends = np.zeros((ends + 1, 5))  # the last row is the ground's
-        self.links = np.full((ends, ends, 2), -1)  # each pair's label, and its streak of rejections
+        self.links = np.full((ends, ends, 4), -1)  # each pair's label and streak, its ranges and first time
         self.means = np.array([0.0, 1.0])
         self.scores = np.zeros((ends + 1, len(MEMORIES_S), SIGNATURE))
         self.information = np.zeros((ends + 1, len(MEMORIES_S), SIGNATURE, SIGNATURE))
@@ -76,20 +83,36 @@ class Detector(Stateful):
         """For each end that may be faulty at more than the risk allowed, its largest rejected innovation."""
         return np.where(self.ends[:-1, _EVIDENCE] > self._suspect, self.ends[:-1, _LARGEST_M], 0.0)
 
-    def record(self, tested: Tested) -> list[Alarm]:
-        """The alarms of this epoch. Their evidence is spent."""
+    def record(self, tested: Tested, link_variances: Floats) -> list[Alarm]:
+        """The alarms of this epoch. Their evidence is spent.
+
+        `link_variances` are of the biases that take up a lasting fault: in space, and to the ground.
+        """
         epoch, screened, wrong_share = tested.ranges.epoch, tested.screened, self.means[_WRONG_SHARE]
         ends, innovation = (epoch.receiver, epoch.transmitter), tested.rows.innovation
+        given = epoch.link, epoch.time_ns, tested.rows.variance, link_variances, self._satellites
+        shares = _shares_left(*ends, *given, self.links)
         memory = self.ends, self.links, self.means
-        _count(*ends, epoch.link, innovation, screened.w, screened.rejected, self._satellites, *memory)
+        _count(*ends, innovation, screened.w, screened.rejected, self._satellites, *memory)
         step_s, self.time_ns = (epoch.time_ns - self.time_ns) / gst.SECOND, epoch.time_ns
         memory = self.scores, self.information, self._latest
-        _accumulate(*ends, tested.ranges.signatures, screened.whitener, innovation, step_s, *memory)
+        _accumulate(*ends, tested.ranges.signatures, shares, screened.whitener, innovation, step_s, *memory)
         worst = _test(self.scores, self.information, self._thresholds * self.variance_factor, self._ratios)
         if screened.rejections and (alarms := self._gross()):
             self.means[_WRONG_SHARE] = wrong_share
             return alarms
+        memory, of_all = _summed(self._ratios[: self._satellites], self._thresholds)
+        if of_all > self._of_all:
+            size_m = float(np.median([self._size_m(k, memory, True) for k in range(self._satellites)]))
+            return [Alarm(TERMINALS, tuple(Test), size_m, float(MEMORIES_S[memory]), False)]
         return self._gradual() if worst > 1 else []
+
+    def _size_m(self, end: int, memory: int, beyond_shift: bool) -> float:
+        information, squares = self.information[end, memory], self._ratios[end, memory] * self._thresholds
+        variance = squares.max() / information[OFFSET, OFFSET] if information[OFFSET, OFFSET] else 0.0
+        if beyond_shift:
+            variance = max(variance, squares[_BEYOND_SHIFT] * np.linalg.pinv(information)[OFFSET, OFFSET])
+        return math.sqrt(variance)
 
     def _gross(self) -> list[Alarm]:
         evidence, alarms, count = self.ends[:, _EVIDENCE], [], self._satellites
@@ -119,17 +142,10 @@ class Detector(Stateful):
         alike[best[0]] |= excess[best[0]] > -_TELLING_APART
         alarms = []
         for end in np.flatnonzero(alike.any(axis=1)).tolist():
-            information, squares = (
-                self.information[end, best[1]],
-                self._ratios[end, best[1]] * self._thresholds,
-            )
-            size_m = math.sqrt(squares.max() / information[OFFSET, OFFSET])
-            if alike[end, _BEYOND_SHIFT]:
-                size_m = max(
-                    size_m, math.sqrt(squares[_BEYOND_SHIFT] * np.linalg.pinv(information)[OFFSET, OFFSET])
-                )
+            size_m = self._size_m(end, int(best[1]), alike[end, _BEYOND_SHIFT])
             tests = (Test.SHIFT, Test.OFFSET) if alike[end, Test.OFFSET.value :].any() else (Test.SHIFT,)
-            alarms.append(Alarm(end, tests, size_m, float(MEMORIES_S[best[1]]), False))
+            if size_m > _HARMLESS_M or end == len(alike) - 1:
+                alarms.append(Alarm(end, tests, size_m, float(MEMORIES_S[best[1]]), False))
             self.scores[end], self.information[end] = 0.0, 0.0
         return alarms
 
@@ -149,16 +165,54 @@ class Detector(Stateful):
 
 
 @kernel
+def _summed(ratios: Floats, thresholds: Floats) -> tuple[int, float]:
+    """The memory in which the ends' offsets sum up to most, and that sum. No single end can make it large."""
+    best, largest = 0, 0.0
+    for memory in range(ratios.shape[1]):
+        for statistic in (1, _BEYOND_SHIFT):
+            total = 0.0
+            for end in range(len(ratios)):
+                total += min(ratios[end, memory, statistic] * thresholds[statistic], GATE**2)
+            if total > largest:
+                best, largest = memory, total
+    return best, largest
+
+
+@kernel
 def _weight(means: Floats) -> float:
     """The log of how much likelier a rejection is if one of its ends is faulty."""
     return math.log(EXPOSED / min(max(means[_WRONG_SHARE], WRONG_RANGES), _MOST_WRONG))
 
 
 @kernel
-def _count(
+def _shares_left(
     receiver: Ints,
     transmitter: Ints,
     link: Ints,
+    time_ns: int,
+    noise: Floats,
+    link_variances: Floats,
+    satellites: int,
+    links: Ints,
+) -> Floats:
+    """How much of a lasting fault each range shows. A link's bias takes up one that came before the link."""
+    shares = np.empty(len(link))
+    for k in range(len(link)):
+        own = links[receiver[k], transmitter[k]]
+        if own[0] != link[k]:
+            own[0], own[1], own[2], own[3] = link[k], 0, 0, time_ns
+        left = noise[k] / (
+            noise[k] + own[2] * link_variances[int(max(receiver[k], transmitter[k]) >= satellites)]
+        )
+        shares[k] = left + (1 - left) * min((time_ns - own[3]) / _FAULT_AGE_NS, 1.0)
+        own[2] += 1
+    return shares
+
+
+@kernel
+def _count(
+    receiver: Ints,
+    transmitter: Ints,
     innovation: Floats,
     w: Floats,
     rejected: Flags,
@@ -169,14 +223,12 @@ def _count(
 ) -> None:
     weight, passing, ground = _weight(means), math.log(1 - EXPOSED), len(ends) - 1
     ends[:, _GAIN], ends[:, _IN_RING] = 0.0, 0.0
-    for k in range(len(link)):
+    for k in range(len(w)):
         if not rejected[k] and max(receiver[k], transmitter[k]) < satellites:
             ends[receiver[k], _IN_RING] = ends[transmitter[k], _IN_RING] = 1.0
-    for k in range(len(link)):
+    for k in range(len(w)):
         low, high = min(receiver[k], transmitter[k]), max(receiver[k], transmitter[k])
         own, blamed = links[receiver[k], transmitter[k]], (ends[low, _BLAMED] > 0, ends[high, _BLAMED] > 0)
-        if own[0] != link[k]:
-            own[0], own[1] = link[k], 0
         if rejected[k]:
             own[1] = max(own[1], 0) + 1
             gain = weight if own[1] == 1 or blamed[0] or blamed[1] else 0.0
@@ -213,6 +265,7 @@ def _accumulate(
     receiver: Ints,
     transmitter: Ints,
     signatures: Floats,
+    shares: Floats,
     whitener: Floats,
     innovation: Floats,
     step_s: float,
@@ -228,7 +281,7 @@ def _accumulate(
             white[i] += columns[k, i] * innovation[k]
         for side, owner in enumerate((receiver[k], transmitter[k], owners - 1)):
             for axis in range(OFFSET if side == WHOLE else 0, SIGNATURE):
-                factor = signatures[k, side, axis]
+                factor = signatures[k, side, axis] * (1.0 if side == WHOLE else shares[k])
                 if factor != 0.0:
                     target, first[owner, axis] = whitened[owner, axis], min(first[owner, axis], k)
                     for i in range(k, count):

@@ -6,10 +6,11 @@ import numpy as np
 
 from estimator.filtering.parameters import END, KIND, Parameters
 from estimator.filtering.stateful import Stateful
-from estimator.integrity.hypotheses import HYPOTHESES, POSITION, RISK, TAGS, Hypothesis
+from estimator.integrity.hypotheses import HYPOTHESES, POSITION, RISK, STATION_TAGS, TAGS, Hypothesis
 from estimator.integrity.lasting import EVERY_STATION, Mixture
+from estimator.models.stations import TAG_RATE_M_S
 from navcore import gst
-from navcore.constants import LIGHT_SPEED
+from navcore.constants import LIGHT_SPEED, Floats
 from navcore.measurement.header import RunHeader
 from navcore.message.status import FINDING, Event
 
@@ -41,7 +42,7 @@ class Findings(Stateful):
             log.add(FINDING, end, text, fault.name, float(size))
 
     def tell_stations(self, log: Log, mixture: Mixture, table: Parameters) -> None:
-        for (fault, end), (weight, _) in mixture.causes.items():
+        for (fault, end), weight in mixture.causes.items():
             if weight < _CERTAIN:
                 if weight < RISK**0.5:
                     self.told[HYPOTHESES.index(fault), end] = 0.0
@@ -50,26 +51,28 @@ class Findings(Stateful):
             owned = (ends == end) | (end == EVERY_STATION)
             values = np.array([mixture.mean[owned & (kinds == kind.code)] for kind in fault.kinds])
             sizes = np.linalg.norm(values, axis=0) if fault is POSITION else values[0]
-            what = fault.name.removeprefix("station-")
-            if end == EVERY_STATION:
-                names = (self._ends[k] for k in dict.fromkeys(ends.tolist()))
-                each = ", ".join(f"{name} {size:.2f} m" for name, size in zip(names, sizes, strict=True))
-                self.tell(
-                    log, fault, end, np.abs(sizes).max(), f"the {what}s of several stations seem off: {each}"
-                )
-                continue
-            name, size = self._ends[end], sizes[0]
-            if fault is POSITION:
-                up, east, north = values[:, 0]
-                text = f"{name} seems {size:.2f} m off (east {east:.2f}, north {north:.2f}, up {up:.2f})"
-            elif fault.of_clocks:
-                text = f"{name}'s clock seems {size / LIGHT_SPEED * 1e9:.3g} ns off, or {size:.2f} m"
-            else:
-                text = f"{name}'s ranges seem to have a delay of {size:.2f} m"
+            names = [self._ends[k] for k in dict.fromkeys(ends[owned].tolist())]
+            texts = [_station_text(fault, name, own) for name, own in zip(names, values.T, strict=True)]
+            size, text = (
+                max(sizes, key=abs) / (TAG_RATE_M_S if fault is STATION_TAGS else 1),
+                "; ".join(texts),
+            )
             self.tell(log, fault, end, size, text)
 
     def tell_tags(self, log: Log, offset_s: float) -> None:
         self.tell(log, TAGS, -1, offset_s, tags_text(offset_s, log.time_ns))
+
+
+def _station_text(fault: Hypothesis, name: str, values: Floats) -> str:
+    size = values[0]
+    if fault is POSITION:
+        (up, east, north), size = values, np.linalg.norm(values)
+        return f"{name} seems {size:.2f} m off (east {east:.2f}, north {north:.2f}, up {up:.2f})"
+    if fault is STATION_TAGS:
+        return f"{name}'s time tags seem {abs(size) / TAG_RATE_M_S:.3g} s {'late' if size > 0 else 'early'}"
+    if fault.of_clocks:
+        return f"{name}'s clock seems {size / LIGHT_SPEED * 1e9:.3g} ns off, or {size:.2f} m"
+    return f"{name}'s ranges seem to have a delay of {size:.2f} m"
 
 
 def tags_text(offset_s: float, time_ns: int) -> str:

@@ -52,6 +52,7 @@ HYPOTHESES = (
     CLOCK := Hypothesis("clock", Owner.SATELLITE, (PHASE,), Test.OFFSET, of_clocks=True),
     POSITION := Hypothesis("station-position", Owner.STATION, stations.COORDINATES, Test.SHIFT, False, 1e-3),
     Hypothesis("station-delay", Owner.STATION, (stations.DELAY,), Test.OFFSET, False, 1e-3),
+    STATION_TAGS := Hypothesis("station-tags", Owner.STATION, (stations.TAGS,), Test.SHIFT, False, 1e-3),
     Hypothesis("station-clock", Owner.STATION, (stations.CLOCK,), Test.OFFSET, True, 1e-3),
     LINK := Hypothesis("link-bias", Owner.LINK, (LINK_BIAS,), Test.OFFSET),
     TAGS := Hypothesis("time-tags", Owner.ALL, (TIME_TAGS,), Test.OFFSET),

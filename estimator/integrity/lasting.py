@@ -30,7 +30,7 @@ Cause = tuple[Hypothesis, int]  # and the station
 _EXACT_M = 0.001
 _NEGLIGIBLE = RISK / 100
 _CERTAIN = -math.log(_NEGLIGIBLE)  # as log odds
-_HARMLESS = 1  # of SIZES_M, so many are too small to keep a station from counting as sound
+_SOUND_M = 0.05
 
 
 @functools.lru_cache(maxsize=16)
@@ -65,7 +65,7 @@ class Mixture:
     weights: Floats
     values: Floats  # each b
     covariances: Floats  # each Q
-    causes: dict[Cause, list[float]]  # the weight of each, and that of its sizes that do harm
+    causes: dict[Cause, float]  # the weight of each
 
     @functools.cached_property
     def mean(self) -> Floats:
@@ -75,6 +75,11 @@ class Mixture:
     def covariance(self) -> Floats:
         apart = self.values - self.mean
         return np.tensordot(self.weights, self.covariances, 1) + (apart.T * self.weights) @ apart
+
+    @property
+    def squares(self) -> Floats:
+        """Each hypothesis's mean square of each parameter."""
+        return self.values**2 + self.covariances.diagonal(axis1=1, axis2=2)
 
     def state(self, table: Parameters) -> Floats:
         return table.state + (self.mean - table.state[self.columns]) @ self.gains
@@ -122,17 +127,17 @@ class Constraint(Stateful):
             faults = np.insert(faults, -1, np.column_stack([more, np.full(len(more), first)]), axis=0)
         weights, variances, shares = _kept(logs, faults, sound, added, priors)
         covariances = _posteriors(normal, variances)
-        found = {cause: share for cause, share in zip(causes, shares.tolist(), strict=True) if share[0]}
+        found = {cause: share for cause, share in zip(causes, shares.tolist(), strict=True) if share}
         return Mixture(columns, inverse @ rows, loose, weights, covariances @ pull, covariances, found)
 
     def hold(self, mixture: Mixture, table: Parameters) -> None:
         likeliest = mixture.covariances[mixture.weights.argmax()]
         self.columns, self.mean, self.covariance = mixture.columns, mixture.mean, likeliest
+        # A station is sound once the mixture leaves it little more room than it was listed with.
+        ends, squares = table.entries[self.columns, END], mixture.weights @ mixture.squares
         self.sound[:] = False
-        self.sound[table.entries[mixture.columns, END]] = True
-        for (_, end), (_, harmful) in mixture.causes.items():
-            if harmful > RISK:
-                self.sound[slice(None) if end == EVERY_STATION else end] = False
+        self.sound[ends] = True
+        self.sound[ends[squares > 9 * self._listed[ends] + _SOUND_M**2]] = False
 
     def state(self, table: Parameters) -> Floats:
         """The filter's state, given the stations as they were last weighed."""
@@ -178,12 +183,12 @@ def _reaching(added: Floats, priors: Floats) -> Floats:
 def _kept(
     logs: Floats, faults: Ints, sound: Floats, added: Floats, priors: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The weights that are not negligible with their prior variances, and each cause's two weights."""
+    """The weights that are not negligible with their prior variances, and each cause's weight."""
     top, total, count = 0.0, 0.0, 0
     for value in logs:
         top = max(top, value)
     weights, variances = np.empty(len(faults)), np.empty((len(faults), len(sound)))
-    shares = np.zeros((len(added) // len(SIZES_M), 2))
+    shares = np.zeros(len(added) // len(SIZES_M))
     for h in range(len(faults)):
         weight = math.exp((logs[h] if h < len(logs) else 0.0) - top)
         if weight > _NEGLIGIBLE:
@@ -195,8 +200,7 @@ def _kept(
                     own = _reaching(added[fault], priors)
                     for j in range(len(sound)):
                         variances[count, j] += own[j]
-                    shares[fault // len(SIZES_M), 0] += weight
-                    shares[fault // len(SIZES_M), 1] += weight * (fault % len(SIZES_M) >= _HARMLESS)
+                    shares[fault // len(SIZES_M)] += weight
             count += 1
     return weights[:count] / total, variances[:count], shares / total
 

@@ -23,7 +23,7 @@ class ClockSolution:
     phase_m: Floats  # now
     frequency_m_s: Floats
     sigma_m: Floats  # against the constellation's time, one message interval from now
-    time_sigma_m: float | None  # of the constellation's time against GST; a user's method states none
+    time_sigma_m: float | None  # of the time that a receiver finds, against GST; a user's method states none
 
 
 @dataclass(frozen=True)

@@ -51,10 +51,13 @@ def migrate(header: RunHeader, old: Arrays, estimator: Any) -> None:
         _run_over_window(header, old, method, time_ns)
     method.orbits.last_ground_ns = estimator.last_ground_ns
     monitor = method.monitor
-    monitor.settling, monitor.ranged_ns[:] = np.minimum(old["_watch.settling"], SETTLING_RANGES), time_ns
+    monitor.standing.settling, monitor.ranged_ns[:] = (
+        np.minimum(old["_watch.settling"], SETTLING_RANGES),
+        time_ns,
+    )
     if method.clocks:
         _take_clocks(header, old, method.clocks, time_ns)
-        monitor.settling = np.maximum(monitor.settling, old["clocks.counts"][:count, 3])
+        monitor.standing.settling = np.maximum(monitor.standing.settling, old["clocks.counts"][:count, 3])
 
     # What is on the air was made by another release. It is held to this one's solution from now on.
     on_air, interval_ns = estimator.on_air, header.settings.message_interval_s * gst.SECOND

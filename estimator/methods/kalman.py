@@ -28,6 +28,7 @@ from navcore.message.status import Bias
 from navcore.numerics.jit import kernel
 
 _NO_CLOCKS = np.zeros(0)
+_NEVER_TAKEN_UP = np.zeros(2)  # a clock that runs off shows anew in every range of a link
 _BROKEN_DOWN_M = 1000.0
 
 
@@ -44,8 +45,7 @@ class Kalman(Method):
         return type(self)(self._header, type(self.orbits.motion)(self._header))
 
     def _guarded(self) -> list[tuple[Guard, Filter]]:
-        pairs = (self.monitor.orbits, self.orbits), (self.monitor.clocks, self.clocks)
-        return [(guard, of) for guard, of in pairs if guard and of]
+        return self.monitor.guarded(self.orbits, self.clocks)
 
     def _points(self) -> Floats:
         table = self.orbits.table
@@ -69,9 +69,9 @@ class Kalman(Method):
             self._points(),
             self.clocks.table.state[: self._satellites] if self.clocks else _NO_CLOCKS,
         )
-        if self.departure.follow(before, after, step_s, phases_m, monitor.bounds_m):
+        if self.departure.follow(before, after, step_s, phases_m, monitor.standing.bounds_m):
             self._weigh_stations()  # it may be the stations' constraint that is out of date
-            self.departure.follow(after, self._points(), 0.0, phases_m, monitor.bounds_m)
+            self.departure.follow(after, self._points(), 0.0, phases_m, monitor.standing.bounds_m)
         return innovations
 
     def _measure(self, epoch: Epoch, points: Floats, log: Log) -> Innovations | None:
@@ -100,21 +100,21 @@ class Kalman(Method):
                 tested.rows.innovation[: len(own)].copy(),
                 np.sqrt(screened.covariance.diagonal()),
             )
-            if monitor.shifts_tags(tested, orbits, log):
+            if monitor.tags.have_stepped(tested, orbits, monitor.findings, log):
                 self._disturbed = True
                 return Innovations(
                     own, innovation_m, sigma_m, screened.w, np.ones(len(own), dtype=bool)
                 ), False
-            alarms += guard.detector.record(tested)
+            alarms += guard.detector.record(tested, orbits.links.variances)
             self._keep(tested, first_lasting)
             orbits.absorb(tested)
-            if _count_passed(own.receiver, own.transmitter, screened.rejected, monitor.settling):
+            if _count_passed(own.receiver, own.transmitter, screened.rejected, monitor.standing.settling):
                 orbits.last_ground_ns = epoch.time_ns
             if screened.rejections:
-                monitor.answer_links(guard, tested, orbits, log)
+                alarms += monitor.answer_links(guard, tested, orbits, log)
                 self._disturbed |= bool(guard.detector.suspicion_m().any())
             results.append((innovation_m, sigma_m, screened.w, screened.rejected))
-        for alarm in _one_each(alarms):
+        for alarm in _one_each(alarms) or monitor.scatter_alarms(orbits):
             monitor.answer_orbits(alarm, orbits, self.clocks, log)
             self._disturbed = True
         columns = results[0] if len(results) == 1 else map(np.concatenate, zip(*results, strict=True))
@@ -129,15 +129,15 @@ class Kalman(Method):
                 log.add("clock-reopened", -1, "the clocks' covariance broke down")
                 self.clocks, self.monitor.clocks, self._disturbed = (
                     clocks.started_over(),
-                    Guard(self._header),
+                    Guard(self._header, of_clocks=True),
                     True,
                 )
                 return
-            alarms += guard.detector.record(tested)
+            alarms += guard.detector.record(tested, _NEVER_TAKEN_UP)
             clocks.scores += guard.detector.latest_offsets[:, : self._satellites]
             clocks.absorb(tested)
             if tested.screened.rejections:
-                self.monitor.answer_links(guard, tested, clocks, log)
+                alarms += self.monitor.answer_links(guard, tested, clocks, log)
                 self._disturbed |= bool(guard.detector.suspicion_m().any())
         for alarm in _one_each(alarms):
             self.monitor.answer_clocks(alarm, clocks, log)
@@ -165,9 +165,11 @@ class Kalman(Method):
         mixtures = self._weigh_stations()
         for (_, of), mixture in zip(self._guarded(), mixtures, strict=True):
             self.monitor.findings.tell_stations(log, mixture, of.table)
-        self.monitor.check_tags(self._points()[: self._satellites, :3], self.orbits, log)
+        self.monitor.tags.review(
+            lambda: self._points()[: self._satellites, :3], self.orbits, self.monitor.findings, log
+        )
         solution = self._solution(mixtures)
-        self.monitor.bounds_m = BOUND * solution.sisa_m
+        self.monitor.standing.bounds_m = BOUND * solution.sisa_m
         self.departure.restart(solution)
         if self.clocks:
             horizontal_m = np.nan_to_num(solution.sigma_m[:, 1], nan=1e4, posinf=1e4)
@@ -192,7 +194,7 @@ class Kalman(Method):
 
 def _one_each(alarms: list[Alarm]) -> list[Alarm]:
     """The parts of a large epoch may raise an end's alarm again and again. Its largest stands for all."""
-    return list({alarm.end: alarm for alarm in sorted(alarms, key=lambda alarm: alarm.size_m)}.values())
+    return alarms and list({each.end: each for each in sorted(alarms, key=lambda a: a.size_m)}.values())
 
 
 @kernel

@@ -19,7 +19,7 @@ _PATHS = ("receive", "transmit", "mean", "ground")
 RECEIVE, TRANSMIT, MEAN, GROUND = range(len(_PATHS))
 DELAY_CHANGE = Kind("delay change", lambda ends, end, path: f"{ends[end]} {_PATHS[path]}")
 
-_LIFETIME_S = 3 * 3600.0
+_LIFETIME_S, _KNOWN_M = 3 * 3600.0, 0.05
 
 
 def number_of(end: Any, path: Any) -> Any:
@@ -50,10 +50,11 @@ class DelayChanges(Term):
         self.count = len(table.of_kind(DELAY_CHANGE))
 
     def review(self, table: Parameters) -> None:
-        """A change that is still within three σ of zero after its lifetime did not happen."""
+        """A change that is known to be about zero after its lifetime did not happen."""
         if self.count and len(old := table.expired(DELAY_CHANGE)):
             table.use(DELAY_CHANGE, table.entries[old, NUMBER])
-            changed = table.entries[old[table.state[old] ** 2 > 9 * table.lower[old, old]], END]
+            squares, variances = table.state[old] ** 2, table.lower[old, old]
+            changed = table.entries[old[(squares > 9 * variances) | (variances > _KNOWN_M**2)], END]
             if len(old := old[~np.isin(table.entries[old, END], changed)]):
                 table.constrain(old, np.full(len(old), 1e8))
                 self.retire(table, old)

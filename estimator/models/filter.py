@@ -8,6 +8,7 @@ from estimator.filtering.parameters import Kind, Parameters
 from estimator.filtering.rows import Rows
 from estimator.filtering.screening import Screened
 from estimator.filtering.stateful import Stateful
+from estimator.models.delay_changes import DelayChanges
 from estimator.models.links import Links
 from estimator.models.stations import Stations
 from estimator.models.term import Ranges, Terms
@@ -36,6 +37,10 @@ class Filter(Stateful):
     @property
     def stations(self) -> Stations:
         return vars(self.terms)["stations"]
+
+    @property
+    def delay_changes(self) -> DelayChanges:
+        return vars(self.terms)["delay_changes"]
 
     def add_terms(self, rows: Rows, ranges: Ranges) -> int:
         """Complete the rows. Returns the place of their first term that is `lasting`."""

@@ -65,8 +65,17 @@ class Links(Term):
             ]
         )
 
+    @property
+    def variances(self) -> Floats:
+        return self.classes[:, _VARIANCE].copy()
+
     def sigma_m(self, link_class: int) -> float:
         return math.sqrt(self.classes[link_class, _VARIANCE])
+
+    def give_scatter(self, sigma_m: float) -> None:
+        """Let radio links have biases of their own, if they had none."""
+        own = self.classes[:LASER, _VARIANCE]
+        own[own == 0] = sigma_m**2
 
     def add_to(self, rows: Rows, ranges: Ranges, table: Parameters) -> None:
         epoch, classes = ranges.epoch, (self._classes, self.classes)

@@ -33,7 +33,7 @@ _BEND = 2.0
 _SCATTERS = {
     # Ground links are too few to earn less than LINK_SIGMA_M.
     "link": (Scatter(LINK_SIGMA_M, 0.01, 200), Scatter(LINK_SIGMA_M, LINK_SIGMA_M)),
-    "terminal": (Scatter(0.0, 0.0), Scatter(0.0, 0.0)),
+    "terminal": (Scatter(0.0, 0.005, 200), Scatter(0.0, LINK_SIGMA_M)),
     "uncalibrated": (Scatter(FIRST_SCATTER_M, 0.005, 300), Scatter(FIRST_SCATTER_M, 0.01, 16)),
 }
 
@@ -48,7 +48,7 @@ def _terms(header: RunHeader, table: Parameters) -> Terms:
         round_trips=RoundTrips(header),
         terminal_offset=TerminalOffset(header) if any(settings.terminal_offset_m) else None,
         troposphere=Troposphere(header) if settings.troposphere == "estimated" else None,
-        stations=stations.Stations(header, *stations.COORDINATES, stations.DELAY),
+        stations=stations.Stations(header, *stations.COORDINATES, stations.DELAY, stations.TAGS),
         terminals=None if biases == "link" else Terminals(header),
         pairs=Pairs(header) if biases == "uncalibrated" else None,
         delay_changes=DelayChanges(header),

@@ -1,4 +1,4 @@
-"""What may be wrong with a station for good: its coordinates, its delay and its clock.
+"""What may be wrong with a station for good: its coordinates, its delay, its clock and its time tags.
 
 These parameters have a wide prior, so that a wrong station never drags the filter. `integrity.lasting` then
 ties them to zero for each message, as far as the ranges allow.
@@ -8,7 +8,7 @@ import numpy as np
 
 from estimator.filtering.parameters import WALK, Kind, Parameters
 from estimator.filtering.rows import Rows
-from estimator.models.term import OFFSET, Ranges, Term
+from estimator.models.term import OFFSET, WHOLE, Ranges, Term
 from navcore.constants import Floats, Ints
 from navcore.measurement.header import RunHeader
 from navcore.numerics.jit import kernel
@@ -17,18 +17,22 @@ from navcore.numerics.jit import kernel
 COORDINATES = Kind("station up"), Kind("station east"), Kind("station north")
 DELAY = Kind("station delay")
 CLOCK = Kind("station clock")
+TAGS = Kind("station tag offset")  # in metres, at a range rate of TAG_RATE_M_S
+TAG_RATE_M_S = 500.0
 
 WIDE_SIGMA_M = 30.0
 
 
 class Stations(Term):
-    kinds = (*COORDINATES, DELAY, CLOCK)
+    kinds = (*COORDINATES, DELAY, CLOCK, TAGS)
 
     def __init__(self, header: RunHeader, *kinds: Kind) -> None:
         """Every station that ranges gets a parameter of each of `kinds`."""
         super().__init__(header)
         self._kinds = kinds
-        self._axes = np.array([COORDINATES.index(k) if k in COORDINATES else OFFSET for k in kinds])
+        self._axes = np.array(
+            [COORDINATES.index(k) if k in COORDINATES else OFFSET + (k is TAGS) for k in kinds]
+        )
         self.columns = np.full((len(self._ends), len(kinds)), -1)
         self.count = 0
 
@@ -69,5 +73,9 @@ def _fill(
             side = 0 if receiver[k] == high[k] else 1
             for j in range(len(axes)):
                 tail_columns[k, first + j] = columns[high[k], j]
-                tail_partials[k, first + j] = signatures[k, side, axes[j]]
+                tail_partials[k, first + j] = (
+                    signatures[k, side, axes[j]]
+                    if axes[j] <= OFFSET
+                    else signatures[k, WHOLE, OFFSET] / TAG_RATE_M_S
+                )
     return -1

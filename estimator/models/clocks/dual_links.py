@@ -30,6 +30,7 @@ MODELLED, EXCESS, RECEIVED_S, SENT_S = range(4)
 SOURCE = 4
 DIFFERENCE, SUM, NOISE, LOW_S, HIGH_S, LOW_DRIFT_S, HIGH_DRIFT_S = range(7)
 
+_MOST_RANGES = 2**24  # of an epoch
 _LAG_S = 0.25  # an orbit's velocity error acts for this long, through the light time and relativity
 
 
@@ -87,11 +88,11 @@ def _pair_name(names: Ints, tags: Ints, k: int, twin: int, sequence: int) -> int
     `names[0, a, b]` is the link last seen from b to a, and `names[1]` holds the pairs' labels.
     """
     to, origin = tags[RECEIVER, k], tags[TRANSMITTER, k]
-    low, high, ends = min(to, origin), max(to, origin), names.shape[1]
+    low, high = min(to, origin), max(to, origin)
     back = tags[LINK, twin] if twin >= 0 else -1
     same = names[0, to, origin] in (-1, tags[LINK, k]) and (back < 0 or names[0, origin, to] in (-1, back))
     if not same or names[1, low, high] < 0:
-        names[1, low, high], names[0, origin, to] = (sequence * ends + low) * ends + high, -1
+        names[1, low, high], names[0, origin, to] = sequence * _MOST_RANGES + k, -1
     names[0, to, origin] = tags[LINK, k]
     if back >= 0:
         names[0, origin, to] = back
