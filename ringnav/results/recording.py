@@ -118,13 +118,15 @@ class Recording:
     ) -> dict[str, Any]:
         state, done = self.state, self.epochs_done
         ours = [node for name, node in state.nodes.items() if name not in self.run.external]
+        bases = {node.basis for node in ours}  # over a data network, replicas may have heard other ranges
         service = {
             "run": self.run.id,
             "nodes": len(ours),
             "speed": self.run.speed or "max",
             "lost_epochs": self.run.header.epoch_count - done if state.ended else 0,
             "replicas_identical": set(state.verdicts) <= {IDENTICAL, UNCHECKED}
-            and (not state.ended or len({(n.basis, n.digest) for n in ours}) == len({n.basis for n in ours})),
+            and (not state.ended or len({(n.basis, n.digest) for n in ours}) == len(bases)),
+            **({"replica_groups": len(bases)} if len(bases) > 1 else {}),
             "verdicts": dict(sorted(state.verdicts.items())),
             "diverged": sorted(self.diverged),
             "withheld_messages": state.entries["withheld"],

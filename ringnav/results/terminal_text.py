@@ -286,6 +286,8 @@ def service_text(service: dict[str, Any]) -> str:
         lines[0] += (
             f"; {', '.join(service['diverged'])} diverged, {service['withheld_messages']} messages withheld"
         )
+    elif groups := service.get("replica_groups"):
+        lines[0] += f"; the replicas end in {groups} groups that have heard different ranges"
     elif service["nodes"] > 1 and service["replicas_identical"]:
         lines[0] += f"; all {service['nodes']} replicas agree to the bit"
     if service["restarts"]:

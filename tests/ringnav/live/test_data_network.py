@@ -67,6 +67,7 @@ def test_processes_that_are_killed_in_a_partition_give_what_estimate_gives(kille
     assert served(folder) == in_order(offline.ephemerides)
     assert summary["service"]["restarts"] == {"E04": 1, "feed": 1, "relay": 1}
     assert summary["service"]["replicas_identical"] and not summary["service"]["withheld_messages"]
+    assert "replica_groups" not in summary["service"]
     assert summary["network"] == offline.summary["network"]
     assert summary["network"]["age_median_s"] <= 120 and 2370 <= summary["network"]["age_max_s"] <= 2600
     assert 0 < summary["network"]["rate_bps"] < 1000
@@ -81,6 +82,11 @@ def test_a_replay_repeats_the_run_to_the_bit_or_tries_another_network(killed, tm
         tmp_path / "none", "replay", killed[0], "--nodes", 1, "--to", "10m", "--contacts", "none"
     )
     assert "network" not in at_once and not any("hearing" in e for e in entries(tmp_path / "none", "epoch"))
+
+
+def test_after_a_partition_that_outlasts_the_lifetime_no_replica_is_withheld(killed, tmp_path):
+    service = finished(tmp_path, "replay", killed[0], "--nodes", 3, "--lifetime", "16m")["service"]
+    assert service["replica_groups"] > 1 and not service["withheld_messages"]
 
 
 def test_the_separate_services_give_the_same_messages(killed, tmp_path):
