@@ -60,8 +60,8 @@ def clock_solution(
     time_sigma_m = ANY_TIME_M if scale.unknown.all() else float(time_sigma_m)
 
     # A part that is cut off from a larger one keeps a time of its own, beside theirs.
-    unheard = (paired_ns != NEVER) & ~heard
-    if header.network and unheard.sum() >= max(heard.sum(), 1):
+    unheard = ~heard & ((paired_ns != NEVER) | bool(header.network))
+    if unheard.sum() >= max(heard.sum(), 1):
         between = weights - unheard / unheard.sum()
         variances += abs(between @ later @ between) + time_sigma_m**2
     state = mixture.state(table)

@@ -33,6 +33,7 @@ TERMINALS, CONSTELLATION, GROUND = range(-WHOLE_ALARMS, 0)
 
 _FAULT_AGE_NS = gst.HOUR  # at most, for weighing a link's ranges
 _HARMLESS_M = 0.005  # real orbits and clocks leave their models by this much
+_NO_INFORMATION = 1e-12  # 1/m²
 _PERSISTENT, _INFLATED = 3, -1  # of a link's streak of rejections
 _RANGES_REMEMBERED, _MOST_WRONG = 2000.0, 0.2
 _EVIDENCE, _LARGEST_M, _BLAMED, _GAIN, _IN_RING = range(5)
@@ -109,7 +110,7 @@ class Detector(Stateful):
 
     def _size_m(self, end: int, memory: int, beyond_shift: bool) -> float:
         information, squares = self.information[end, memory], self._ratios[end, memory] * self._thresholds
-        variance = squares.max() / information[OFFSET, OFFSET] if information[OFFSET, OFFSET] else 0.0
+        variance = squares.max() / information[OFFSET, OFFSET] if squares.any() else 0.0
         if beyond_shift:
             variance = max(variance, squares[_BEYOND_SHIFT] * np.linalg.pinv(information)[OFFSET, OFFSET])
         return math.sqrt(variance)
@@ -316,7 +317,7 @@ def _test(scores: Floats, information: Floats, thresholds: Floats, ratios: Float
         for memory in range(scores.shape[1]):
             s, v, out = scores[owner, memory], information[owner, memory], ratios[owner, memory]
             out[:] = 0.0
-            if not v[OFFSET, OFFSET] > 0:
+            if not v[OFFSET, OFFSET] > _NO_INFORMATION:
                 continue
             for a in range(SIGNATURE):
                 # A direction that the ranges have hardly seen is not tested.
