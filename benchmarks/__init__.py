@@ -1,4 +1,4 @@
-"""Speed, memory and long accuracy runs. docs/performance.md and docs/accuracy.md hold their figures."""
+"""Speed, memory and long accuracy runs. docs/results.md holds their figures."""
 
 import os
 

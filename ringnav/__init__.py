@@ -1,7 +1,7 @@
 """Autonomous Galileo navigation messages from inter-satellite and ground ranges.
 
-The names in `__all__` are the public Python interface, listed in docs/api.md. They load on first
-use, so that `ringnav --help` imports neither numpy nor numba.
+The names in `__all__` are the public Python interface, listed in docs/reference/python.md. They load on
+first use, so that `ringnav --help` imports neither numpy nor numba.
 """
 
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""A small run's wire messages, spelt out as docs/protocol.md gives them and not by our encoders."""
+"""A small run's wire messages, spelt out as docs/reference/protocol.md gives them and not by our encoders."""
 
 import msgpack
 

@@ -1,1 +1,1 @@
-"""How processes talk, and the log of what they said. See docs/protocol.md."""
+"""How processes talk, and the log of what they said. See docs/reference/protocol.md."""

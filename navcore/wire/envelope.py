@@ -1,4 +1,4 @@
-"""The wire's envelope: two frames, a topic and a msgpack map with a version. See docs/protocol.md.
+"""The wire's envelope: two frames, a topic and a msgpack map with a version. See docs/reference/protocol.md.
 
 Nothing that arrives is trusted. `unpack` gives a body whose fields have the types in `SCHEMAS`, or
 raises `Dropped` with the reason that it is counted under. Unknown fields are ignored, so that later

@@ -32,7 +32,7 @@ def build_app() -> typer.Typer:
             bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
         ] = False,
     ) -> None:
-        """Keep Galileo's navigation messages fresh from inter-satellite and ground ranges."""
+        """Compute Galileo's navigation messages on board, from inter-satellite and ground ranges."""
 
     for module in pkgutil.iter_modules(commands.__path__):
         if register := getattr(import_module(f"{commands.__name__}.{module.name}"), "register", None):

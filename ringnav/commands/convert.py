@@ -39,7 +39,7 @@ def register(app: typer.Typer) -> None:
         ] = None,
         interval: Annotated[
             str,
-            typer.Option(metavar="DURATION", help="Between the epochs of an SP3 file made from messages."),
+            typer.Option(metavar="DURATION", help="The step of an SP3 file that is made from messages."),
         ] = "5m",
         clocks: Annotated[
             bool, typer.Option("--clocks", help="Give an SP3 file's clocks to the messages fitted to it.")

@@ -14,7 +14,9 @@ def register(app: typer.Typer) -> None:
         short_help="Make keys for sockets beyond loopback.", epilog=common.example("keys keys E01 E02 E03")
     )
     def keys(
-        folder: Annotated[Path, typer.Argument(metavar="DIR", help="Created if it is missing.")],
+        folder: Annotated[
+            Path, typer.Argument(metavar="DIR", help="The folder of keys, created if it is missing.")
+        ],
         names: Annotated[
             list[str] | None,
             typer.Argument(metavar="[NAME]...", help="An estimator's first satellite, or a subscriber."),

@@ -9,19 +9,19 @@ from ringnav.commands.options import common, service_options
 
 def register(app: typer.Typer) -> None:
     @app.command(
-        short_help="Switch stations off or on in a run that is going.",
+        short_help="Switch stations or satellites off or on during a run.",
         epilog=common.example("outage start PAPEETE NEMEA --run runs/001"),
     )
     def outage(
-        action: Annotated[str, typer.Argument(metavar="start|stop")],
+        action: Annotated[str, typer.Argument(metavar="start|stop", help="Begin an outage, or end it.")],
         stations: Annotated[
-            list[str] | None, typer.Argument(metavar="[STATION]...", help="[default: all stations]")
+            list[str] | None, typer.Argument(metavar="[STATION]...", help="The stations. [default: all]")
         ] = None,
         cut: Annotated[
             list[str] | None,
             typer.Option(
                 metavar="SATELLITE,...",
-                help="Cut these off from the others and the ground, or join them again.",
+                help="Cut these satellites off from the others and the ground, or rejoin them.",
             ),
         ] = None,
         run: Annotated[
@@ -35,7 +35,7 @@ def register(app: typer.Typer) -> None:
         name: service_options.KeyName = "operator",
         insecure: service_options.Insecure = False,
     ) -> None:
-        """Take ground stations away from a run that is going or cut satellites off, or undo that."""
+        """Switch ground stations off or cut satellites off during a run, or undo that."""
         from navcore import gst
         from navcore.errors import RingnavError
         from navcore.wire.outage_command import command_outage

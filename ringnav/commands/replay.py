@@ -24,10 +24,11 @@ def register(app: typer.Typer) -> None:
         launching: service_options.Launching,
         devices: device_options.ReplayedDevices,
         judge: Annotated[
-            str, typer.Option(metavar="recording|truth", help="What a device's messages are held against.")
+            str, typer.Option(metavar="recording|truth", help="What a device's messages are compared with.")
         ] = "recording",
         start: Annotated[
-            str, typer.Option("--from", metavar="DURATION", help="Earlier epochs are run at max, unserved.")
+            str,
+            typer.Option("--from", metavar="DURATION", help="Serve from this long after the log's start."),
         ] = "0",
         end: Annotated[
             str | None, typer.Option("--to", metavar="DURATION", help="Stop this long after the log's start.")

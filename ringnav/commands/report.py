@@ -25,7 +25,7 @@ def register(app: typer.Typer) -> None:
             Path | None,
             typer.Option(
                 metavar="FILE.html",
-                help="[default: DIR/report.html, FILE.html, or comparison.html for several]",
+                help="The page. [default: DIR/report.html, FILE.html, or comparison.html for several]",
             ),
         ] = None,
         plot: Annotated[
@@ -34,10 +34,14 @@ def register(app: typer.Typer) -> None:
         ] = None,
         truth: Annotated[
             list[Path] | None,
-            typer.Option(metavar="SP3...", help="For files: SP3 and CLK. [default: that of the first run]"),
+            typer.Option(
+                metavar="SP3...",
+                help="The SP3 and CLK files to score files against. [default: that of the first run]",
+            ),
         ] = None,
         antenna: Annotated[
-            str | None, typer.Option(metavar="ANTEX|nominal", help="For files that give the phase centre.")
+            str | None,
+            typer.Option(metavar="ANTEX|nominal", help="The files give the antenna's phase centre."),
         ] = None,
         force: Annotated[
             bool, typer.Option("--force", help="Let --out replace another run's report.")

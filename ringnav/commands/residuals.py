@@ -23,26 +23,29 @@ def register(app: typer.Typer) -> None:
         stations: StationFiles = None,
         reflector: Annotated[
             float | None,
-            typer.Option(metavar="METRES", help="How far short of a sphere's centre a laser's light turns."),
+            typer.Option(metavar="METRES", help="A spherical laser target's centre-of-mass correction."),
         ] = None,
         antenna: Annotated[
             Path | None, typer.Option(metavar="ANTEX", help="Gives the PRN of each Galileo laser target.")
         ] = None,
         range_model: Annotated[
-            str, typer.Option(metavar="light-time|instantaneous", help="What a range means.")
+            str,
+            typer.Option(metavar="light-time|instantaneous", help="Whether ranges include the light time."),
         ] = "light-time",
         station_tides: Annotated[
             bool,
-            typer.Option("--station-tides", help="Move radio stations with the tide, as lasers always are."),
+            typer.Option("--station-tides", help="Move radio stations with the solid Earth tide."),
         ] = False,
         troposphere: Annotated[
-            str, typer.Option(metavar="none|estimated", help="Whether radio ground ranges hold its delay.")
+            str, typer.Option(metavar="none|estimated", help="Whether radio ground ranges include its delay.")
         ] = "none",
         terminal_offset: Annotated[
-            str, typer.Option(metavar="X,Y,Z", help="Of the link terminals, in metres on the body axes.")
+            str, typer.Option(metavar="X,Y,Z", help="The link terminals' offset, in metres on the body axes.")
         ] = "0,0,0",
         as_json: common.Json = False,
-        out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a CSV and plots there.")] = None,
+        out: Annotated[
+            Path | None, typer.Option(metavar="DIR", help="Write residuals.csv and plots there.")
+        ] = None,
         force: common.Force = False,
     ) -> None:
         """Show measured less modelled range against precise orbits, by the estimators' own range model."""

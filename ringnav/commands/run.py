@@ -8,7 +8,7 @@ from ringnav.commands.options.groups import with_groups
 
 def register(app: typer.Typer) -> None:
     @app.command(
-        short_help="Run the constellation live.",
+        short_help="Run the whole constellation as live processes.",
         epilog=common.example("run --hours 12 --method dynamic --outage 4h+6h --out outage"),
     )
     @with_groups

@@ -63,7 +63,9 @@ def register(app: typer.Typer) -> None:
                 metavar="LAT,LON", help="Also give a receiver's fixes at this place. May be repeated."
             ),
         ] = None,
-        by_satellite: Annotated[bool, typer.Option("--by-satellite", help="Add a row for each one.")] = False,
+        by_satellite: Annotated[
+            bool, typer.Option("--by-satellite", help="Add a row for each satellite.")
+        ] = False,
         as_json: common.Json = False,
     ) -> None:
         """Score navigation messages against precise orbits and clocks, as a receiver would meet them."""

@@ -51,7 +51,7 @@ def _simulator(scenario: "Scenario") -> "Simulator":
 
 def register(app: typer.Typer) -> None:
     @app.command(
-        short_help="Be the feed, which publishes a scenario's ranges or live ones.",
+        short_help="Run the feed, which publishes a scenario's ranges or live ones.",
         epilog=common.example("feed regional --speed 60 --state feed-state"),
     )
     @with_groups
@@ -63,16 +63,16 @@ def register(app: typer.Typer) -> None:
         speed: Annotated[
             str | None,
             typer.Option(
-                metavar="X|max", help="Times real time, or as fast as the estimators go. [default: 1]"
+                metavar="X|max", help="A multiple of real time, or as fast as possible. [default: 1]"
             ),
         ] = None,
         external: Annotated[
             list[str] | None,
-            typer.Option(metavar="SATELLITE", help="Leave its place to your device. May be repeated."),
+            typer.Option(metavar="SATELLITE", help="Leave this satellite to your device. May be repeated."),
         ] = None,
         bind: _Bind = FEED_ADDRESS,
         wait: Annotated[
-            str, typer.Option(metavar="DURATION", help="Start after this even if some have not joined.")
+            str, typer.Option(metavar="DURATION", help="Start after this time, even if some have not joined.")
         ] = "2m",
         state: service_options.State = None,
     ) -> None:
@@ -114,7 +114,10 @@ def register(app: typer.Typer) -> None:
     def estimator(
         satellites: Annotated[
             list[str],
-            typer.Argument(metavar="SATELLITE...", help="Those to speak for. The first names the process."),
+            typer.Argument(
+                metavar="SATELLITE...",
+                help="The satellites whose messages it sends. The first names the process.",
+            ),
         ],
         securing: service_options.Securing,
         feed: service_options.Feed = FEED_ADDRESS,
@@ -127,7 +130,7 @@ def register(app: typer.Typer) -> None:
             ),
         ] = None,
     ) -> None:
-        """Be a satellite's onboard process. The feed's run header gives the method and the first guess."""
+        """Run a satellite's onboard process. The feed gives it the method and the last upload."""
         from estimator.methods.custom.loading import admit, load
         from estimator.onboard.loop import OnboardOptions, run_onboard
         from navcore.errors import RingnavError
@@ -147,14 +150,14 @@ def register(app: typer.Typer) -> None:
         )
 
     @app.command(
-        short_help="Be the relay, which records and serves the messages.",
+        short_help="Run the relay, which records and serves the messages.",
         epilog=common.example("relay --feed 127.0.0.1:7700 --web 8080 --out record"),
     )
     @with_groups
     def relay(
         out: Annotated[
             Path,
-            typer.Option(metavar="DIR", help="For the log and the RINEX file. A restart goes on in them."),
+            typer.Option(metavar="DIR", help="The folder for the log and RINEX. A restart continues them."),
         ],
         serving: service_options.Serving,
         feed: service_options.Feed = FEED_ADDRESS,

@@ -24,7 +24,7 @@ def register(app: typer.Typer) -> None:
         out: Annotated[Path | None, common.OUT] = None,
         force: common.Force = False,
     ) -> None:
-        """Write a scenario's ranges, stations, first guess and truth: all that estimate and score need."""
+        """Write a scenario's ranges, stations, last upload and truth: all that estimate and score need."""
         from ringnav.offline.simulation_files import next_steps, write_simulation
         from ringnav.scenario.building import build_simulator
 

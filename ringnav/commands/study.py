@@ -11,7 +11,8 @@ from ringnav.commands.options import common, scenario_options
 from ringnav.commands.options.groups import with_groups
 
 Workers = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Local processes. [default: one for each core]")
+    int | None,
+    typer.Option(min=1, metavar="N", help="The number of local processes. [default: one for each core]"),
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")]
 Afresh = Annotated[bool, typer.Option("--force", help="Start again, instead of resuming.")]
@@ -88,7 +89,8 @@ def register(app: typer.Typer) -> None:
         simulation: scenario_options.Simulation,
         estimation: common.Estimation,
         seeds: Annotated[
-            int, typer.Option(min=1, max=10_000, metavar="N", help="How many, counted on from --seed.")
+            int,
+            typer.Option(min=1, max=10_000, metavar="N", help="The number of seeds, counted from --seed."),
         ] = 4,
         faults: Annotated[
             list[str] | None,

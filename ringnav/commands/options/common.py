@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 # Some commands require these three, and others do not.
-INITIAL = typer.Option(metavar="NAV_OR_SP3", help="The first guess: navigation messages or orbits.")
+INITIAL = typer.Option(metavar="NAV_OR_SP3", help="The last upload, as navigation messages or SP3.")
 OUT = typer.Option(metavar="DIR", help="The run folder, created if it is missing.")
 TRUTH = typer.Option(metavar="SP3...", help="Precise orbits to score the messages against.")
 
@@ -15,7 +15,6 @@ Initial = Annotated[Path | None, INITIAL]
 Out = Annotated[Path | None, OUT]
 Truth = Annotated[list[Path] | None, TRUTH]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite the results of an earlier run.")]
-Stations = Annotated[Path | None, typer.Option(metavar="CSV", help="The stations that the ranges name.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 
 
@@ -37,15 +36,24 @@ class Estimation:
     ] = None
     range_model: Annotated[
         str | None,
-        typer.Option(metavar="light-time|instantaneous", help="What a range means. [default: light-time]"),
+        typer.Option(
+            metavar="light-time|instantaneous",
+            help="Whether ranges include the light time. [default: light-time]",
+        ),
     ] = None
     backend: Annotated[
         str | None,
-        typer.Option(metavar="structured|filterpy", help="Who does the algebra. [default: structured]"),
+        typer.Option(
+            metavar="structured|filterpy",
+            help="The Kalman algebra; filterpy is the slower reference. [default: structured]",
+        ),
     ] = None
     biases: Annotated[
         str | None,
-        typer.Option(metavar="link|terminal|uncalibrated", help="What the biases belong to. [default: link]"),
+        typer.Option(
+            metavar="link|terminal|uncalibrated",
+            help="Range biases: centimetres for each link or terminal, or metres. [default: link]",
+        ),
     ] = None
     window: Annotated[
         str | None, typer.Option(metavar="DURATION", help="The sliding window of batch. [default: 2h]")
@@ -54,40 +62,47 @@ class Estimation:
         str | None,
         typer.Option(
             metavar="synchronised|estimated",
-            help="Estimate them, from dual one-way links. [default: synchronised]",
+            help="Whether clocks are estimated from dual one-way ranges. [default: synchronised]",
         ),
     ] = None
     antenna: Annotated[
         str | None,
-        typer.Option(metavar="ANTEX|nominal", help="Give the phase centre. [default: the centre of mass]"),
+        typer.Option(
+            metavar="ANTEX|nominal",
+            help="Refer messages to the antenna's phase centre. [default: the centre of mass]",
+        ),
     ] = None
     earth: Annotated[
         str | None,
-        typer.Option(metavar="FINALS|auto", help="The uploaded prediction of the Earth's orientation."),
+        typer.Option(
+            metavar="FINALS|auto", help="The uploaded Earth orientation parameters (EOP), for dynamic."
+        ),
     ] = None
     health_limit: Annotated[
         float | None,
-        typer.Option(metavar="METRES", help="Unhealthy if the range error may pass this. [default: 6]"),
+        typer.Option(metavar="METRES", help="A message is unhealthy if 3 SISA exceed this. [default: 6]"),
     ] = None
     station_tides: Annotated[
-        bool | None, typer.Option("--station-tides", help="Move the stations with the solid Earth's tide.")
+        bool | None, typer.Option("--station-tides", help="Move radio stations with the solid Earth tide.")
     ] = None
     troposphere: Annotated[
         str | None,
         typer.Option(
-            metavar="none|estimated", help="Whether radio ground ranges hold its delay. [default: none]"
+            metavar="none|estimated",
+            help="Whether radio ground ranges include the tropospheric delay. [default: none]",
         ),
     ] = None
     terminal_offset: Annotated[
         str | None,
         typer.Option(
-            metavar="X,Y,Z", help="Of the link terminals, in metres on the body axes. [default: 0,0,0]"
+            metavar="X,Y,Z", help="The link terminals' offset, in metres on the body axes. [default: 0,0,0]"
         ),
     ] = None
     unmonitored: Annotated[
         str | None,
         typer.Option(
-            metavar="DURATION|never", help="Unhealthy after so long with no accepted range. [default: 30m]"
+            metavar="DURATION|never",
+            help="A satellite is unhealthy after so long with no accepted range. [default: 30m]",
         ),
     ] = None
     ignore_upload_health: Annotated[
@@ -108,11 +123,13 @@ class Estimation:
     ] = None
     rate: Annotated[
         float | None,
-        typer.Option(metavar="BITS", help="The bits a second of --contacts links. [default: 100000]"),
+        typer.Option(
+            metavar="BITS", help="The data rate of --contacts links, in bit/s each way. [default: 100000]"
+        ),
     ] = None
     loss: Annotated[
         float | None,
-        typer.Option(metavar="SHARE", help="Of the batches on a hop; they are sent again. [default: 0]"),
+        typer.Option(metavar="SHARE", help="The share of batches that a hop loses and repeats. [default: 0]"),
     ] = None
     lifetime: Annotated[
         str | None,

@@ -18,12 +18,14 @@ class Limits:
     """What a device is held to."""
 
     deadline: Annotated[
-        str, typer.Option(metavar="DURATION", help="A device's time to answer an epoch, by the clock.")
+        str, typer.Option(metavar="DURATION", help="The wall time in which a device must answer an epoch.")
     ] = "1s"
     tolerance: Annotated[float | None, _TOLERANCE] = None
     healthy: Annotated[
         float,
-        typer.Option(metavar="SHARE", help="Of its messages that must be healthy, where the truth judges."),
+        typer.Option(
+            metavar="SHARE", help="The share of messages that must be healthy, where the truth judges."
+        ),
     ] = 0.9
 
     def terms(self, judge: str = "truth") -> "Terms":
@@ -42,7 +44,7 @@ class Limits:
 class Devices(Limits):
     external: Annotated[
         list[str] | None,
-        typer.Option(metavar="SATELLITE", help="Leave its place to your device. May be repeated."),
+        typer.Option(metavar="SATELLITE", help="Leave this satellite to your device. May be repeated."),
     ] = None
     wait: Annotated[str, typer.Option(metavar="DURATION", help="How long to wait for a device.")] = "60s"
 

@@ -16,7 +16,7 @@ ScenarioName = Annotated[
     typer.Argument(
         metavar="[SCENARIO]",
         help="A scenario file, or one of default, navigate, regional, global, blackout, autonomy,"
-        " uncalibrated and faults.",
+        " uncalibrated, crosslinks, partition and faults.",
         show_default=False,
     ),
 ]
@@ -27,7 +27,9 @@ Orbits = Annotated[
     ),
 ]
 Hours = Annotated[float | None, typer.Option(metavar="H", help="The length of the run. [default: 8]")]
-Seed = Annotated[int | None, typer.Option(metavar="S", help="Seeds links, noise and biases. [default: 0]")]
+Seed = Annotated[
+    int | None, typer.Option(metavar="S", help="The seed of links, noise and biases. [default: 0]")
+]
 Outages = Annotated[
     list[str] | None,
     typer.Option(

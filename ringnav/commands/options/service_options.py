@@ -22,11 +22,10 @@ def _listener(what: str) -> Any:
     return typer.Option(metavar="[HOST:]PORT", help=f"Where {what}. [default: a free port on loopback]")
 
 
-Speed = Annotated[
-    str, typer.Option(metavar="X|max", help="Times real time, or as fast as the estimators go.")
-]
+Speed = Annotated[str, typer.Option(metavar="X|max", help="A multiple of real time, or as fast as possible.")]
 Nodes = Annotated[
-    int | None, typer.Option(metavar="N", help="Estimator processes. [default: one for each satellite]")
+    int | None,
+    typer.Option(metavar="N", help="The number of estimator processes. [default: one for each satellite]"),
 ]
 FeedBind = Annotated[str | None, _listener("the feed listens, on this port and the next")]
 RelayBind = Annotated[str | None, _listener("the relay listens; its stream has the next port")]
@@ -41,11 +40,9 @@ NtripPassword = Annotated[
 ]
 Feed = Annotated[str, typer.Option(metavar="HOST:PORT", help="The feed's address.")]
 Keys = Annotated[Path | None, typer.Option(metavar="DIR", help="CURVE keys, from `ringnav keys`.")]
-KeyName = Annotated[str, typer.Option("--name", metavar="NAME", help="Which secret key in --keys is ours.")]
+KeyName = Annotated[str, typer.Option("--name", metavar="NAME", help="The secret key in --keys to use.")]
 Insecure = Annotated[bool, typer.Option("--insecure", help="Allow sockets beyond loopback without keys.")]
-State = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Where to keep what is needed to go on after a restart.")
-]
+State = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to keep the state for a restart.")]
 
 
 @dataclass(frozen=True)
