@@ -9,6 +9,7 @@ from estimator.filtering.parameters import Parameters
 from estimator.filtering.rows import Rows
 from estimator.integrity.lasting import Mixture, least_sigma
 from estimator.integrity.monitor import Monitor
+from estimator.integrity.shape import weakness
 from estimator.integrity.solution import LIMB_SINE, MARGIN, ClockSolution, Solution, sisa_m
 from estimator.models.clocks.filter import ClockFilter
 from estimator.models.clocks.time_scale import ANY_TIME_M, FREQUENCY_WALK, WHITE_FREQUENCY
@@ -103,8 +104,8 @@ def solution(
         horizontal += (of_clocks.time_sigma_m * _SPEED_OVER_LIGHT) ** 2
     apart_m = np.abs(offsets_m[..., 0]) + LIMB_SINE * np.hypot(offsets_m[..., 1], offsets_m[..., 2])
     sisas_m = least_sigma(mixture.weights, apart_m, sisa_m(np.sqrt(radial), np.sqrt(horizontal)))
+    served = 3 * sisas_m <= header.settings.health_limit_m
     if of_clocks:
-        served = 3 * sisas_m <= header.settings.health_limit_m
         shared_m = _shared_radial_m(table, mixture, forecast.rows, served if served.any() else ~served)
         of_clocks = replace(
             of_clocks, time_sigma_m=math.hypot(of_clocks.time_sigma_m, factor**0.5 * shared_m)
@@ -118,6 +119,9 @@ def solution(
         span_s=forecast.span_s,
         elements=motion.elements(state, table.time_ns),
         clocks=of_clocks,
+        weakness=""
+        if served.all() or table.time_ns < header.start_ns + _HEARD_NS
+        else weakness(orbits.links.heard_since(table.time_ns - gst.HOUR)),
     )
 
 

@@ -62,12 +62,14 @@ class Detector(Stateful):
         # For the sum of all satellites' statistics. Neighbours share ranges, which doubles its variance.
         count = self._satellites
         self._of_all = math.inf if of_clocks else 2 * hypotheses.threshold(-(-count // 2), tests)
-        self._ratios, self._latest = np.zeros((ends + 1, len(MEMORIES_S), 3)), np.zeros((2, ends + 1))
+        stations = len(header.stations)
+        self._of_stations = hypotheses.threshold(SIGNATURE * stations, tests) if stations > 1 else math.inf
+        self._ratios, self._latest = np.zeros((ends + 2, len(MEMORIES_S), 3)), np.zeros((2, ends + 2))
         self.ends = np.zeros((ends + 1, 5))  # the last row is the ground's
         self.links = np.full((ends, ends, 4), -1)  # each pair's label and streak, its ranges and first time
         self.means = np.array([0.0, 1.0])
-        self.scores = np.zeros((ends + 1, len(MEMORIES_S), SIGNATURE))
-        self.information = np.zeros((ends + 1, len(MEMORIES_S), SIGNATURE, SIGNATURE))
+        self.scores = np.zeros((ends + 2, len(MEMORIES_S), SIGNATURE))
+        self.information = np.zeros((ends + 2, len(MEMORIES_S), SIGNATURE, SIGNATURE))
         self.time_ns = header.start_ns
 
     @property
@@ -102,10 +104,16 @@ class Detector(Stateful):
         if screened.rejections and (alarms := self._gross()):
             self.means[_WRONG_SHARE] = wrong_share
             return alarms
-        memory, of_all = _summed(self._ratios[: self._satellites], self._thresholds)
+        memory, of_all = _summed(self._ratios[: self._satellites], self._thresholds, False)
         if of_all > self._of_all:
             size_m = float(np.median([self._size_m(k, memory, True) for k in range(self._satellites)]))
             return [Alarm(TERMINALS, tuple(Test), size_m, float(MEMORIES_S[memory]), False)]
+        memory, of_stations = _summed(self._ratios[self._satellites : -2], self._thresholds, True)
+        if of_stations > self._of_stations:
+            size_m = max(
+                self._size_m(k, memory, False) for k in range(self._satellites, len(self._ratios) - 2)
+            )
+            return [Alarm(GROUND, tuple(Test), size_m, float(MEMORIES_S[memory]), False)]
         return self._gradual() if worst > 1 else []
 
     def _size_m(self, end: int, memory: int, beyond_shift: bool) -> float:
@@ -141,17 +149,28 @@ class Detector(Stateful):
         excess = (self._ratios[:, best[1]] - 1) * self._thresholds
         alike = excess > max(excess[best[0], best[2]] - _TELLING_APART, -_TELLING_APART / 2)
         alike[best[0]] |= excess[best[0]] > -_TELLING_APART
+        alike[-1] &= best[0] == len(alike) - 1  # one station's fault shows in that of all, but less
         alarms = []
         for end in np.flatnonzero(alike.any(axis=1)).tolist():
             size_m = self._size_m(end, int(best[1]), alike[end, _BEYOND_SHIFT])
             tests = (Test.SHIFT, Test.OFFSET) if alike[end, Test.OFFSET.value :].any() else (Test.SHIFT,)
-            if size_m > _HARMLESS_M or end == len(alike) - 1:
-                alarms.append(Alarm(end, tests, size_m, float(MEMORIES_S[best[1]]), False))
+            if size_m > _HARMLESS_M or end == len(alike) - 2:
+                alarms.append(
+                    Alarm(
+                        GROUND if end == len(alike) - 1 else end,
+                        tests,
+                        size_m,
+                        float(MEMORIES_S[best[1]]),
+                        False,
+                    )
+                )
             self.scores[end], self.information[end] = 0.0, 0.0
         return alarms
 
     def forget(self, ends: int | slice) -> None:
         self.ends[ends, :_BLAMED], self.scores[ends], self.information[ends] = 0.0, 0.0, 0.0
+        if isinstance(ends, int) and ends >= self._satellites:  # a station's share of all stations' score
+            self.scores[-1], self.information[-1] = 0.0, 0.0
         self.links[ends, :, 1], self.links[:, ends, 1] = 0, 0
 
     def failing_links(self, tested: Tested) -> list[int]:
@@ -166,14 +185,15 @@ class Detector(Stateful):
 
 
 @kernel
-def _summed(ratios: Floats, thresholds: Floats) -> tuple[int, float]:
-    """The memory in which the ends' offsets sum up to most, and that sum. No single end can make it large."""
+def _summed(ratios: Floats, thresholds: Floats, with_shifts: bool) -> tuple[int, float]:
+    """The memory in which the ends' statistics sum up to most, and that sum. No one end can make it large."""
     best, largest = 0, 0.0
     for memory in range(ratios.shape[1]):
-        for statistic in (1, _BEYOND_SHIFT):
+        for statistic in (_BEYOND_SHIFT, _BEYOND_SHIFT if with_shifts else 1):
             total = 0.0
             for end in range(len(ratios)):
-                total += min(ratios[end, memory, statistic] * thresholds[statistic], GATE**2)
+                square = ratios[end, memory, statistic] * thresholds[statistic]
+                total += min(square + with_shifts * ratios[end, memory, 0] * thresholds[0], GATE**2)
             if total > largest:
                 best, largest = memory, total
     return best, largest
@@ -280,8 +300,8 @@ def _accumulate(
     for k in range(count):
         for i in range(k, count):
             white[i] += columns[k, i] * innovation[k]
-        for side, owner in enumerate((receiver[k], transmitter[k], owners - 1)):
-            for axis in range(OFFSET if side == WHOLE else 0, SIGNATURE):
+        for side, owner in enumerate((receiver[k], transmitter[k], owners - 2, owners - 1)):
+            for axis in range(OFFSET if side >= WHOLE else 0, SIGNATURE):
                 factor = signatures[k, side, axis] * (1.0 if side == WHOLE else shares[k])
                 if factor != 0.0:
                     target, first[owner, axis] = whitened[owner, axis], min(first[owner, axis], k)

@@ -20,6 +20,7 @@ from estimator.filtering.screening import inverse_cholesky
 from estimator.filtering.stateful import Stateful
 from estimator.integrity.hypotheses import BOUND, HYPOTHESES, POSITION, RISK, SIZES_M, Hypothesis
 from estimator.models.filter import Filter
+from estimator.models.stations import CLOCK, DELAY
 from navcore.constants import Floats, Ints
 from navcore.measurement.header import RunHeader
 from navcore.numerics.jit import kernel
@@ -105,6 +106,8 @@ class Constraint(Stateful):
     def __init__(self, header: RunHeader) -> None:
         sigmas_m = [0.0] * len(header.initial) + [station.sigma_m for station in header.stations]
         self._listed = np.hypot(sigmas_m, _EXACT_M) ** 2
+        # No range can part these from the delays that such a station has anyway.
+        self._uncalibrated = [DELAY.code, CLOCK.code] * (header.settings.biases == "uncalibrated")
         self._coordinates = np.array([kind.code for kind in POSITION.kinds])
         self.columns, self.mean, self.covariance = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0))
         self.sound = np.zeros(len(sigmas_m), dtype=bool)
@@ -137,7 +140,12 @@ class Constraint(Stateful):
         ends, squares = table.entries[self.columns, END], mixture.weights @ mixture.squares
         self.sound[:] = False
         self.sound[ends] = True
-        self.sound[ends[squares > 9 * self._listed[ends] + _SOUND_M**2]] = False
+        room_m = (
+            np.where(np.isin(table.entries[self.columns, KIND], self._uncalibrated), 1.0, _SOUND_M)
+            if self._uncalibrated
+            else _SOUND_M
+        )
+        self.sound[ends[squares > 9 * self._listed[ends] + room_m**2]] = False
 
     def state(self, table: Parameters) -> Floats:
         """The filter's state, given the stations as they were last weighed."""

@@ -61,6 +61,7 @@ class Monitor(Stateful):
         self.terminals, self.tags = Terminals(header), Tags(header)
         self.pushes = np.zeros(self._count)  # what each velocity's variance gains in a second
         self.ranged_ns = np.full(len(header.ends), header.start_ns)
+        self.nonsense_ns = np.zeros(2, np.int64)  # when it began, and when it was last seen
         self.doubts_terminals = False  # of all satellites
 
     def guarded(self, orbits: OrbitFilter, clocks: ClockFilter | None) -> list[tuple[Guard, Filter]]:
@@ -104,6 +105,8 @@ class Monitor(Stateful):
         if alarm.end == len(self._header.ends):
             self.tags.answer(alarm.size_m, orbits)
             return
+        if self._is_nonsense(alarm, orbits, log):
+            return
         gap_s = self.orbits.note(alarm, log.time_ns)
         if alarm.end < 0:
             self._answer_whole(alarm, orbits, bool(gap_s), log)
@@ -130,6 +133,22 @@ class Monitor(Stateful):
             if not self.doubts_terminals and np.count_nonzero(alarmed) > max(self._count / 4, 3):
                 size_m = float(np.median(self.terminals.untold_m[alarmed]))
                 self.answer_orbits(Alarm(TERMINALS, (), size_m, 0.0, True), orbits, clocks, log)
+
+    def _is_nonsense(self, alarm: Alarm, orbits: OrbitFilter, log: Log) -> bool:
+        """Ranges that are all hopelessly far off are waited out. If they last, the filter is wrong."""
+        first_ns, last_ns = self.nonsense_ns.tolist()
+        lasts = log.time_ns - last_ns <= 2 * self._header.interval_ns
+        if not (alarm.end == CONSTELLATION and alarm.size_m > _HOPELESS_M):
+            return lasts
+        self.nonsense_ns[:] = first_ns if lasts else log.time_ns, log.time_ns
+        if not lasts:
+            log.add("reopened", -1, f"the ranges are {alarm.size_m / 1000:.0f} km off, so none is used")
+        elif log.time_ns - first_ns > gst.HOUR:
+            self.nonsense_ns[:] = 0
+            self.start_over(orbits, WIDEST_M, log.time_ns)
+        for k in range(self._count):
+            self.standing.suspend(k, math.inf, BY_ORBIT)
+        return True
 
     def _answer_satellite(
         self, alarm: Alarm, gap_s: float, orbits: OrbitFilter, clocks: ClockFilter | None, log: Log
@@ -196,17 +215,19 @@ class Monitor(Stateful):
         if offset_s:
             self.tags.move(orbits, offset_s, 0.0)
         self.orbits, self.standing = Guard(self._header, of_clocks=False), Standing(self._count)
-        self.orbits.alarmed_ns[CONSTELLATION], self.pushes[:], self.doubts_terminals = time_ns, 0.0, False
+        self.orbits.alarmed_ns[-WHOLE_ALARMS:], self.pushes[:], self.doubts_terminals = time_ns, 0.0, False
 
     def answer_clocks(self, alarm: Alarm, clocks: ClockFilter, log: Log) -> None:
         guard, k, size_m = self.clocks, alarm.end, alarm.size_m
         assert guard
-        if k in (GROUND, len(self._header.ends)):
+        if k == GROUND:
             for station in self._stations:
                 guard.reopen_station(clocks, station, min(size_m, WIDE_SIGMA_M))
             clocks.time_scale.inflate_common(inflated_m(size_m), min(inflated_m(size_m) / DRIFT_S, 1e-3))
             text = f"the ground's time contradicts the constellation's by {size_m:.2f} m"
             log.add("clock-reopened", -1, text, TIME.name, size_m)
+            return
+        if self.nonsense_ns[1] == log.time_ns:
             return
         gap_s = guard.note(alarm, log.time_ns)
         if k >= self._count:
@@ -232,12 +253,11 @@ class Monitor(Stateful):
                 text = f"{self._header.ends[k]}'s clock seems to have left its prediction by {size_m:.2f} m"
                 self.findings.tell(log, CLOCK, k, size_m, text, anew=True)
 
-    def suspended(self, time_ns: int) -> Flags:
-        """The satellites whose orbits have had to start settling at this epoch."""
+    def moved(self, time_ns: int) -> Flags:
+        """The satellites that this epoch's alarms show to be further off than a link's bias."""
         alarmed = self.orbits.alarmed_ns == time_ns
-        return (alarmed[: self._count] | alarmed[-WHOLE_ALARMS:].any()) & (
-            self.standing.settling == SETTLING_RANGES
-        )
+        with_all = alarmed[-WHOLE_ALARMS:].any() & (self.standing.settling == SETTLING_RANGES)
+        return with_all | alarmed[: self._count] & (self.terminals.untold_m > LINK_SIGMA_M)
 
     def review(self, orbits: OrbitFilter, clocks: ClockFilter | None, log: Log) -> None:
         """At each message: let raised noise fall, and name the faults that the filters have told apart."""

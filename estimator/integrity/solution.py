@@ -37,10 +37,11 @@ class Solution:
     span_s: float  # how long after transmission a message is to hold
     elements: Elements
     clocks: ClockSolution | None = None
+    weakness: str = ""  # what may explain a SISA that is too wide
 
     def reasons(self, limit_m: float) -> list[str]:
         """Why each satellite's message is unhealthy, or ""."""
-        too_large = f"the range error may pass {limit_m:g} m"
+        too_large = f"the range error may pass {limit_m:g} m" + (self.weakness and f": {self.weakness}")
         return [
             doubt or ("" if 3 * sisa_m <= limit_m else too_large)
             for doubt, sisa_m in zip(self.doubts, self.sisa_m.tolist(), strict=True)

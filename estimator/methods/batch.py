@@ -4,6 +4,7 @@ Two hours of ranges cannot tell a fault or a delay from an orbit. So an `ekf` ru
 integrity monitor. It rejects wrong ranges, takes the lasting biases off the others, and bounds the error.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -95,7 +96,11 @@ class Batch(Kalman):
         # them fixed, so one that is far from that solution could move the whole constellation.
         moved_m = products((state - table.state)[None], *tested.rows.sparse, rows.count)[:, 0]
         unchecked = epoch.sigma_m**2 + ((rows.innovation - moved_m) ** 2 / _UNCHECKED_M) ** 2
-        sigma_m = np.sqrt(np.where(grounded, unchecked, rows.variance) + constraint.spread(table, rows))
+        # An error of a lasting bias stays the same over many ranges, which matters once it passes a link's.
+        lasting = constraint.spread(table, rows)
+        sigma_m = np.sqrt(
+            np.where(grounded, unchecked, rows.variance) + lasting + lasting**2 / LINK_SIGMA_M**2
+        )
         tags = np.array([epoch.received_ns, epoch.receiver, epoch.transmitter, epoch.link])
         self.new_tags = np.concatenate([self.new_tags, tags.compress(kept, axis=1)], axis=1)
         self.new_values = np.concatenate(
@@ -116,7 +121,7 @@ class Batch(Kalman):
     def update(self, epoch: Epoch, log: Log) -> Innovations | None:
         innovations = super().update(epoch, log)
         # An orbit that has changed is no longer that of its earlier ranges.
-        if self._disturbed and len(changed := np.flatnonzero(self.monitor.suspended(epoch.time_ns))):
+        if self._disturbed and len(changed := np.flatnonzero(self.monitor.moved(epoch.time_ns))):
             self._drop(lambda tags: np.isin(tags[_RECEIVER:_LINK], changed).any(axis=0))
         return innovations
 
@@ -152,9 +157,16 @@ class Batch(Kalman):
         # The fit is no further off than the filter, and the distance between the two.
         later_m = positions(elements, now_s + interval_s)
         apart_m = later_m - positions(guess, now_s + interval_s)
-        radial_m = np.abs(np.sum(apart_m * later_m, axis=1)) / np.linalg.norm(later_m, axis=1)
-        bounded_m = np.hypot(filtered.sisa_m, (radial_m + LIMB_SINE * np.linalg.norm(apart_m, axis=1)) / 2)
+        radial_m = np.sum(apart_m * later_m, axis=1) / np.linalg.norm(later_m, axis=1)
+        bounded_m = np.hypot(
+            filtered.sisa_m, (np.abs(radial_m) + LIMB_SINE * np.linalg.norm(apart_m, axis=1)) / 2
+        )
         own_m = np.hypot(fitted_m[:, 0], filtered.clocks.sigma_m if filtered.clocks else 0.0)
+        if clocks := filtered.clocks:
+            shared_m = float(np.sqrt(np.mean(radial_m**2))) / 2
+            filtered = replace(
+                filtered, clocks=replace(clocks, time_sigma_m=math.hypot(clocks.time_sigma_m, shared_m))
+            )
         shortcomings = _shortcomings(ranges, slice(None), variances, _DAMPING_M)
         return replace(
             filtered,

@@ -72,6 +72,10 @@ class Links(Term):
     def sigma_m(self, link_class: int) -> float:
         return math.sqrt(self.classes[link_class, _VARIANCE])
 
+    def heard_since(self, time_ns: int) -> Flags:
+        """Which satellite has had a range from which."""
+        return self.latest[: self._satellites, : self._satellites, 1] > max(time_ns, -1)
+
     def give_scatter(self, sigma_m: float) -> None:
         """Let radio links have biases of their own, if they had none."""
         own = self.classes[:LASER, _VARIANCE]

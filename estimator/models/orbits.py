@@ -93,7 +93,7 @@ class OrbitFilter(Filter):
         count, high = len(epoch), np.maximum(epoch.receiver, epoch.transmitter)
         if self.last_ground_ns == NEVER and high.max() >= self._satellites:
             self.motion.before_first_ground(self.table)
-        signatures = signatures_of(ends_then(epoch, points, self._satellites))
+        signatures = signatures_of(ends_then(epoch, points, self._satellites), high, self._satellites)
         ranges = Ranges(epoch, points, signatures, high, np.empty(count, np.bool_))
         rows = self._rows = self._rows.emptied(count)
         self.motion.model(self.table, epoch, (epoch.received_ns - epoch.time_ns) / gst.SECOND, rows)

@@ -23,8 +23,9 @@ from navcore.orbits.nearby import move_point
 SIGNATURE = 4
 """What a range sees of a fault at one end: a shift up, forwards and to the left, and a plain offset."""
 OFFSET = 3
-RECEIVER, TRANSMITTER, WHOLE = range(3)
-"""Whose fault it is. That of the whole system has only an offset."""
+SIDES = 4
+RECEIVER, TRANSMITTER, WHOLE, ALL_STATIONS = range(SIDES)
+"""Whose fault it is. The last two have only an offset."""
 
 
 @dataclass(slots=True)
@@ -33,7 +34,7 @@ class Ranges:
 
     epoch: Epoch
     points: Floats  # every end at the epoch's time, as `range_model.one_way` takes it
-    signatures: Floats  # (ranges, 3, SIGNATURE)
+    signatures: Floats  # (ranges, SIDES, SIGNATURE)
     high: Ints  # the end with the higher index, which is the station if there is one
     repeated: Flags  # whether the range's link has given one before, so that the range tells of the noise
 
@@ -117,9 +118,9 @@ def _ends_then(
 
 
 @kernel
-def signatures_of(ends: Floats) -> Floats:
+def signatures_of(ends: Floats, high: Ints, satellites: int) -> Floats:
     """A station's axes are up, east and north. The whole system's offset is a second of the time tags."""
-    signatures = np.zeros((len(ends), 3, SIGNATURE))
+    signatures = np.zeros((len(ends), SIDES, SIGNATURE))
     for k in range(len(ends)):
         apart = plus(take(ends[k, 0], 0), -1.0, take(ends[k, 1], 0))
         direction = times(1 / math.sqrt(dot(apart, apart)), apart)
@@ -129,4 +130,5 @@ def signatures_of(ends: Floats) -> Floats:
             put(signatures[k, side], 0, times(1.0 - 2 * side, seen))
             signatures[k, side, OFFSET] = 1.0
         signatures[k, WHOLE, OFFSET] = -dot(plus(take(ends[k, 0], 3), -1.0, take(ends[k, 1], 3)), direction)
+        signatures[k, ALL_STATIONS, OFFSET] = high[k] >= satellites
     return signatures

@@ -35,7 +35,7 @@ from estimator.models.filter import Filter
 from estimator.models.links import Links, Scatter
 from estimator.models.motion import NEVER, first_guess
 from estimator.models.noise import Noise
-from estimator.models.term import OFFSET, SIGNATURE, WHOLE, Ranges, Terms
+from estimator.models.term import ALL_STATIONS, OFFSET, SIDES, SIGNATURE, Ranges, Terms
 from navcore import gst
 from navcore.constants import Floats, Ints
 from navcore.measurement.epoch import Epoch
@@ -169,8 +169,8 @@ def _clock_rows(
     innovation: Floats,
     variance: Floats,
 ) -> Floats:
-    """The low end's clock less the high end's. In the signatures, the whole's is the common time."""
-    signatures = np.zeros((pairs.shape[1], 3, SIGNATURE))
+    """The low end's clock less the high end's. Returns the signatures."""
+    signatures = np.zeros((pairs.shape[1], SIDES, SIGNATURE))
     for k in range(pairs.shape[1]):
         innovation[k], variance[k] = parts[DIFFERENCE, k], FLOOR_M**2
         for side, sign, dt_s in ((0, 1.0, parts[LOW_S, k]), (1, -1.0, parts[HIGH_S, k])):
@@ -180,7 +180,7 @@ def _clock_rows(
                 partials[k, 2 * side], partials[k, 2 * side + 1] = sign, sign * dt_s
                 innovation[k] -= sign * (state[end] + dt_s * state[count + end])
             else:
-                signatures[k, WHOLE, OFFSET] = 1.0
+                signatures[k, ALL_STATIONS, OFFSET] = 1.0
     return signatures
 
 
