@@ -64,7 +64,7 @@ def _runs(days: int, hindsight: bool, changes: dict[str, Any]) -> list[Figures]:
         earth = IERS_A_FILE if hindsight else str(path)
         dated = {"start": gst.isoformat(start_ns), "duration": f"{days + 1}d", "estimator.earth": earth}
         runs.append(run := score_scenario(load_scenario("autonomy", seed=seed, changes=changes | dated)))
-        errors = f"{100 * run['last_day_sisre_orb_m']:.1f} cm, floor {100 * run['last_day_floor_m']:.1f} cm"
+        errors = f"{100 * run['last_day_sisre_orb_m']:.1f} cm, EOP {100 * run['last_day_floor_m']:.1f} cm"
         print(f"    {dated['start'][:10]}: day {days} has {errors}", flush=True)
     return runs
 
@@ -77,7 +77,7 @@ def _show_health(runs: Sequence[Figures]) -> None:
 
 
 def prediction() -> None:
-    """The floor of each issue, and that of `auto` from the same last measured day."""
+    """The error of the EOP prediction of each issue, and that of `auto` from the same last measured day."""
 
     def automatic_m(start_ns: int) -> np.ndarray:
         history = measured_history().between(0, start_ns + gst.MINUTE)
@@ -93,7 +93,7 @@ def prediction() -> None:
         ("Bulletin A", "auto", "auto on 110 dates of 2005 to 2020"), rows_cm, strict=True
     ):
         for days, floor_cm in zip(_LEADS_DAYS, row_cm, strict=True):
-            show(f"the floor of {name}, {days} days ahead", floor_cm, "cm")
+            show(f"the EOP error of {name}, {days} days ahead", floor_cm, "cm")
     show("auto's over Bulletin A's, 30 days ahead", rows_cm[1][1] / rows_cm[0][1], most=1.5, goal=1.0)
 
 
@@ -118,7 +118,7 @@ def _month(changes: dict[str, Any]) -> None:
     runs = _runs(30, False, changes)
     show("Bulletin A uploaded: SiSRE_orb over 30 days", 100 * _rms(runs, "outage_sisre_orb_m"), "cm")
     ratio = _rms(runs, "outage_sisre_orb_m") / _rms(runs, "outage_floor_m")
-    show("  over its floor", ratio, most=1.3, goal=1.1)
+    show("  over the EOP error", ratio, most=1.3, goal=1.1)
     show("  on day 30", 100 * _rms(runs, "last_day_sisre_orb_m"), "cm")
     _show_health(runs)
     if runs[0]["last_day_clock_m"]:
@@ -150,9 +150,9 @@ def month() -> None:
 def shipped() -> None:
     run = score_scenario(load_scenario("autonomy"))
     show("autonomy: SiSRE_orb over 30 days", 100 * run["outage_sisre_orb_m"], "cm")
-    show("  its floor", 100 * run["outage_floor_m"], "cm")
+    show("  the error of the EOP prediction", 100 * run["outage_floor_m"], "cm")
     show("  SiSRE_orb on day 30", 100 * run["last_day_sisre_orb_m"], "cm")
-    show("  its floor", 100 * run["last_day_floor_m"], "cm")
+    show("  the error of the EOP prediction", 100 * run["last_day_floor_m"], "cm")
     show("  the clocks against each other on day 30", 100 * run["last_day_clock_m"], "cm", most=3, goal=1)
     show("  the time offset", 100 * run["time_offset_m"], "cm")
     _show_health([run])
@@ -172,7 +172,7 @@ def other_simulator() -> None:
                 lost = read_summary(out)["without_ground"]
                 if earth is issue:
                     ratio = lost["sisre_orb_m"] / lost["floor_sisre_orb_m"]
-                    show("Bulletin A uploaded: SiSRE_orb over 30 days, over its floor", ratio, most=1.3)
+                    show("Bulletin A uploaded: SiSRE_orb over 30 days, over the EOP error", ratio, most=1.3)
                 else:
                     error_cm = 100 * ringnav.score(out, skip="30d")["sisre_orb_m"]
                     show(f"the true orientation{', a crude world' * crude}: day 30", error_cm, "cm", most=45)

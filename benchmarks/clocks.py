@@ -1,4 +1,4 @@
-"""Whole messages: their accuracy over real orbits and clocks, a real receiver on them, and their cost.
+"""Messages with clocks: their accuracy over real orbits and clocks, a real receiver on them, and their cost.
 
 The ranges are simulated, with the paper's errors. Everything else is real.
 """
@@ -147,7 +147,7 @@ def receiver() -> None:
 
 
 def picture() -> None:
-    """The receiver's figures, and the README's picture of them."""
+    """The receiver's figures, and the manual's picture of them."""
     receiver()
     counted_ns, fixes = _navigated()
     with figure_file(_PICTURE, 8, 3.4) as figure:

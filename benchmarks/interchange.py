@@ -1,6 +1,6 @@
 """Orekit reads the files that our commands write, and must get the values that we get from them.
 
-The files are those of a short simulated run with whole messages, across the end of a week. Orekit has no
+The files are those of a short simulated run with clocks, across the end of a week. Orekit has no
 reader of F/NAV pages or of RTCM 1046, so the tests give those to RTKLIB.
 """
 

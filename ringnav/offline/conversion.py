@@ -162,7 +162,7 @@ def fit_messages(orbits: TabulatedOrbits) -> list[Ephemeris]:
 
 
 def _clocked(ephemeris: Ephemeris, clocks: TabulatedClocks, sent_ns: int) -> tuple[Ephemeris, float]:
-    """With its clock, and by how many metres that misses the table's until the next message."""
+    """With its clock, and by how many metres that differs from the table's until the next message."""
     from ringnav.scenario.first_guess import with_clock
 
     if not (clocked := with_clock(ephemeris, clocks, sent_ns, _CLOCK_REACH_NS)):

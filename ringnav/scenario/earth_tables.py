@@ -81,10 +81,10 @@ def true_table(start_ns: int, end_ns: int) -> EarthTable:
 def floor_m(uploaded: EarthTable, times_ns: Ints, lost_ns: int | None = None) -> Floats:
     """The SiSRE_orb that `uploaded` alone costs, against what was measured. NaN where nothing was.
 
-    With `lost_ns`, it counts from what the table missed when the ground was lost, which ranges had shown.
+    With `lost_ns`, it counts from their error when the ground was lost, which ranges had shown.
     """
     history = measured_history()
     moments_ns = np.append(times_ns, lost_ns or 0)
-    misses = slow_angles(uploaded, moments_ns) - slow_angles(history, moments_ns)
-    misses[moments_ns > history.last_ns] = np.nan
-    return _SISRE_A_RADIAN_M * np.linalg.norm(misses[:-1] - (misses[-1] if lost_ns else 0.0), axis=1)
+    errors = slow_angles(uploaded, moments_ns) - slow_angles(history, moments_ns)
+    errors[moments_ns > history.last_ns] = np.nan
+    return _SISRE_A_RADIAN_M * np.linalg.norm(errors[:-1] - (errors[-1] if lost_ns else 0.0), axis=1)

@@ -33,7 +33,7 @@ def _physics(scenario: Scenario, start_ns: int) -> Physics:
     truth, earth = scenario.constellation.truth, scenario.estimator.earth
     if truth == "ideal" and earth:
         raise RingnavError(
-            f"scenario {scenario.name}: the ideal truth lacks the rotation that an Earth table predicts: "
+            f"scenario {scenario.name}: the ideal truth lacks the rotation that uploaded EOP predict: "
             'leave out earth, or set constellation.truth to "realistic"'
         )
     if truth != "realistic" and not earth:

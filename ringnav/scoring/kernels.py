@@ -56,16 +56,16 @@ def broadcast_states(
 
 
 @kernel
-def on_orbit_axes(misses_m: Floats, true_states: Floats) -> Floats:
+def on_orbit_axes(offsets_m: Floats, true_states: Floats) -> Floats:
     """Earth-fixed differences as radial, along-track and cross-track ones."""
-    errors_m = np.empty((misses_m.shape[0], misses_m.shape[1], 3))
-    for k in range(misses_m.shape[0]):
-        for column in range(misses_m.shape[1]):
-            position, miss = take(true_states[k, column], 0), take(misses_m[k, column], 0)
+    errors_m = np.empty((offsets_m.shape[0], offsets_m.shape[1], 3))
+    for k in range(offsets_m.shape[0]):
+        for column in range(offsets_m.shape[1]):
+            position, offset = take(true_states[k, column], 0), take(offsets_m[k, column], 0)
             # The orbit's plane is that of the inertial velocity.
             velocity = plus(take(true_states[k, column], 3), EARTH_RATE, (-position[1], position[0], 0.0))
             radial, along, normal = orbit_axes(position, velocity)
-            put(errors_m[k, column], 0, (dot(radial, miss), dot(along, miss), dot(normal, miss)))
+            put(errors_m[k, column], 0, (dot(radial, offset), dot(along, offset), dot(normal, offset)))
     return errors_m
 
 

@@ -21,7 +21,7 @@ _SCALARS: list[tuple[str, Any]] = [
 ROW = np.dtype([*_SCALARS, ("parameters", float, (len(PARAMETERS),)), ("clock", float, (len(CLOCK_TERMS),))])
 _FLAT = np.dtype([*_SCALARS, *((name, float) for name in (*PARAMETERS, *CLOCK_TERMS))])  # the same bytes
 MAX_AGE_NS = 3 * gst.HOUR
-"""How far from its toe a message is used. Galileo's own hold 10 cm for 3 h, and miss by metres at 4 h."""
+"""How far from its toe a message is used. Galileo's own hold 10 cm for 3 h, and are metres off at 4 h."""
 
 TABULATED = 1 << 32
 """The `source` of a row that holds no message, but a position and a clock's reading at `sent_ns`."""

@@ -120,9 +120,9 @@ class Reference:
     def _of_messages(self, rows: Rows, used: Ints, points: Floats) -> OrbitErrors:
         return self._of_rows(rows, used, _broadcast(rows, used, self.times_ns) - points)
 
-    def _of_rows(self, rows: Rows, used: Ints, misses_m: Floats) -> OrbitErrors:
+    def _of_rows(self, rows: Rows, used: Ints, offsets_m: Floats) -> OrbitErrors:
         sisa_m = np.append(rows["sisa_m"], np.nan)[used]
-        errors = self._errors(misses_m, sisa_m)
+        errors = self._errors(offsets_m, sisa_m)
         used = np.where(errors.message >= 0, used, -1)  # which picks the value that is appended
         errors.message[:] = np.append(rows["number"], -1)[used]
         since_ns = self.times_ns[:, None] - np.append(rows["sent_ns"], 0)[used]
@@ -132,15 +132,15 @@ class Reference:
             errors.clock_gap[:] = has_clock & np.isnan(errors.raw_clock_m)
         return errors
 
-    def displaced(self, misses_m: Floats) -> OrbitErrors:
-        """The errors of positions that miss the truth by these Earth-fixed vectors, with no clock."""
-        nothing = np.full(misses_m.shape[:2], np.nan)
-        return self._errors(np.dstack([misses_m, nothing]), nothing)
+    def displaced(self, offsets_m: Floats) -> OrbitErrors:
+        """The errors of positions that are off the truth by these Earth-fixed vectors, with no clock."""
+        nothing = np.full(offsets_m.shape[:2], np.nan)
+        return self._errors(np.dstack([offsets_m, nothing]), nothing)
 
-    def _errors(self, misses_m: Floats, sisa_m: Floats) -> OrbitErrors:
-        error_m = on_orbit_axes(misses_m, self.states)
+    def _errors(self, offsets_m: Floats, sisa_m: Floats) -> OrbitErrors:
+        error_m = on_orbit_axes(offsets_m, self.states)
         known = np.isfinite(error_m[..., 0])
-        clock_m = np.where(known, misses_m[..., 3], np.nan)
+        clock_m = np.where(known, offsets_m[..., 3], np.nan)
         time_offset_m, median_offset_m, mean_clock_m = np.full((3, len(self.times_ns)), np.nan)
         if not np.isnan(clock_m).all():
             range_m = RADIAL_WEIGHT * error_m[..., 0] - clock_m
@@ -159,7 +159,7 @@ class Reference:
             time_offset_m=time_offset_m,
             median_offset_m=median_offset_m,
             mean_clock_m=mean_clock_m,
-            sky=Sky(misses_m, self.states),
+            sky=Sky(offsets_m, self.states),
         )
 
 

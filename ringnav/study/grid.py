@@ -170,7 +170,7 @@ def _varied(chosen: Mapping[str, Any]) -> dict[str, Any]:
 
 def _scenario(base: str | Path, changes: dict[str, Any], folder: Path) -> Scenario:
     outage, contact = (str(changes.pop(key, _NONE)) for key in ("outage", "contact"))
-    # TOML has no null, so a word takes away the scenario's antenna or Earth table, and an implied one too.
+    # TOML has no null, so a word takes away the scenario's antenna or EOP, and implied ones too.
     unset = {key: "" for key in BUILT_IN if str(changes.get(f"estimator.{key}", "")).lower() == _NONE}
     outages = [] if outage.lower() == _NONE else [outage]
     scenario = load_scenario(base, outages=outages, changes=changes, folder=folder)

@@ -25,6 +25,6 @@ class Constellation(Section):
     orbits: Annotated[tuple[Path, ...], BeforeValidator(as_list)] = ()  # SP3; none is the built-in truth
     satellites: Satellites = ()  # none is "all"
     eccentric: bool = False  # whether "all" takes in the real E14 and E18
-    # Of the built-in constellation. None is "realistic" where an Earth table is uploaded, and else "ideal".
+    # Of the built-in constellation. None is "realistic" where EOP are uploaded, and else "ideal".
     truth: Annotated[Literal["ideal", "realistic"] | None, AnyCase] = added(None)
     walker: Walker = Walker.model_validate({})

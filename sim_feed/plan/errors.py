@@ -24,7 +24,7 @@ class Errors(Section):
     delay_jump_m: Metres = added(0.0)  # a jump is between half of this and all of it, either way
     delay_jump_every_ns: Length = added(6 * gst.HOUR, alias="delay_jump_every")  # among all terminals
     pair_sigma_m: Metres = added(0.0)  # of the lasting bias of each pair of ends
-    # A satellite's delays towards the ground: those that it has in the ring, others, or none.
+    # A satellite's delays towards the ground: those that it has between satellites, others, or none.
     ground_delay: Annotated[Literal["shared", "own", "none"], AnyCase] = added("shared")
     station_sigma_m: Metres = added(0.0)  # of a random error in each of every station's coordinates
     # The truth of two terms, where it is not what [links] tells the estimator.

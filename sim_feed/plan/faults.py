@@ -57,14 +57,14 @@ class Silence(_Lasting):
 
 
 class Dropout(_Lasting):
-    """No range to or from the satellite, in the ring or from the ground."""
+    """No range to or from the satellite, from another or from the ground."""
 
     kind: Annotated[Literal["dropout"], AnyCase]
     satellite: Satellite
 
 
 class BiasJump(_Instant):
-    """A step on a station's ranges, or on those that a satellite receives in the ring."""
+    """A step on a station's ranges, or on those that a satellite receives from others."""
 
     kind: Annotated[Literal["bias-jump"], AnyCase]
     terminal: str

@@ -81,7 +81,7 @@ def place_outage(outage: Outage, header: RunHeader) -> Incident:
     span_ns = _span_ns(header, outage.start_ns, outage.length_ns)
     if outage.terminals:
         names = _members(outage.terminals, header)
-        return Incident("terminals", *span_ns, names, f"the ring terminals of {', '.join(names)}")
+        return Incident("terminals", *span_ns, names, f"the inter-satellite links of {', '.join(names)}")
     if outage.split:
         names = _members(outage.split, header)
         return Incident("split", *span_ns, names, f"the links between {', '.join(names)} and the rest")
