@@ -13,6 +13,7 @@ import numpy as np
 from navcore import gst
 from navcore.measurement.header import RunHeader
 from navcore.message.ephemeris import Ephemeris
+from navcore.message.status import Status
 from ringnav.results.terminal_text import length_text
 from ringnav.rig.evidence import Model
 from ringnav.rig.misses import Miss
@@ -20,7 +21,7 @@ from ringnav.scoring.received_errors import sent_ns
 
 _SISAS = 3.0
 _MOST_LOST_SHARE = 1 / 3  # of the recording's healthy messages
-_SETTLING_NS = gst.HOUR  # by which one release may first turn healthy later than another
+_SETTLING_NS = 30 * gst.MINUTE  # by which one release may first turn healthy later than another
 _GROUND_LOST_S = 900.0  # from then on SISA grows, and the releases pass the health limit at other times
 
 
@@ -48,7 +49,7 @@ class Agreement:
         elif apart and not then.sisa_m:
             self._blame(then, "was recorded as healthy with no SISA")
         elif apart:
-            self._count_health(then, replayed)
+            self._count_health(recorded, replayed)
             self._waiting[time_ns].append((recorded, replayed, apart))
             for earlier_ns in [t for t in self._waiting if t < time_ns - gst.HOUR]:
                 self._judge(self._waiting.pop(earlier_ns))
@@ -72,17 +73,18 @@ class Agreement:
         fault = sent_ns(message), message.satellite, text
         self._fault = min(self._fault or fault, fault)
 
-    def _count_health(self, then: Ephemeris, replayed: Model) -> None:
-        time_ns, status = sent_ns(then), replayed.status
+    def _count_health(self, recorded: Model, replayed: Model) -> None:
+        then, time_ns = recorded.ephemeris, sent_ns(recorded.ephemeris)
         self._healthy += 1
         settled_ns = self._settled_ns.setdefault(then.satellite, time_ns + _SETTLING_NS)
+        # The recording must bear the cause out, or else a log that has lost its ranges would pass.
+        unranged = _lacks_ranges(replayed.status) and _lacks_ranges(recorded.status)
         if replayed.ephemeris.healthy:
             self._settled_ns[then.satellite] = 0
-        elif status and time_ns >= settled_ns and then.satellite not in self._out_of_service:
-            unmonitored = not status.used + status.rejected
-            if not (unmonitored or status.since_ground_s is None or status.since_ground_s > _GROUND_LOST_S):
-                self._lost += 1
-                self._first_lost = self._first_lost or (time_ns, then.satellite, status.reason)
+        elif not (unranged or time_ns < settled_ns or then.satellite in self._out_of_service):
+            self._lost += 1
+            reason = replayed.status.reason if replayed.status else ""
+            self._first_lost = self._first_lost or (time_ns, then.satellite, reason)
 
     def _judge(self, pairs: list[tuple[Model, Model, Miss]]) -> None:
         """The messages of one moment, of which the recorded ones are healthy."""
@@ -105,6 +107,14 @@ class Agreement:
             if range_m > limit_m and np.fmax(apart.position_m, apart.largest_clock_m) > self._tolerance_m:
                 text = f"differs by {length_text(range_m)} in the worst user's range"
                 self._blame(then, f"{text}, and {allowing} {length_text(limit_m)}")
+
+
+def _lacks_ranges(status: Status | None) -> bool:
+    """Whether the satellite has had no range since its last message, or the constellation no ground."""
+    if status is None:
+        return False
+    no_ground = status.since_ground_s is None or status.since_ground_s > _GROUND_LOST_S
+    return no_ground or not status.used + status.rejected
 
 
 def _time_difference_m(pairs: list[tuple[Model, Model, Miss]]) -> float:

@@ -90,6 +90,20 @@ def test_a_replay_that_is_unhealthy_for_much_of_the_log_fails(sound, tmp_path):
     assert result["passed"] is False and "unhealthy now" in result["estimators"]["first_difference"]["text"]
 
 
+def test_a_lack_of_ranges_excuses_that_only_if_the_recording_lacked_them_too(sound, tmp_path):
+    def unmonitored(entries):
+        unranged = {"used": 0, "rejected": 0}
+        return [
+            (time_ns, topic, body | {"status": body["status"] | unranged} if topic == "status" else body)
+            for time_ns, topic, body in entries
+        ]
+
+    replayed = unmonitored(changed(sound, lambda _: {"health": 16}, lambda _, minute: minute > 60))
+    assert verdict(tmp_path, sound, replayed)["passed"] is False
+    (tmp_path / "both").mkdir()
+    assert verdict(tmp_path / "both", unmonitored(sound), replayed)["passed"]
+
+
 def test_a_log_with_spoilt_ranges_fails_through_the_real_processes(cli, sound, tmp_path):
     entries = copy.deepcopy(sound)
     for _, topic, body in entries:
