@@ -15,8 +15,8 @@ from navcore.measurement.header import RunHeader
 from navcore.message.ephemeris import Ephemeris
 from navcore.message.status import Status
 from ringnav.results.terminal_text import length_text
+from ringnav.rig.deviations import Deviation
 from ringnav.rig.evidence import Model
-from ringnav.rig.misses import Miss
 from ringnav.scoring.received_errors import sent_ns
 
 _SISAS = 3.0
@@ -30,14 +30,14 @@ class Agreement:
         """A difference within `tolerance_m` is allowed whatever the SISA."""
         self._header, self._tolerance_m = header, tolerance_m
         self._out_of_service = {upload.satellite for upload in header.initial if not upload.healthy}
-        self._waiting: dict[int, list[tuple[Model, Model, Miss]]] = defaultdict(list)
+        self._waiting: dict[int, list[tuple[Model, Model, Deviation]]] = defaultdict(list)
         self._settled_ns: dict[str, int] = {}  # by when each satellite must have turned healthy
         self._healthy = self._lost = 0
         self._first_lost: tuple[int, str, str] | None = None
         self.compared, self._worst_share = 0, 0.0
         self._fault: tuple[int, str, str] | None = None
 
-    def add(self, recorded: Model, replayed: Model | None, apart: Miss | None) -> None:
+    def add(self, recorded: Model, replayed: Model | None, apart: Deviation | None) -> None:
         """`apart` is the replayed message less the recorded one, if that is healthy."""
         then, time_ns = recorded.ephemeris, sent_ns(recorded.ephemeris)
         if time_ns % (self._header.settings.message_interval_s * gst.SECOND) and not then.healthy:
@@ -86,7 +86,7 @@ class Agreement:
             reason = replayed.status.reason if replayed.status else ""
             self._first_lost = self._first_lost or (time_ns, then.satellite, reason)
 
-    def _judge(self, pairs: list[tuple[Model, Model, Miss]]) -> None:
+    def _judge(self, pairs: list[tuple[Model, Model, Deviation]]) -> None:
         """The messages of one moment, of which the recorded ones are healthy."""
         shared_m = _time_difference_m([pair for pair in pairs if pair[1].ephemeris.healthy] or pairs)
         for recorded, replayed, apart in pairs:
@@ -117,7 +117,7 @@ def _lacks_ranges(status: Status | None) -> bool:
     return no_ground or not status.used + status.rejected
 
 
-def _time_difference_m(pairs: list[tuple[Model, Model, Miss]]) -> float:
+def _time_difference_m(pairs: list[tuple[Model, Model, Deviation]]) -> float:
     """What all clocks share is in no SISA. It is excused as far as the constellation's time is uncertain."""
     recorded, replayed, _ = pairs[0]
     sigmas_m = [model.status.sigma_time_m or 0 for model in (recorded, replayed) if model.status]

@@ -8,8 +8,8 @@ from navcore import gst
 from navcore.constants import Flags, Floats
 from navcore.message.ephemeris import Ephemeris
 from ringnav.results.terminal_text import length_text
+from ringnav.rig.deviations import deviation, moments, points_of
 from ringnav.rig.evidence import Conduct, Evidence, Model
-from ringnav.rig.misses import miss, moments, points_of
 from ringnav.rig.rules import JUDGES, UNCERTAIN, Offence, against_truth
 from ringnav.rig.signals import unwarned
 from ringnav.rig.terms import RECORDING, TRUTH, Terms
@@ -64,7 +64,7 @@ def lacking(
     if np.isnan(error.position_m) or (clocks and np.isnan(error.largest_clock_m)):
         if not (later := models.get(time_ns + interval_ns)):
             return
-        judge, error = UNCERTAIN, miss(points, points_of(later.ephemeris, interval_ns, time_ns), clocks)
+        judge, error = UNCERTAIN, deviation(points, points_of(later.ephemeris, interval_ns, time_ns), clocks)
         error = error.beyond(later.status) if later.status else error
     exposed = answerable(time_ns, alert_ns or time_ns + interval_ns, evidence)
     range_m = error.at(exposed & (moments(time_ns, interval_ns) >= ours_ns)).worst_user_m

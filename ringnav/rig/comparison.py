@@ -15,8 +15,8 @@ from navcore.measurement.header import Settings
 from navcore.message.ephemeris import Ephemeris
 from navcore.wire.runlog import LogReader
 from ringnav.results.terminal_text import length_text
+from ringnav.rig.deviations import NO_ORBIT_M, Deviation, deviation, points_of
 from ringnav.rig.evidence import Model
-from ringnav.rig.misses import NO_ORBIT_M, Miss, miss, points_of
 from ringnav.rig.signals import clock_offsets_m
 from ringnav.scoring.received_errors import sent_ns
 
@@ -33,10 +33,10 @@ class Comparison:
         self._squares_m2 = self._position_m = self._clock_m = 0.0
         self.first_difference: tuple[int, str, str] | None = None  # the time, the satellite, and what
 
-    def apart(self, recorded: Ephemeris, replayed: Ephemeris) -> Miss:
+    def apart(self, recorded: Ephemeris, replayed: Ephemeris) -> Deviation:
         now, then = (points_of(message, self._interval_ns) for message in (replayed, recorded))
         delays_m = clock_offsets_m(replayed) - clock_offsets_m(recorded)
-        return miss(now, then, self._clocks or recorded.has_clock)._replace(delays_m=delays_m)
+        return deviation(now, then, self._clocks or recorded.has_clock)._replace(delays_m=delays_m)
 
     def add(self, recorded: Ephemeris, replayed: Ephemeris | None) -> None:
         self.counts["recorded"] += 1

@@ -20,9 +20,9 @@ from navcore.wire.runlog import LogReader
 from ringnav.results import run_folder
 from ringnav.rig import alerts, rules
 from ringnav.rig.comparison import Comparison
+from ringnav.rig.deviations import moments, time_offsets_m, true_points
 from ringnav.rig.evidence import Evidence, Model, Models, by_time_due, estimated_models, logged_messages
 from ringnav.rig.junit import JUNIT, write_junit
-from ringnav.rig.misses import moments, time_offsets_m, true_points
 from ringnav.rig.rules import Finding, Offence
 from ringnav.rig.signals import unwarned
 from ringnav.rig.terms import TRUTH, Terms
@@ -161,8 +161,8 @@ def _verdict(
         "latency_max_s": max(latencies_s.values(), default=None),
         "healthy_share": sum(health.values()) / len(health) if health else None,
         "judged_by": dict(Counter(finding.judge for finding in findings)),
-        "error_max_m": _largest(finding.miss.position_m for finding in findings),
-        "clock_max_m": _largest(finding.miss.largest_clock_m for finding in findings),
+        "error_max_m": _largest(finding.deviation.position_m for finding in findings),
+        "clock_max_m": _largest(finding.deviation.largest_clock_m for finding in findings),
         "uncertainty_max_m": _largest(f.allowed_m for f in findings if f.judge == rules.UNCERTAIN),
         "score": _scores(messages | device.alerts, models, truth, header) if truth and due_ns else None,
         "errors": _series(findings, due_ns, header),
@@ -210,9 +210,9 @@ def _series(findings: Sequence[Finding], due_ns: Sequence[int], header: RunHeade
     found = {finding.time_ns: finding for finding in findings}
     stretches = [[found[t] for t in due_ns[k : k + step] if t in found] for k in range(0, len(due_ns), step)]
     figures = {
-        "position_m": lambda f: f.miss.position_m,
-        "clock_m": lambda f: f.miss.largest_clock_m,
-        "worst_user_m": lambda f: f.miss.worst_user_m,
+        "position_m": lambda f: f.deviation.position_m,
+        "clock_m": lambda f: f.deviation.largest_clock_m,
+        "worst_user_m": lambda f: f.deviation.worst_user_m,
         "three_sisa_m": lambda f: 3 * (f.message.sisa_m or math.nan),
         "ours_m": lambda f: f.ours_m,
     }

@@ -13,8 +13,8 @@ from navcore.message.ephemeris import Ephemeris
 from navcore.message.packing import is_orbit
 from navcore.message.scales import sisa_index
 from ringnav.results.terminal_text import length_text, percent_text
+from ringnav.rig.deviations import SIGMAS, Deviation, allowance_m, deviation, moments, points_of
 from ringnav.rig.evidence import Conduct, Evidence, Model
-from ringnav.rig.misses import SIGMAS, Miss, allowance_m, miss, moments, points_of
 from ringnav.rig.signals import USERS, clock_offsets_m
 from ringnav.rig.terms import RECORDING, TRUTH, Terms
 from ringnav.scoring.message_rows import MAX_AGE_NS
@@ -48,7 +48,7 @@ class Finding(NamedTuple):
     message: Ephemeris
     time_ns: int
     judge: str
-    miss: Miss
+    deviation: Deviation
     clock_judge: str
     ours_m: float  # our own message's distance from the truth, or NaN
     allowed_m: float  # for the uncertainty of our estimate, in 3D
@@ -132,11 +132,11 @@ def examine(
     """
     interval_ns, clocks = evidence.interval_ns, evidence.run.header.settings.whole_messages
     points, ours = points_of(message, interval_ns), points_of(model.ephemeris, interval_ns)
-    time_ns, ours_m = message.transmit_ns or 0, miss(ours, true, False).at(answerable).position_m
+    time_ns, ours_m = message.transmit_ns or 0, deviation(ours, true, False).at(answerable).position_m
     # A message with no clock at all has an I/NAV twin with none, which is no fault of its group delays.
     delays_m = clock_offsets_m(message) - clock_offsets_m(model.ephemeris)
     delays_m *= clocks and message.has_clock
-    apart = miss(points, ours, clocks)._replace(delays_m=delays_m)
+    apart = deviation(points, ours, clocks)._replace(delays_m=delays_m)
     finding = Finding(message, time_ns, TRUTH, apart, TRUTH, ours_m, 0.0)
     finding = finding if clocks else finding._replace(stray_m=_stray_m(message, evidence))
     if terms.judge == RECORDING and model.ephemeris.healthy:
@@ -147,15 +147,15 @@ def examine(
     beyond = (apart.beyond(model.status) if model.status else apart).at(answerable)
     if math.isnan(error.position_m):
         allowed_m = math.hypot(*allowance_m(model.status)[:2]) if model.status else 0.0
-        return finding._replace(judge=UNCERTAIN, miss=beyond, clock_judge=UNCERTAIN, allowed_m=allowed_m)
+        return finding._replace(judge=UNCERTAIN, deviation=beyond, clock_judge=UNCERTAIN, allowed_m=allowed_m)
     if math.isnan(error.largest_clock_m):
-        return finding._replace(miss=error._replace(clock_m=beyond.clock_m), clock_judge=UNCERTAIN)
-    return finding._replace(miss=error)
+        return finding._replace(deviation=error._replace(clock_m=beyond.clock_m), clock_judge=UNCERTAIN)
+    return finding._replace(deviation=error)
 
 
-def against_truth(points: Floats, true: Floats, clocks: bool, offset_m: float) -> Miss:
+def against_truth(points: Floats, true: Floats, clocks: bool, offset_m: float) -> Deviation:
     """With no ground the constellation keeps its own time, `offset_m` from GST. A clock may follow either."""
-    error = miss(points, true, clocks)
+    error = deviation(points, true, clocks)
     if _size(error.clock_m - offset_m) < _size(error.clock_m):
         return error._replace(clock_m=error.clock_m - offset_m)
     return error
@@ -178,7 +178,7 @@ def _size(values: Floats) -> float:
 
 
 def accuracy(finding: Finding, terms: Terms, clocks: bool) -> Iterator[Offence]:
-    found, time_ns, sisa_m = finding.miss, finding.time_ns, finding.message.sisa_m
+    found, time_ns, sisa_m = finding.deviation, finding.time_ns, finding.message.sisa_m
     position_m, clock_m, range_m = found.position_m, found.largest_clock_m, found.worst_user_m
     if math.isnan(position_m) or (clocks and math.isnan(clock_m)):
         yield Offence("judged", time_ns, "the message is healthy, and there is nothing to judge it by")

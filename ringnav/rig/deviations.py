@@ -24,7 +24,7 @@ SIGMAS = 5.0  # of our estimate, within which it cannot speak against a device
 _ROUNDING_M = 0.05  # of our message's bits, which its σ leaves out
 
 
-class Miss(NamedTuple):
+class Deviation(NamedTuple):
     """The first four have an entry for each moment, which is NaN where the reference says nothing."""
 
     radial_m: Floats
@@ -33,7 +33,7 @@ class Miss(NamedTuple):
     limb_sine: Floats
     delays_m: Floats = np.zeros(len(USERS))  # what the group delays add to `clock_m`, for each of `USERS`
 
-    def at(self, chosen: Flags) -> "Miss":
+    def at(self, chosen: Flags) -> "Deviation":
         radial_m, horizontal_m, clock_m = (np.where(chosen, values, np.nan) for values in self[:3])
         return self._replace(radial_m=radial_m, horizontal_m=horizontal_m, clock_m=clock_m)
 
@@ -59,8 +59,8 @@ class Miss(NamedTuple):
             np.fmax(np.abs(self.radial_m - clock_m), slanted_m + self.horizontal_m * self.limb_sine)
         )
 
-    def beyond(self, status: Status) -> "Miss":
-        """What is left of a miss against our estimate when its uncertainty has been allowed for."""
+    def beyond(self, status: Status) -> "Deviation":
+        """What is left of a deviation against our estimate when its uncertainty has been allowed for."""
         values_m = self.radial_m, self.horizontal_m, self.clock_m
         radial_m, horizontal_m, clock_m = (
             np.sign(value_m) * np.maximum(np.abs(value_m) - allowed_m, 0)
@@ -91,12 +91,12 @@ def points_of(message: Ephemeris, interval_ns: int, from_ns: int | None = None) 
     return np.column_stack([message.position(times_ns), LIGHT_SPEED * message.clock(times_ns)])
 
 
-def miss(points: Floats, reference: Floats, clocks: bool) -> Miss:
+def deviation(points: Floats, reference: Floats, clocks: bool) -> Deviation:
     apart_m, radius_m = points - reference, np.linalg.norm(reference[:, :3], axis=1)
     radial_m = np.einsum("ti,ti->t", apart_m[:, :3], reference[:, :3]) / radius_m
     horizontal_m = np.linalg.norm(np.cross(apart_m[:, :3], reference[:, :3]), axis=1) / radius_m
     clock_m = apart_m[:, 3] if clocks else np.full(len(points), np.nan)
-    return Miss(radial_m, horizontal_m, clock_m, np.minimum(EARTH_RADIUS_M / radius_m, 1))
+    return Deviation(radial_m, horizontal_m, clock_m, np.minimum(EARTH_RADIUS_M / radius_m, 1))
 
 
 def true_points(truth: TabulatedOrbits, header: RunHeader, satellite: str, times_ns: Ints) -> Floats:
