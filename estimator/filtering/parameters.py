@@ -108,12 +108,24 @@ class Parameters(Stateful):
         """As `use`. A parameter that is missing is added, with the value zero and independent of all."""
         columns, missing = self.use(kind, numbers)
         if missing:
-            if not isinstance(variance, np.ndarray):
-                variance = np.full(len(numbers), variance)
-            keys, model = (kind.code, numbers, *owners, self.time_ns), (variance, walk, lifetime_s)
-            while lacking := _open(self.entries, self.models, self.lower, self._first, keys, model, columns):
-                self._grow(max(lacking, (len(self.state) - self._first) // _GROWTH_SHARE))
+            variances = variance if isinstance(variance, np.ndarray) else np.full(len(numbers), variance)
+            self.fill(columns, kind, numbers, owners, variances, walk, lifetime_s)
         return columns
+
+    def fill(
+        self,
+        columns: Ints,
+        kind: Kind,
+        numbers: Ints,
+        owners: tuple[Ints, Ints],
+        variances: Floats,
+        walk: float,
+        lifetime_s: float = math.inf,
+    ) -> None:
+        """Add the parameters for which `use` has left −1 in `columns`."""
+        keys, model = (kind.code, numbers, *owners, self.time_ns), (variances, walk, lifetime_s)
+        while lacking := _open(self.entries, self.models, self.lower, self._first, keys, model, columns):
+            self._grow(max(lacking, (len(self.state) - self._first) // _GROWTH_SHARE))
 
     def _grow(self, count: int) -> None:
         self.state, self.lower = np.pad(self.state, (0, count)), np.pad(self.lower, (0, count))

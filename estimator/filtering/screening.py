@@ -34,15 +34,20 @@ class Screened(NamedTuple):
     rejected: Flags
     rejections: int
     covariance: Floats  # S
+    sigma_m: Floats  # of each innovation
 
 
 def screen(covariance: Floats, rows: Rows) -> Screened | None:
     """None if S is not positive definite."""
     count = rows.count
     whitener, w, rejected = np.empty((count, count)), np.empty(count), np.empty(count, np.bool_)
-    spare = np.empty((2, count))
+    spare = np.empty((3, count))
     rejections = _screen(covariance, rows.innovation, rows.variance, whitener, w, rejected, spare)
-    return Screened(whitener, w, spare[0], rejected, rejections, covariance) if rejections >= 0 else None
+    return (
+        Screened(whitener, w, spare[0], rejected, rejections, covariance, spare[2])
+        if rejections >= 0
+        else None
+    )
 
 
 @kernel
@@ -98,8 +103,8 @@ def _screen(
     """Reject the worst range until all pass the gate. Returns how many went, or −1 if S is not positive.
 
     Raises `variance`, and S with it, for ranges that could not be checked. Fills `whitener` with L⁻¹
-    of those that stay, and `w` with each range's last test value. `spare` is two rows as long as `w`,
-    and the first is left with each 1/σ² of that test.
+    of those that stay, and `w` with each range's last test value. `spare` is three rows as long as `w`.
+    The first is left with each 1/σ² of that test, and the last with each innovation's σ.
     """
     count, dropped = len(covariance), 0
     precision, weighted = spare[0], spare[1]
@@ -125,6 +130,8 @@ def _screen(
             variance[k] += added
             covariance[k, k] += added
             distrusted = True
+    for k in range(count):
+        spare[2, k] = math.sqrt(covariance[k, k])
     if distrusted and not inverse_cholesky(covariance, rejected, whitener):
         return -1
     return dropped

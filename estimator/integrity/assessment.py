@@ -51,11 +51,7 @@ def clock_solution(
 
     gains = (mixture.gains[:, :count] + ahead_s * mixture.gains[:, count : 2 * count]) @ weights
     ahead = np.array([1.0, ahead_s])
-    of_time = (
-        weights @ shared
-        + ahead @ scale.common @ ahead
-        + (mixture.covariances - mixture.loose) @ gains @ gains
-    )
+    of_time = weights @ shared + ahead @ scale.common @ ahead + mixture.changes @ gains @ gains
     offsets_m = np.abs((mixture.values - mixture.mean) @ gains)
     time_sigma_m = least_sigma(mixture.weights, offsets_m[:, None], np.sqrt(np.abs(of_time))[:, None])[0]
     time_sigma_m = ANY_TIME_M if scale.unknown.all() else float(time_sigma_m)
@@ -78,7 +74,10 @@ def solution(
     clocks: tuple[ClockFilter, Mixture] | None,
 ) -> Solution:
     table, motion, count = orbits.table, orbits.motion, len(header.initial)
-    forecast, factor = motion.forecast(table, orbits.last_ground_ns), monitor.orbits.detector.variance_factor
+    forecast, factor = (
+        motion.forecast(table, orbits.last_ground_ns),
+        monitor.orbits.rejections.variance_factor,
+    )
     offsets_m, variances = (each.reshape(-1, count, 3) for each in mixture.spread(table, forecast.rows))
     radial = factor * (variances[..., 0] + forecast.coming_variance[:, 0])
     horizontal = variances[..., 1] + variances[..., 2] + forecast.coming_variance[:, 1]
@@ -98,7 +97,7 @@ def solution(
     radial += monitor.added_sigmas_m(orbits, clock_filter) ** 2
     horizontal += earth / MARGIN**2 + (monitor.tags.absorbed_s * _SPEED_M_S) ** 2
     if clocks and monitor.clocks:
-        of_clocks = clock_solution(header, *clocks, monitor.clocks.detector.variance_factor)
+        of_clocks = clock_solution(header, *clocks, monitor.clocks.rejections.variance_factor)
         radial += of_clocks.sigma_m**2
         # With the common time off, a receiver looks for the satellite at the wrong moment.
         horizontal += (of_clocks.time_sigma_m * _SPEED_OVER_LIGHT) ** 2
@@ -131,6 +130,6 @@ def _shared_radial_m(table: Parameters, mixture: Mixture, rows: Rows, served: Fl
     table.blocks(mean)[served] = rows.partials[::3, 0][served] / np.count_nonzero(served)
     gains = mixture.gains @ mean
     loose = 2 * mean @ (table.lower @ mean) - table.lower.diagonal() @ mean**2
-    sigmas_m = np.sqrt(np.abs(loose + (mixture.covariances - mixture.loose) @ gains @ gains))
+    sigmas_m = np.sqrt(np.abs(loose + mixture.changes @ gains @ gains))
     offsets_m = np.abs((mixture.values - mixture.mean) @ gains)
     return float(least_sigma(mixture.weights, offsets_m[:, None], sigmas_m[:, None])[0])

@@ -22,7 +22,8 @@ class Log:
     """The events of one epoch. An end's index names the subject, and any other number the whole run."""
 
     def __init__(self, ends: Sequence[str], time_ns: int) -> None:
-        self._ends, self.time_ns, self.events = ends, time_ns, list[Event]()
+        self._ends, self.time_ns = ends, time_ns
+        self.events: list[Event] = []
 
     def add(self, kind: str, end: int, text: str, fault: str = "", size: float | None = None) -> None:
         subject = self._ends[end] if 0 <= end < len(self._ends) else ""

@@ -4,12 +4,14 @@ import numpy as np
 
 from estimator.filtering.stateful import Stateful
 from estimator.integrity import hypotheses
-from estimator.integrity.detection import SETTLING_RANGES, WHOLE_ALARMS, Alarm, Detector
+from estimator.integrity.alarms import SETTLING_RANGES, WHOLE_ALARMS, Alarm
 from estimator.integrity.hypotheses import Owner
 from estimator.integrity.lasting import Constraint
-from estimator.models.filter import Filter
+from estimator.integrity.rejections import Rejections
+from estimator.integrity.scores import Scores
+from estimator.models.filter import Filter, Tested
 from navcore import gst
-from navcore.constants import Flags
+from navcore.constants import Flags, Floats
 from navcore.measurement.header import RunHeader
 
 MARGIN = 5.0  # a parameter is inflated by so many times what the ranges have seen of its fault
@@ -32,10 +34,23 @@ def inflated_m(size_m: float) -> float:
 class Guard(Stateful):
     def __init__(self, header: RunHeader, of_clocks: bool) -> None:
         self._of_clocks = of_clocks
-        self.detector, self.constraint = Detector(header, of_clocks), Constraint(header)
+        self.rejections, self.scores = Rejections(header), Scores(header, of_clocks)
+        self.constraint = Constraint(header)
         # For each end, and then for the alarms that concern no single one.
         self.alarmed_ns = np.full(len(header.ends) + WHOLE_ALARMS, header.start_ns - gst.DAY)
         self.walks = np.zeros(len(self.alarmed_ns))
+
+    def record(self, tested: Tested, link_variances: Floats) -> list[Alarm]:
+        """The alarms that these ranges raise. A gross fault explains whatever else they show."""
+        gross = self.rejections.record(tested)
+        gradual = self.scores.record(tested, link_variances, self.rejections.variance_factor)
+        for alarm in gross:
+            self.scores.forget(alarm.end if alarm.end >= 0 else slice(None))
+        return gross or gradual
+
+    def forget(self, ends: int | slice) -> None:
+        self.rejections.forget(ends)
+        self.scores.forget(ends)
 
     def lately(self, time_ns: int) -> Flags:
         """Which have had an alarm that may have the same cause as one now."""
@@ -58,7 +73,7 @@ class Guard(Stateful):
             for fault in hypotheses.of(Owner.STATION, self._of_clocks):
                 for kind in fault.kinds:
                     of.inflate(kind, station, inflated_m(size_m), self.walks[station])
-            self.detector.forget(station)
+            self.forget(station)
 
 
 class Standing(Stateful):

@@ -1,7 +1,7 @@
 """The faults that the monitor allows for, and the budget from which all of its thresholds follow.
 
 A fault is a hypothesis about named parameters of one owner. It may be there from the start, which
-`lasting` weighs, or it may begin at any epoch, which `detection` tests.
+`lasting` weighs, or it may begin at any epoch, which `rejections` and `scores` test.
 """
 
 import math
@@ -36,7 +36,7 @@ class Test(Enum):
     SHIFT, OFFSET = range(2)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Hypothesis:
     name: str  # as a finding gives it
     owner: Owner

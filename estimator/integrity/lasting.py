@@ -29,8 +29,10 @@ EVERY_STATION = -1
 Cause = tuple[Hypothesis, int]  # and the station
 
 _EXACT_M = 0.001
-_NEGLIGIBLE = RISK / 100
+_NEGLIGIBLE = RISK / 30
 _CERTAIN = -math.log(_NEGLIGIBLE)  # as log odds
+_PRECISION = 1.02  # of a σ
+_NO_TAIL = 4.0  # beyond so many σ, a light hypothesis adds nothing to the risk
 _SOUND_M = 0.05
 
 
@@ -72,6 +74,11 @@ class Mixture:
     def mean(self) -> Floats:
         return self.weights @ self.values
 
+    @functools.cached_property
+    def changes(self) -> Floats:
+        """Each Q − P_cc."""
+        return self.covariances - self.loose
+
     @property
     def covariance(self) -> Floats:
         apart = self.values - self.mean
@@ -95,7 +102,8 @@ class Mixture:
     def spread(self, table: Parameters, rows: Rows) -> tuple[Floats, Floats]:
         """For each hypothesis and each row: how far from the mean it lies, and its variance."""
         gains = algebra.products(self.gains, *rows.sparse, rows.count)
-        changes = (gains @ (self.covariances - self.loose) * gains).sum(axis=2)
+        outer = (gains[:, :, None] * gains[:, None, :]).reshape(rows.count, -1)
+        changes = self.changes.reshape(len(self.weights), -1) @ outer.T
         variances = algebra.variances(table.lower, *rows.sparse, rows.count) + changes
         return (self.values - self.mean) @ gains.T, np.abs(variances)
 
@@ -320,19 +328,22 @@ def _given(state: Floats, lower: Floats, columns: Ints, values: Floats) -> Float
 @kernel
 def least_sigma(weights: Floats, offsets: Floats, sigmas: Floats) -> Floats:
     """For each column, the least σ for which the mixture's tails beyond BOUND σ are within the risk."""
-    out = np.empty(offsets.shape[1])
+    out, likeliest = np.empty(offsets.shape[1]), 0
+    for h in range(len(weights)):
+        likeliest = h if weights[h] > weights[likeliest] else likeliest
     for k in range(len(out)):
-        low, high = 0.0, 0.0
+        low, high = sigmas[likeliest, k] * min(weights[likeliest] * 2, 1.0), 0.0
         for h in range(len(weights)):
             high = max(high, sigmas[h, k] + offsets[h, k] / BOUND)
-            low = max(low, sigmas[h, k] * min(weights[h], 1.0) * 0.9)
-        while high > 1.01 * low > 0:
-            middle, tails = math.sqrt(low * high), 0.0
+        middle = _PRECISION * low  # which mostly suffices
+        while high > _PRECISION * low * 1.001 > 0:
+            tails = 0.0
             for h in range(len(weights)):
                 for offset in (-offsets[h, k], offsets[h, k]):
                     beyond = (BOUND * middle + offset) / sigmas[h, k]
-                    if beyond < 6:
+                    if beyond < _NO_TAIL or (beyond < 2 * _NO_TAIL and weights[h] > 1e-3):
                         tails += weights[h] * math.erfc(beyond / math.sqrt(2)) / 2
             low, high = (middle, high) if tails > RISK else (low, middle)
+            middle = min(math.sqrt(low * high), 1.3 * low)
         out[k] = high if math.isfinite(sigmas[0, k]) else math.inf
     return out

@@ -13,7 +13,7 @@ import numpy as np
 from estimator.filtering.parameters import WALK
 from estimator.filtering.stateful import Stateful
 from estimator.integrity import hypotheses
-from estimator.integrity.detection import (
+from estimator.integrity.alarms import (
     CONSTELLATION,
     GROUND,
     SETTLING_RANGES,
@@ -86,20 +86,20 @@ class Monitor(Stateful):
     def answer_links(self, guard: Guard, tested: Tested, of: Filter, log: Log) -> list[Alarm]:
         """A station has one link at a time, so a fault of that link cannot be told from its own."""
         epoch, alarms = tested.ranges.epoch, []
-        for k in guard.detector.failing_links(tested):
+        for k in guard.rejections.failing_links(tested):
             ends, size_m = (int(epoch.receiver[k]), int(epoch.transmitter[k])), tested.rows.innovation[k]
             of.links.inflate_link(of.table, *ends, inflated_m(size_m))
             text = f"the bias of {both_ends(self._header.ends, *ends)} moved by {size_m:.2f} m"
             log.add("bias-reset", min(ends), text, LINK.name, float(size_m))
             if max(ends) >= self._count:
-                alarms.append(Alarm(max(ends), (), abs(float(size_m)), 0.0, True))
+                alarms.append(Alarm(max(ends), abs(float(size_m))))
         return alarms
 
     def scatter_alarms(self, orbits: OrbitFilter) -> list[Alarm]:
         """Learning how widely links scatter would hide delays that all terminals have."""
         if self.doubts_terminals or not self._calibrated or orbits.links.sigma_m(ISL) < _UNCALIBRATED_M:
             return []
-        return [Alarm(TERMINALS, (), 2 * orbits.links.sigma_m(ISL), 0.0, True)]
+        return [Alarm(TERMINALS, 2 * orbits.links.sigma_m(ISL))]
 
     def answer_orbits(self, alarm: Alarm, orbits: OrbitFilter, clocks: ClockFilter | None, log: Log) -> None:
         if alarm.end == len(self._header.ends):
@@ -132,7 +132,7 @@ class Monitor(Stateful):
             alarmed = self.orbits.lately(log.time_ns)[: self._count]
             if not self.doubts_terminals and np.count_nonzero(alarmed) > max(self._count / 4, 3):
                 size_m = float(np.median(self.terminals.untold_m[alarmed]))
-                self.answer_orbits(Alarm(TERMINALS, (), size_m, 0.0, True), orbits, clocks, log)
+                self.answer_orbits(Alarm(TERMINALS, size_m), orbits, clocks, log)
 
     def _is_nonsense(self, alarm: Alarm, orbits: OrbitFilter, log: Log) -> bool:
         """Ranges that are all hopelessly far off are waited out. If they last, the filter is wrong."""
@@ -199,7 +199,7 @@ class Monitor(Stateful):
                 orbits.motion.inflate_frame(orbits.table)
             sigma_m = inflated_m(sigma_m)  # ground ranges see little of a turn
         orbits.inflate_orbits(slice(None), sigma_m, sigma_m / DRIFT_S)
-        self.orbits.detector.forget(slice(self._count))
+        self.orbits.forget(slice(None))
         for k in range(self._count):
             self.standing.suspend(k, sigma_m, BY_ORBIT)
         whose = "the ground ranges" if alarm.end == GROUND else "the ranges between satellites"
@@ -235,7 +235,7 @@ class Monitor(Stateful):
             return
         # A delay moves the half sum as much as the half difference, and a clock does not.
         sigma_m, lately = inflated_m(size_m), self.orbits.lately(log.time_ns)
-        of_delay = lately[: self._count] | (self.orbits.detector.suspicion_m()[: self._count] > 0)
+        of_delay = lately[: self._count] | (self.orbits.rejections.suspicion_m() > 0)
         for each in range(self._count) if k == CONSTELLATION else (k,):
             if not of_delay[each]:
                 clocks.time_scale.inflate(clocks.table, each, sigma_m, sigma_m / alarm.span_s)
@@ -274,9 +274,9 @@ class Monitor(Stateful):
 
     def added_sigmas_m(self, orbits: OrbitFilter, clocks: ClockFilter | None) -> Floats:
         """What each satellite's range may be off by that no covariance holds."""
-        sigmas_m = self.orbits.detector.suspicion_m()[: self._count] / 2
+        sigmas_m = self.orbits.rejections.suspicion_m() / 2
         if clocks and self.clocks:
-            sigmas_m = np.hypot(sigmas_m, self.clocks.detector.suspicion_m()[: self._count] / 2)
+            sigmas_m = np.hypot(sigmas_m, self.clocks.rejections.suspicion_m() / 2)
             sigmas_m = np.hypot(sigmas_m, self.terminals.sigmas_m(orbits, clocks))
         return sigmas_m
 

@@ -43,7 +43,7 @@ class Tags(Stateful):
 
     def have_stepped(self, tested: Tested, orbits: OrbitFilter, findings: Findings, log: Log) -> bool:
         """If so, the epoch's ranges are of no use, and later tags are corrected."""
-        if not (tested.screened.rejections and (shift_s := _step_s(tested))):
+        if not (shift_s := _step_s(tested)):
             return False
         self.move(orbits, shift_s, min(abs(shift_s), max(0.01 * abs(shift_s), 0.01), 0.05))
         findings.tell_tags(log, orbits.time_tags.offset_s(orbits.table))

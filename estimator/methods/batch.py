@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from estimator.filtering.covariance import products
-from estimator.integrity.detection import SETTLING_RANGES
+from estimator.integrity.alarms import SETTLING_RANGES
 from estimator.integrity.findings import Log
 from estimator.integrity.lasting import Mixture
 from estimator.integrity.solution import LIMB_SINE, Solution, sisa_m
@@ -129,6 +129,9 @@ class Batch(Kalman):
         self._drop(lambda tags: tags[_TIME] < log.time_ns - self._header.settings.window_s * gst.SECOND)
         return super().go_on_air(log)
 
+    def digested(self) -> list[Floats]:
+        return [*super().digested(), self.values.sum(axis=1)]
+
     def perturb(self, satellite: int, metres: float) -> None:
         super().perturb(satellite, metres)
         self.values[0, (self.tags[_RECEIVER:_LINK] == satellite).any(axis=0)] += metres
@@ -153,7 +156,7 @@ class Batch(Kalman):
         elements = unknowns[:-COMMON].reshape(guess.shape)
         variances = self._solver.variances(unknowns, now_s + interval_s)
         widening = min(max(2 * now_s / _LONGEST_FITTING_S, 1.0) ** 3, _MOST_WIDENING)
-        fitted_m = widening * np.sqrt(self.monitor.orbits.detector.variance_factor * variances)
+        fitted_m = widening * np.sqrt(self.monitor.orbits.rejections.variance_factor * variances)
         # The fit is no further off than the filter, and the distance between the two.
         later_m = positions(elements, now_s + interval_s)
         apart_m = later_m - positions(guess, now_s + interval_s)

@@ -3,6 +3,7 @@
 It has no socket, clock or file. The same header and epochs give the same bits.
 """
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
@@ -79,7 +80,9 @@ class Estimator(Stateful):
             self._update(epoch),
         )
         names = self._satellites
-        events = [e for e in events if (names.index(e.subject) if e.subject in names else 0) in own]
+        events = events and [
+            e for e in events if (names.index(e.subject) if e.subject in names else 0) in own
+        ]
         return Output(self._messages(due, [k for k in own if k in due.reasons]) if due else [], events)
 
     def solution(self) -> Solution:
@@ -230,7 +233,8 @@ class Estimator(Stateful):
         snapshot.unpack(self._header, packed, self)
 
     def digest(self) -> str:
-        return snapshot.digest(self)
+        arrays = self.on_air.healthy, self.on_air.sisa_m, self.on_air.heard_ns, *self.method.digested()
+        return hashlib.sha256(b"".join([array.tobytes() for array in arrays])).hexdigest()[:16]
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 
 from estimator.filtering.covariance import BLOCK
 from estimator.filtering.parameters import PRIOR, WALK, Kind, Parameters
-from estimator.integrity.detection import SETTLING_RANGES
+from estimator.integrity.alarms import SETTLING_RANGES
 from estimator.integrity.findings import Log
 from estimator.methods.elements import with_toe_moved
 from estimator.models import terminals

@@ -7,7 +7,7 @@ import numpy as np
 from estimator.filtering.parameters import Parameters
 from estimator.filtering.rows import Rows
 from estimator.integrity import assessment
-from estimator.integrity.detection import Alarm
+from estimator.integrity.alarms import Alarm
 from estimator.integrity.findings import Log
 from estimator.integrity.hypotheses import BOUND
 from estimator.integrity.lasting import Mixture
@@ -28,7 +28,7 @@ from navcore.message.status import Bias
 from navcore.numerics.jit import kernel
 
 _NO_CLOCKS = np.zeros(0)
-_NEVER_TAKEN_UP = np.zeros(2)  # a clock that runs off shows anew in every range of a link
+_NEVER_TAKEN_UP = np.zeros((2, 2))[:, 0]  # a clock that runs off shows anew in every range of a link
 _BROKEN_DOWN_M = 1000.0
 
 
@@ -55,8 +55,8 @@ class Kalman(Method):
         orbits, clocks, monitor = self.orbits, self.clocks, self.monitor
         step_s = (epoch.time_ns - orbits.table.time_ns) / gst.SECOND
         orbits.predict(epoch.time_ns)
-        if clocks:
-            clocks.predict(epoch.time_ns)
+        if clocks and monitor.clocks:
+            clocks.predict(epoch.time_ns, monitor.clocks.scores.offsets)
         before = self._points()
         if monitor.prepare(epoch, step_s, orbits, clocks):
             self._weigh_stations()
@@ -75,73 +75,66 @@ class Kalman(Method):
         return innovations
 
     def _measure(self, epoch: Epoch, points: Floats, log: Log) -> Innovations | None:
-        """The clocks come last: shifted tags, or a fault of a terminal, show in the half sums."""
-        halves = None
-        if self.clocks:
-            *halves, epoch = self.clocks.linearise(epoch, points)
+        orbits, clocks, monitor, guard = self.orbits, self.clocks, self.monitor, self.monitor.orbits
+        halves, alarms, of_clocks, results = None, [], [], []
+        if clocks:
+            *halves, epoch = clocks.linearise(epoch, points, orbits.noise_factors)
         if not len(epoch):
             return None
-        innovations, is_of_use = self._measure_orbits(epoch, points, log)
-        if halves and self.clocks and self.monitor.clocks and is_of_use:
-            self._measure_clocks(*halves, self.clocks, self.monitor.clocks, log)
-        return innovations
-
-    def _measure_orbits(self, epoch: Epoch, points: Floats, log: Log) -> tuple[Innovations | None, bool]:
-        orbits, monitor, guard, alarms, results = self.orbits, self.monitor, self.monitor.orbits, [], []
         ranges, rows, first_lasting = orbits.linearise(epoch, points)
         for tested in orbits.tested(ranges, rows):
             if not tested:
                 log.add("reopened", -1, "the covariance broke down")
                 monitor.start_over(orbits, _BROKEN_DOWN_M, epoch.time_ns)
                 self._disturbed = True
-                return None, False
-            screened, own = tested.screened, tested.ranges.epoch
-            innovation_m, sigma_m = (
-                tested.rows.innovation[: len(own)].copy(),
-                np.sqrt(screened.covariance.diagonal()),
-            )
-            if monitor.tags.have_stepped(tested, orbits, monitor.findings, log):
+                return None
+            own, screened = tested.ranges.epoch, tested.screened
+            innovation_m = tested.rows.innovation[: tested.rows.count].copy()
+            if screened.rejections and monitor.tags.have_stepped(tested, orbits, monitor.findings, log):
                 self._disturbed = True
-                return Innovations(
-                    own, innovation_m, sigma_m, screened.w, np.ones(len(own), dtype=bool)
-                ), False
-            alarms += guard.detector.record(tested, orbits.links.variances)
+                return Innovations(own, innovation_m, screened.sigma_m, screened.w, np.ones(len(own), bool))
+            alarms += self._tests(guard, tested, orbits.links.variances)
+            if halves:  # only now, as shifted tags show in the half sums
+                of_clocks, halves = self._measure_clocks(halves[0], halves[1], log), None
             self._keep(tested, first_lasting)
             orbits.absorb(tested)
             if _count_passed(own.receiver, own.transmitter, screened.rejected, monitor.standing.settling):
                 orbits.last_ground_ns = epoch.time_ns
             if screened.rejections:
                 alarms += monitor.answer_links(guard, tested, orbits, log)
-                self._disturbed |= bool(guard.detector.suspicion_m().any())
-            results.append((innovation_m, sigma_m, screened.w, screened.rejected))
-        for alarm in _one_each(alarms) or monitor.scatter_alarms(orbits):
+            results.append((innovation_m, screened.sigma_m, screened.w, screened.rejected))
+
+        # The orbits' alarms come first, as they tell a terminal's fault from a clock's.
+        for alarm in _one_each(alarms) if alarms else monitor.scatter_alarms(orbits):
             monitor.answer_orbits(alarm, orbits, self.clocks, log)
             self._disturbed = True
+        if of_clocks and self.clocks:
+            for alarm in _one_each(of_clocks):
+                monitor.answer_clocks(alarm, self.clocks, log)
+            self._disturbed = True
         columns = results[0] if len(results) == 1 else map(np.concatenate, zip(*results, strict=True))
-        return Innovations(epoch, *columns), True
+        return Innovations(epoch, *columns)
 
-    def _measure_clocks(
-        self, ranges: Ranges, rows: Rows, clocks: ClockFilter, guard: Guard, log: Log
-    ) -> None:
-        alarms = []
+    def _tests(self, guard: Guard, tested: Tested, link_variances: Floats) -> list[Alarm]:
+        alarms = guard.record(tested, link_variances)
+        self._disturbed |= bool(tested.screened.rejections and guard.rejections.suspicion_m().any())
+        return alarms
+
+    def _measure_clocks(self, ranges: Ranges, rows: Rows, log: Log) -> list[Alarm]:
+        clocks, guard, alarms = self.clocks, self.monitor.clocks, []
+        assert clocks and guard
         for tested in clocks.tested(ranges, rows):
             if not tested:
                 log.add("clock-reopened", -1, "the clocks' covariance broke down")
-                self.clocks, self.monitor.clocks, self._disturbed = (
-                    clocks.started_over(),
-                    Guard(self._header, of_clocks=True),
-                    True,
-                )
-                return
-            alarms += guard.detector.record(tested, _NEVER_TAKEN_UP)
-            clocks.scores += guard.detector.latest_offsets[:, : self._satellites]
+                self.clocks, self.monitor.clocks = clocks.started_over(), Guard(self._header, of_clocks=True)
+                self._disturbed = True
+                return []
+            alarms += self._tests(guard, tested, _NEVER_TAKEN_UP)
             clocks.absorb(tested)
             if tested.screened.rejections:
                 alarms += self.monitor.answer_links(guard, tested, clocks, log)
-                self._disturbed |= bool(guard.detector.suspicion_m().any())
-        for alarm in _one_each(alarms):
-            self.monitor.answer_clocks(alarm, clocks, log)
-        self._disturbed |= bool(alarms) or bool(clocks.has_lone and self.monitor.unpaired(clocks).any())
+        self._disturbed |= bool(clocks.has_lone and self.monitor.unpaired(clocks).any())
+        return alarms
 
     def _keep(self, tested: Tested, first_lasting: int) -> None:
         """The filter is about to take in these ranges."""
@@ -172,8 +165,9 @@ class Kalman(Method):
         self.monitor.standing.bounds_m = BOUND * solution.sisa_m
         self.departure.restart(solution)
         if self.clocks:
-            horizontal_m = np.nan_to_num(solution.sigma_m[:, 1], nan=1e4, posinf=1e4)
-            self.clocks.speed_sigmas[: self._satellites] = horizontal_m / ORBIT_DRIFT_S
+            self.clocks.speed_sigmas[: self._satellites] = (
+                np.fmin(solution.sigma_m[:, 1], 1e4) / ORBIT_DRIFT_S
+            )
         return solution
 
     def departures_m(self) -> Floats:
@@ -181,6 +175,10 @@ class Kalman(Method):
 
     def is_disturbed(self) -> bool:
         return self._disturbed
+
+    def digested(self) -> list[Floats]:
+        """Whatever else differs between two replicas reaches these, or their messages' health, in time."""
+        return [array for _, of in self._guarded() for array in (of.table.state, of.table.lower.diagonal())]
 
     def tables(self) -> list[Parameters]:
         return [guard.constraint.weigh(of).constrained(of.table) for guard, of in self._guarded()]
@@ -194,7 +192,7 @@ class Kalman(Method):
 
 def _one_each(alarms: list[Alarm]) -> list[Alarm]:
     """The parts of a large epoch may raise an end's alarm again and again. Its largest stands for all."""
-    return alarms and list({each.end: each for each in sorted(alarms, key=lambda a: a.size_m)}.values())
+    return list({each.end: each for each in sorted(alarms, key=lambda a: a.size_m)}.values())
 
 
 @kernel

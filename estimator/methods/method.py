@@ -49,6 +49,10 @@ class Method(Stateful, ABC):
         """Whether the last `update` may have widened a SISA or raised a doubt."""
         return False
 
+    def digested(self) -> list[np.ndarray]:
+        """What replicas compare."""
+        return [np.asarray(value) for *_, value in self.stored()]
+
     def tables(self) -> list[Parameters]:
         """Copies of its parameters, as they go into a solution."""
         return []

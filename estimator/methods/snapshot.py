@@ -1,6 +1,5 @@
-"""An estimator's state as bytes, and its digest. `Stateful` says what the state is."""
+"""An estimator's state as bytes. `Stateful` says what the state is."""
 
-import hashlib
 from typing import Any
 
 import msgpack
@@ -12,7 +11,6 @@ from navcore.errors import RingnavError
 from navcore.measurement.header import RunHeader
 
 VERSION = 2
-_LARGEST_DIGESTED, _SAMPLES = 2048, 128  # bytes, and values
 
 
 def _run_key(header: RunHeader) -> list[Any]:
@@ -54,16 +52,3 @@ def unpack(header: RunHeader, packed: bytes, estimator: Stateful) -> None:
     except (ValueError, TypeError, KeyError, IndexError, msgpack.UnpackException) as error:
         raise RingnavError(f"the estimator state is damaged: {error}") from None
     vars(estimator).update(vars(restored))
-
-
-def digest(estimator: Stateful) -> str:
-    """Large arrays are sampled: a difference anywhere in a covariance reaches the estimate in one epoch."""
-    parts = []
-    for _, _, name, value in estimator.stored():
-        if not isinstance(value, np.ndarray):
-            parts.append(str(value).encode())
-        elif value.nbytes <= _LARGEST_DIGESTED or name == "state":
-            parts.append(value.tobytes())
-        else:
-            parts.append(value.ravel()[:: value.size // _SAMPLES | 1].tobytes())
-    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]

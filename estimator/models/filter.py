@@ -45,9 +45,9 @@ class Filter(Stateful):
     def add_terms(self, rows: Rows, ranges: Ranges) -> int:
         """Complete the rows. Returns the place of their first term that is `lasting`."""
         first = first_lasting = rows.terms
-        for term in self.terms:
+        for term in self.terms.that("review"):
             term.review(self.table)
-        for term in self.terms:
+        for term in self.terms.that("add_to"):
             term.add_to(rows, ranges, self.table)
             first_lasting = first_lasting if term.lasting else rows.terms
         _subtract(self.table.state, rows.tail_columns, rows.tail_partials, first, rows.count, rows.innovation)
@@ -72,11 +72,11 @@ class Filter(Stateful):
 
     def absorb(self, tested: Tested) -> None:
         self.table.update(tested.rows, tested.screened)
-        for term in self.terms:
+        for term in self.terms.that("learn"):
             term.learn(tested.rows, tested.ranges, tested.screened, self.table)
 
     def inflate(self, kind: Kind, end: int, sigma_m: float, walk: float = 0.0) -> None:
-        for term in self.terms:
+        for term in self.terms.that("inflate"):
             if kind in term.kinds:
                 term.inflate(self.table, kind, end, sigma_m, walk)
 

@@ -67,10 +67,10 @@ class Links(Term):
 
     @property
     def variances(self) -> Floats:
-        return self.classes[:, _VARIANCE].copy()
+        return self.classes[:, _VARIANCE]
 
     def sigma_m(self, link_class: int) -> float:
-        return math.sqrt(self.classes[link_class, _VARIANCE])
+        return math.sqrt(self.classes.item(link_class, _VARIANCE))
 
     def heard_since(self, time_ns: int) -> Flags:
         """Which satellite has had a range from which."""
@@ -82,34 +82,43 @@ class Links(Term):
         own[own == 0] = sigma_m**2
 
     def add_to(self, rows: Rows, ranges: Ranges, table: Parameters) -> None:
-        epoch, classes = ranges.epoch, (self._classes, self.classes)
-        ends = epoch.receiver, epoch.transmitter
-        wanted, variance = _recognise(
-            epoch.link, *ends, table.time_ns, *classes, self.latest, ranges.repeated
+        epoch, classes, count = ranges.epoch, (self._classes, self.classes), rows.count
+        ends, wanted, variance = (
+            (epoch.receiver, epoch.transmitter),
+            np.empty(count, np.int64),
+            np.empty(count),
         )
+        given = epoch.link, *ends, table.time_ns, self._interval_s
+        _recognise(*given, *classes, self.latest, (wanted, variance, ranges.repeated))
         columns, missing = table.use(LINK_BIAS, epoch.link)
         if missing:  # only then is the room needed
             ended = table.expired(LINK_BIAS)
             _learn_from_ended(ended, table.entries, table.models, table.state, table.lower, *classes)
             table.retire(ended)
-            np.maximum(columns, table.add(LINK_BIAS, wanted, ends, variance, _WALK), out=columns)
-        _finish(columns, ranges.high, variance, *classes, table.models, rows.variance)
-        rows.add(columns)
+            table.fill(columns, LINK_BIAS, wanted, ends, variance, _WALK)
+            if self.classes.item(ISL, _LIFE_S) > self._interval_s:
+                self._hurry(table)
+        place = rows.reserve(1)
+        _finish(
+            columns,
+            ranges.high,
+            variance,
+            *classes,
+            table.models,
+            (rows.variance, rows.tail_columns, rows.tail_partials),
+            place,
+        )
+
+    def _hurry(self, table: Parameters) -> None:
+        """With too many links open, all end sooner."""
+        if len(links := table.of_kind(LINK_BIAS)) > _MOST_LINKS_AN_END * len(self._ends):
+            table.models[links, LIFETIME_S] *= 0.9
+            self.classes[ISL, _LIFE_S] *= 0.9
 
     def learn(self, rows: Rows, ranges: Ranges, screened: Screened, table: Parameters) -> None:
-        if self.classes[ISL, _REPEATED] < _FEW_REPEATED:
+        if self.classes.item(ISL, _REPEATED) < _FEW_REPEATED:
             lone = (ranges.high < self._satellites) & ~ranges.repeated
             _learn_from_lone(screened.w[lone], screened.precision[lone], self.classes)
-
-    def review(self, table: Parameters) -> None:
-        kept, classes = math.exp(-self._interval_s / _LIFE_MEMORY_S), self.classes
-        classes[GSR, _LIFE_S] = max(kept * classes[GSR, _LIFE_S], 3 * self._interval_s)
-        classes[ISL, _LIFE_S] = life_s = kept * classes[ISL, _LIFE_S]
-        if life_s > self._interval_s:
-            links = table.of_kind(LINK_BIAS)
-            if len(links) > _MOST_LINKS_AN_END * len(self._ends):
-                table.models[links, LIFETIME_S] *= 0.9
-                self.classes[ISL, _LIFE_S] *= 0.9
 
     def inflate_link(self, table: Parameters, receiver: int, transmitter: int, sigma_m: float) -> None:
         """Let the bias of the link that these two ends have open be so far off."""
@@ -134,13 +143,16 @@ def _recognise(
     receiver: Ints,
     transmitter: Ints,
     time_ns: int,
+    interval_s: float,
     class_of: Ints,
     classes: Floats,
     latest: Ints,
-    repeated: Flags,
-) -> tuple[Ints, Floats]:
-    """The labels of the links that need a parameter, with −1 for the others, and each link's variance."""
-    wanted, variance = link.copy(), np.empty(len(link))
+    filled: tuple[Ints, Floats, Flags],
+) -> None:
+    """Fill in each link's label, or −1 if it needs no parameter, its variance, and whether it is repeated."""
+    (wanted, variance, repeated), kept = filled, math.exp(-interval_s / _LIFE_MEMORY_S)
+    classes[ISL, _LIFE_S] *= kept
+    classes[GSR, _LIFE_S] = max(kept * classes[GSR, _LIFE_S], 3 * interval_s)
     for k in range(len(link)):
         last, own = latest[receiver[k], transmitter[k]], classes[class_of[max(receiver[k], transmitter[k])]]
         silence_s = (time_ns - last[1]) / gst.SECOND
@@ -150,9 +162,7 @@ def _recognise(
         own[_REPEATED] += (again - own[_REPEATED]) / _RANGES_REMEMBERED
         last[0], last[1], variance[k] = link[k], time_ns, own[_VARIANCE]
         repeated[k] = again or own[_VARIANCE] == 0
-        if own[_VARIANCE] == 0 or (own[_REPEATED] < _FEW_REPEATED and not again):
-            wanted[k] = -1
-    return wanted, variance
+        wanted[k] = -1 if own[_VARIANCE] == 0 or (own[_REPEATED] < _FEW_REPEATED and not again) else link[k]
 
 
 @kernel
@@ -163,10 +173,13 @@ def _finish(
     class_of: Ints,
     classes: Floats,
     models: Floats,
-    noise: Floats,
+    filled: tuple[Floats, Ints, Floats],
+    place: int,
 ) -> None:
     """Give each link its lifetime. The bias of one that has no parameter is noise."""
+    noise, tail_columns, tail_partials = filled
     for k in range(len(columns)):
+        tail_columns[k, place], tail_partials[k, place] = columns[k], 1.0
         if columns[k] >= 0:
             models[columns[k], LIFETIME_S] = classes[class_of[high[k]], _LIFE_S]
         else:

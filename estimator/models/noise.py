@@ -24,20 +24,23 @@ class Noise(Term):
         super().__init__(header)
         self._classes = (np.arange(len(self._ends)) >= self._satellites) + self._laser.astype(np.int64)
         self._remembered = np.array([_RANGES_A_SATELLITE * self._satellites, _GROUND_RANGES, np.inf])
-        self.factors = np.ones(3)  # on the variance. The last is the lasers'
+        self.factors = np.ones(3)  # on the variance, as learnt. The last is the lasers'
+        self.applied = np.ones(3)
 
     def add_to(self, rows: Rows, ranges: Ranges, table: Parameters) -> None:
-        _add_noise(ranges.epoch.sigma_m, ranges.high, self._classes, self.factors, rows.variance)
+        _add_noise(ranges.epoch.sigma_m, ranges.high, self._classes, self.applied, rows.variance)
 
     def learn(self, rows: Rows, ranges: Ranges, screened: Screened, table: Parameters) -> None:
         tests = rows.variance, screened.w, screened.precision
-        _learn(ranges.high, ranges.repeated, *tests, self._classes, self._remembered, self.factors)
+        _learn(
+            ranges.high, ranges.repeated, *tests, self._classes, self._remembered, self.factors, self.applied
+        )
 
 
 @kernel
 def _add_noise(sigma_m: Floats, high: Ints, classes: Ints, factors: Floats, variance: Floats) -> None:
     for k in range(len(sigma_m)):
-        variance[k] += sigma_m[k] ** 2 * max(factors[classes[high[k]]] / _DEAD_BAND, 1.0)
+        variance[k] += sigma_m[k] ** 2 * factors[classes[high[k]]]
 
 
 @kernel
@@ -50,6 +53,7 @@ def _learn(
     classes: Ints,
     remembered: Floats,
     factors: Floats,
+    applied: Floats,
 ) -> None:
     """Each range counts by the share of its innovation that noise explains. A wrong one counts as 2 σ."""
     for k in range(len(high)):
@@ -59,3 +63,4 @@ def _learn(
                 share, square = 0.5, 4.0
             factor = factors[own] * math.exp(share * (square - 1) / remembered[own])
             factors[own] = min(max(factor, 1.0), _MOST_FACTOR)
+            applied[own] = max(factors[own] / _DEAD_BAND, 1.0)

@@ -80,11 +80,15 @@ class OrbitFilter(Filter):
     def time_tags(self) -> TimeTags:
         return vars(self.terms)["time_tags"]
 
+    @property
+    def noise_factors(self) -> Floats:
+        return vars(self.terms)["noise"].applied
+
     def predict(self, time_ns: int) -> None:
         self.motion.predict(self.table, time_ns)
 
     def corrected(self, epoch: Epoch, points: Floats) -> Epoch:
-        for term in self.terms:
+        for term in self.terms.that("corrected"):
             epoch = term.corrected(epoch, self.table, points)
         return epoch
 
@@ -116,7 +120,9 @@ class OrbitFilter(Filter):
     def biases(self, table: Parameters) -> list[Bias]:
         """`table` is this filter's own, with the stations constrained."""
         found = [
-            bias for term in sorted(self.terms, key=lambda t: t is self.links) for bias in term.biases(table)
+            bias
+            for term in sorted(self.terms.that("biases"), key=lambda t: t is self.links)
+            for bias in term.biases(table)
         ]
         if isinstance(pairs := vars(self.terms).get("pairs"), Pairs):
             scatters = _SCATTERS["uncalibrated"]

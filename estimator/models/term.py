@@ -78,10 +78,17 @@ class Terms(Stateful):
     """A filter's terms by name. Those that are not `lasting` come first."""
 
     def __init__(self, **terms: Term | None) -> None:
-        vars(self).update((name, term) for name, term in terms.items() if term)
+        present = {name: term for name, term in terms.items() if term}
+        self._names = {
+            hook: [name for name, term in present.items() if getattr(type(term), hook) is not plain]
+            for hook, plain in vars(Term).items()
+            if callable(plain)
+        }
+        vars(self).update(present)
 
-    def __iter__(self) -> Iterator[Term]:
-        return iter(vars(self).values())
+    def that(self, hook: str) -> Iterator[Term]:
+        """Those that override a method of `Term`."""
+        return map(vars(self).__getitem__, self._names[hook])
 
 
 def laser_ends(header: RunHeader) -> Flags:

@@ -25,6 +25,7 @@ from estimator.models.clocks.dual_links import (
     SIGMA,
     SOURCE,
     SUM,
+    TIME,
     TRANSMITTER,
     TWO_WAY,
     WAITING,
@@ -34,7 +35,6 @@ from estimator.models.delay_changes import DelayChanges
 from estimator.models.filter import Filter
 from estimator.models.links import Links, Scatter
 from estimator.models.motion import NEVER, first_guess
-from estimator.models.noise import Noise
 from estimator.models.term import ALL_STATIONS, OFFSET, SIDES, SIGNATURE, Ranges, Terms
 from navcore import gst
 from navcore.constants import Floats, Ints
@@ -60,7 +60,6 @@ class ClockFilter(Filter):
         self.time_scale = TimeScale(header, self.table)
         self.terms = Terms(
             links=Links(header, Scatter(_LINK_SIGMA_M, 0.003, 200), Scatter(_LINK_SIGMA_M, _LINK_SIGMA_M)),
-            noise=Noise(header),
             differences=DelayDifferences(header, self.table),
             stations=stations.Stations(header, stations.CLOCK),
             delay_changes=DelayChanges(header),
@@ -70,7 +69,7 @@ class ClockFilter(Filter):
         self.names = np.full((2, ends, ends), -1)
         self.waiting_tags, self.waiting_values = np.zeros((4, 0), np.int64), np.zeros((2, 0))
         self.paired_ns, self.lone = np.full(ends, NEVER), np.zeros(ends, np.int64)  # lone ranges since then
-        self.scores, self.lessons = np.zeros((2, self._count)), 0
+        self.lessons = 0
 
     @property
     def has_lone(self) -> bool:
@@ -85,21 +84,25 @@ class ClockFilter(Filter):
             fresh.time_scale.inflate(fresh.table, satellite, np.inf, np.inf)
         return fresh
 
-    def predict(self, time_ns: int) -> None:
+    def predict(self, time_ns: int, scores: Floats) -> None:
+        """`scores` are each end's sum of weighted innovations, and its variance. They are reset when used."""
         if time_ns // _LESSON_NS > self.table.time_ns // _LESSON_NS:
-            self._learn_noise()
+            self._learn_noise(scores)
         self.time_scale.predict(self.table, time_ns)
 
-    def _learn_noise(self) -> None:
+    def _learn_noise(self, scores: Floats) -> None:
         """Each clock's innovations of 5 minutes sum up as their variances say, if its noise is right."""
-        (sums, information), self.lessons = self.scores, self.lessons + 1
+        (sums, information), self.lessons = scores[:, : self._count], self.lessons + 1
         excess = (np.minimum(sums**2 / (information + 1e-12), 9.0) - 1) * (information > 0)
         rate = max(_FASTEST_LEARNING / (1 + self.lessons / 12), _SLOWEST_LEARNING)
         self.time_scale.scale_noise(self.table, np.exp(rate * excess))
-        self.scores[:] = 0.0
+        scores[:] = 0.0
 
-    def linearise(self, epoch: Epoch, points: Floats) -> tuple[Ranges, Rows, Epoch]:
-        """Half the difference of each pair with its row of H, and the epoch's ranges with no clocks."""
+    def linearise(self, epoch: Epoch, points: Floats, noise_factors: Floats) -> tuple[Ranges, Rows, Epoch]:
+        """Half the difference of each pair with its row of H, and the epoch's ranges with no clocks.
+
+        `noise_factors` are on the variance of the noise, between satellites and to the ground.
+        """
         tags = np.array([epoch.received_ns, epoch.receiver, epoch.transmitter, epoch.link])
         values = np.array([epoch.range_m, epoch.sigma_m])
         two_way = np.zeros(len(epoch), dtype=bool) if epoch.two_way is None else epoch.two_way
@@ -116,17 +119,25 @@ class ClockFilter(Filter):
         pairs, parts, paired = dual_links.combine(
             tags, values, compared, twins, epoch.sequence, self.names, self.speed_sigmas
         )
-        self.time_scale.adopt(self.table, pairs[:, :paired], parts)
+        if self.time_scale.has_unknowns():
+            self.time_scale.adopt(self.table, pairs[:, :paired], parts)
 
-        count = pairs.shape[1]
+        count, high = pairs.shape[1], pairs[TRANSMITTER]
         rows = self._rows = self._rows.emptied(count)
         rows.reserve(4)
         filled = rows.tail_columns, rows.tail_partials, rows.innovation, rows.variance
-        signatures = _clock_rows(pairs, parts, self.table.state, self._count, *filled)
+        signatures = _clock_rows(pairs, parts, self.table.state, self._count, noise_factors, *filled)
         halves = Epoch(
-            epoch.sequence, epoch.time_ns, *pairs[:LINK], parts[DIFFERENCE], parts[NOISE], pairs[LINK]
+            epoch.sequence,
+            epoch.time_ns,
+            pairs[TIME],
+            pairs[RECEIVER],
+            high,
+            parts[DIFFERENCE],
+            parts[NOISE],
+            pairs[LINK],
         )
-        ranges = Ranges(halves, points, signatures, pairs[TRANSMITTER], np.empty(count, np.bool_))
+        ranges = Ranges(halves, points, signatures, high, np.empty(count, np.bool_))
         self.add_terms(rows, ranges)
         _note_pairs(pairs, paired, epoch.time_ns, self.paired_ns, self.lone)
         free_tags, free_values = _half_sums(
@@ -164,6 +175,7 @@ def _clock_rows(
     parts: Floats,
     state: Floats,
     count: int,
+    noise_factors: Floats,
     columns: Ints,
     partials: Floats,
     innovation: Floats,
@@ -172,7 +184,8 @@ def _clock_rows(
     """The low end's clock less the high end's. Returns the signatures."""
     signatures = np.zeros((pairs.shape[1], SIDES, SIGNATURE))
     for k in range(pairs.shape[1]):
-        innovation[k], variance[k] = parts[DIFFERENCE, k], FLOOR_M**2
+        factor = noise_factors[int(pairs[TRANSMITTER, k] >= count)]
+        innovation[k], variance[k] = parts[DIFFERENCE, k], FLOOR_M**2 + factor * parts[NOISE, k] ** 2
         for side, sign, dt_s in ((0, 1.0, parts[LOW_S, k]), (1, -1.0, parts[HIGH_S, k])):
             end, signatures[k, side, OFFSET] = pairs[RECEIVER + side, k], sign
             if end < count:

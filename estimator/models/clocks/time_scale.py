@@ -58,7 +58,7 @@ class TimeScale(Stateful):
         )
 
     def predict(self, table: Parameters, time_ns: int) -> None:
-        if self.common[1, 1]:
+        if self.common.item(3):
             step = np.array([[1.0, (time_ns - table.time_ns) / gst.SECOND], [0.0, 1.0]])
             self.common = step @ self.common @ step.T
         is_new_hour = time_ns // gst.HOUR > table.time_ns // gst.HOUR
@@ -91,6 +91,9 @@ class TimeScale(Stateful):
 
     def inflate_common(self, phase_m: float, frequency_m_s: float) -> None:
         self.common += np.diag([phase_m if phase_m < WIDE_M else ANY_TIME_M, frequency_m_s]) ** 2
+
+    def has_unknowns(self) -> bool:
+        return bool(self.common.item(0) or np.count_nonzero(self.unknown))
 
     def adopt(self, table: Parameters, tags: Ints, parts: Floats) -> None:
         """Set what is unknown from these pairs. If one is to the ground, take the common variance back."""
