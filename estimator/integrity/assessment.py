@@ -100,14 +100,14 @@ def solution(
         of_clocks = clock_solution(header, *clocks, monitor.clocks.rejections.variance_factor)
         radial += of_clocks.sigma_m**2
         # With the common time off, a receiver looks for the satellite at the wrong moment.
-        horizontal += (of_clocks.time_sigma_m * _SPEED_OVER_LIGHT) ** 2
+        horizontal += ((of_clocks.time_sigma_m or 0.0) * _SPEED_OVER_LIGHT) ** 2
     apart_m = np.abs(offsets_m[..., 0]) + LIMB_SINE * np.hypot(offsets_m[..., 1], offsets_m[..., 2])
     sisas_m = least_sigma(mixture.weights, apart_m, sisa_m(np.sqrt(radial), np.sqrt(horizontal)))
     served = 3 * sisas_m <= header.settings.health_limit_m
     if of_clocks:
         shared_m = _shared_radial_m(table, mixture, forecast.rows, served if served.any() else ~served)
         of_clocks = replace(
-            of_clocks, time_sigma_m=math.hypot(of_clocks.time_sigma_m, factor**0.5 * shared_m)
+            of_clocks, time_sigma_m=math.hypot(of_clocks.time_sigma_m or 0.0, factor**0.5 * shared_m)
         )
     state = mixture.state(table)
     return Solution(

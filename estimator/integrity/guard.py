@@ -87,7 +87,7 @@ class Standing(Stateful):
         """Unless the fault is too small to have broken its message's promise."""
         if sigma_m > self.bounds_m[satellite]:
             # A clock has two parameters to find again, and an orbit many.
-            needed = SETTLING_RANGES // 2 if reason == BY_CLOCK else SETTLING_RANGES
+            needed = 2 * SETTLING_RANGES // 3 if reason == BY_CLOCK else SETTLING_RANGES
             if not self.is_excluded(satellite):
                 self.reasons[satellite] = reason
             self.settling[satellite] = max(self.settling[satellite], needed)

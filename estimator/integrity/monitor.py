@@ -22,7 +22,16 @@ from estimator.integrity.alarms import (
     Alarm,
 )
 from estimator.integrity.findings import Findings, Log
-from estimator.integrity.guard import BY_CLOCK, BY_ORBIT, EXCLUDED, WIDEST_M, Guard, Standing, inflated_m
+from estimator.integrity.guard import (
+    BY_CLOCK,
+    BY_ORBIT,
+    EXCLUDED,
+    MARGIN,
+    WIDEST_M,
+    Guard,
+    Standing,
+    inflated_m,
+)
 from estimator.integrity.hypotheses import CLOCK, LINK, ORBIT, TERMINAL, TIME, Owner
 from estimator.integrity.terminals import Terminals, difference_column
 from estimator.integrity.time_tags import Tags
@@ -126,12 +135,13 @@ class Monitor(Stateful):
                     log, ORBIT, alarm.end, alarm.size_m, f"{text} excluded: is its name right?", True
                 )
             self.standing.suspend(alarm.end, math.inf, EXCLUDED)
+            self.terminals.untold_m[alarm.end] = math.inf
         else:
             self._answer_satellite(alarm, gap_s, orbits, clocks, log)
             # So many faults at once have one cause.
             alarmed = self.orbits.lately(log.time_ns)[: self._count]
             if not self.doubts_terminals and np.count_nonzero(alarmed) > max(self._count / 4, 3):
-                size_m = float(np.median(self.terminals.untold_m[alarmed]))
+                size_m = float(np.median(np.minimum(self.terminals.untold_m[alarmed], WIDEST_M)))
                 self.answer_orbits(Alarm(TERMINALS, size_m), orbits, clocks, log)
 
     def _is_nonsense(self, alarm: Alarm, orbits: OrbitFilter, log: Log) -> bool:
@@ -235,15 +245,20 @@ class Monitor(Stateful):
             return
         # A delay moves the half sum as much as the half difference, and a clock does not.
         sigma_m, lately = inflated_m(size_m), self.orbits.lately(log.time_ns)
-        of_delay = lately[: self._count] | (self.orbits.rejections.suspicion_m() > 0)
+        coming_m = (
+            size_m * max(self._header.settings.message_interval_s / alarm.span_s, 1.0) * (1 + alarm.gross)
+        )
+        sums_m = np.maximum(
+            np.where(lately[: self._count], self.terminals.untold_m, 0.0),
+            self.orbits.rejections.suspicion_m(),
+        )
+        of_delay = sums_m > size_m / MARGIN
         for each in range(self._count) if k == CONSTELLATION else (k,):
             if not of_delay[each]:
                 clocks.time_scale.inflate(clocks.table, each, sigma_m, sigma_m / alarm.span_s)
             elif sigma_m < WIDEST_M:
                 clocks.inflate(DELAY_CHANGE, each, sigma_m, guard.walks[each])
-            self.standing.suspend(
-                each, sigma_m if alarm.gross else size_m, BY_ORBIT if of_delay[each] else BY_CLOCK
-            )
+            self.standing.suspend(each, coming_m, BY_ORBIT if of_delay[each] else BY_CLOCK)
         if k == CONSTELLATION:
             log.add("clock-reopened", k, f"the ranges contradict many clocks by {size_m:.2f} m")
         elif not of_delay[k]:

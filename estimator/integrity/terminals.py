@@ -4,6 +4,8 @@ A change of one delay moves half the sum of a dual link as much as half the diff
 from the orbit in time. The second looks exactly like the clock, and only their coming together tells it.
 """
 
+import math
+
 import numpy as np
 
 from estimator.filtering.parameters import END
@@ -56,10 +58,10 @@ class Terminals(Stateful):
             if abs(changes_m[k]) > max(5 * sigmas_m[k], least_m):
                 text = f"{name}'s terminal delays seem to have moved by {changes_m[k]:.2f} m"
                 findings.tell(log, TERMINAL, k, changes_m[k], text)
-            elif is_settled and size_m > least_m:
+            elif is_settled and least_m < size_m < math.inf:  # one that was excluded has been told of
                 text = f"{name} seems to have left its predicted orbit: its ranges were {size_m:.2f} m off"
                 findings.tell(log, ORBIT, k, size_m, text, anew=True)
-            self.untold_m[k] *= not is_settled
+            self.untold_m[k] = 0.0 if is_settled else size_m
 
     def give_to_clocks(
         self, orbits: Filter, clocks: Filter, quiet: Flags, findings: Findings, log: Log

@@ -13,7 +13,6 @@ import numpy as np
 from estimator.filtering.covariance import products
 from estimator.integrity.alarms import SETTLING_RANGES
 from estimator.integrity.findings import Log
-from estimator.integrity.lasting import Mixture
 from estimator.integrity.solution import LIMB_SINE, Solution, sisa_m
 from estimator.methods.elements import positions, roughness, with_toe_moved
 from estimator.methods.gauss_newton import COMMON, GaussNewton, NoFit, Ranges
@@ -96,11 +95,7 @@ class Batch(Kalman):
         # them fixed, so one that is far from that solution could move the whole constellation.
         moved_m = products((state - table.state)[None], *tested.rows.sparse, rows.count)[:, 0]
         unchecked = epoch.sigma_m**2 + ((rows.innovation - moved_m) ** 2 / _UNCHECKED_M) ** 2
-        # An error of a lasting bias stays the same over many ranges, which matters once it passes a link's.
-        lasting = constraint.spread(table, rows)
-        sigma_m = np.sqrt(
-            np.where(grounded, unchecked, rows.variance) + lasting + lasting**2 / LINK_SIGMA_M**2
-        )
+        sigma_m = np.sqrt(np.where(grounded, unchecked, rows.variance) + constraint.spread(table, rows))
         tags = np.array([epoch.received_ns, epoch.receiver, epoch.transmitter, epoch.link])
         self.new_tags = np.concatenate([self.new_tags, tags.compress(kept, axis=1)], axis=1)
         self.new_values = np.concatenate(
@@ -122,12 +117,15 @@ class Batch(Kalman):
         innovations = super().update(epoch, log)
         # An orbit that has changed is no longer that of its earlier ranges.
         if self._disturbed and len(changed := np.flatnonzero(self.monitor.moved(epoch.time_ns))):
-            self._drop(lambda tags: np.isin(tags[_RECEIVER:_LINK], changed).any(axis=0))
+            self._drop(lambda tags: np.isin(tags[_RECEIVER], changed) | np.isin(tags[_TRANSMITTER], changed))
         return innovations
 
     def go_on_air(self, log: Log) -> Solution:
         self._drop(lambda tags: tags[_TIME] < log.time_ns - self._header.settings.window_s * gst.SECOND)
-        return super().go_on_air(log)
+        return self._fitted(super().go_on_air(log))
+
+    def solution(self) -> Solution:
+        return self._fitted(super().solution())
 
     def digested(self) -> list[Floats]:
         return [*super().digested(), self.values.sum(axis=1)]
@@ -136,8 +134,8 @@ class Batch(Kalman):
         super().perturb(satellite, metres)
         self.values[0, (self.tags[_RECEIVER:_LINK] == satellite).any(axis=0)] += metres
 
-    def _solution(self, mixtures: list[Mixture]) -> Solution:
-        filtered, time_ns = super()._solution(mixtures), self.orbits.table.time_ns
+    def _fitted(self, filtered: Solution) -> Solution:
+        time_ns = self.orbits.table.time_ns
         interval_s, (tags, values) = self._header.settings.message_interval_s, self._window()
         # A toe in the middle of the ranges keeps the normal matrix as well conditioned as it can be.
         toe_ns = (time_ns + int(tags[_TIME].min(initial=time_ns))) // 2
@@ -145,7 +143,8 @@ class Batch(Kalman):
         guess = filtered.elements(list(range(self._satellites)), -now_s)
         model_error_m = np.sqrt(_FRESH_ERROR_M**2 + (_AGED_ERROR_M * age * age * age) ** 2)
         sigma_m = _with_model_error(values[1], model_error_m, tags, guess)
-        ranges = Ranges((tags[_TIME] - toe_ns) / gst.SECOND, *tags[_RECEIVER:], values[0], sigma_m)
+        received_ns, receiver, transmitter, link = tags
+        ranges = Ranges((received_ns - toe_ns) / gst.SECOND, receiver, transmitter, link, values[0], sigma_m)
         unknowns = np.append(guess, np.zeros(COMMON))
         self._solver.link_variance = max(self.orbits.links.sigma_m(GSR), LINK_SIGMA_M) ** 2
         try:
@@ -168,7 +167,8 @@ class Batch(Kalman):
         if clocks := filtered.clocks:
             shared_m = float(np.sqrt(np.mean(radial_m**2))) / 2
             filtered = replace(
-                filtered, clocks=replace(clocks, time_sigma_m=math.hypot(clocks.time_sigma_m, shared_m))
+                filtered,
+                clocks=replace(clocks, time_sigma_m=math.hypot(clocks.time_sigma_m or 0.0, shared_m)),
             )
         shortcomings = _shortcomings(ranges, slice(None), variances, _DAMPING_M)
         return replace(

@@ -177,8 +177,9 @@ class Estimator(Stateful):
 
     def innovations(self) -> dict[str, Any]:
         """Columns with a row for each range of the last epoch. The ends are indices into `header.ends`."""
-        none = Epoch(0, 0, *np.zeros((3, 0), np.int64), *np.zeros((2, 0)), np.zeros(0, np.int64))
-        empty = Innovations(none, none.range_m, none.range_m, none.range_m, np.zeros(0, dtype=bool))
+        no_ints, no_floats = np.zeros(0, np.int64), np.zeros(0)
+        none = Epoch(0, 0, no_ints, no_ints, no_ints, no_floats, no_floats, no_ints)
+        empty = Innovations(none, no_floats, no_floats, no_floats, np.zeros(0, dtype=bool))
         ranges, innovation_m, sigma_m, _, rejected = self._innovations or empty
         ends = {
             "received_ns": ranges.received_ns,
@@ -199,7 +200,7 @@ class Estimator(Stateful):
         return keys, np.concatenate([np.zeros(0), *values]), np.sqrt(np.abs(variances))
 
     def _parameters(self) -> tuple[list[tuple[str, str]], list[Floats], list[Floats]]:
-        keys, values, blocks = [], [], []
+        keys, values, blocks = [], list[Floats](), []
         for table in self.method.tables():
             named = table.keys(self._ends)
             columns, of_clocks = np.array(list(named), np.int64), bool(values)

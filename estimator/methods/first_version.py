@@ -16,6 +16,7 @@ from estimator.integrity.findings import Log
 from estimator.methods.elements import with_toe_moved
 from estimator.models import terminals
 from estimator.models.clocks.delay_differences import DIFFERENCE, GROUND_DIFFERENCE
+from estimator.models.clocks.dual_links import as_columns
 from estimator.models.clocks.filter import ClockFilter
 from estimator.models.common_biases import COMMON_BIAS
 from estimator.models.links import GSR, ISL
@@ -161,7 +162,5 @@ def _run_over_window(header: RunHeader, old: Arrays, method: Any, time_ns: int) 
     for at_ns in range(first_ns, time_ns + 1, header.interval_ns):
         sequence = (at_ns - header.start_ns) // header.interval_ns
         own_tags, own_values = (each.compress(sequences == sequence, axis=1) for each in (tags, values))
-        method.update(
-            Epoch(sequence, at_ns, *own_tags[:3], *own_values, own_tags[3]), Log(header.ends, at_ns)
-        )
+        method.update(Epoch(sequence, at_ns, *as_columns(own_tags, own_values)), Log(header.ends, at_ns))
     method.clocks = clocks

@@ -78,7 +78,8 @@ class Kalman(Method):
         orbits, clocks, monitor, guard = self.orbits, self.clocks, self.monitor, self.monitor.orbits
         halves, alarms, of_clocks, results = None, [], [], []
         if clocks:
-            *halves, epoch = clocks.linearise(epoch, points, orbits.noise_factors)
+            ranges, rows, epoch = clocks.linearise(epoch, points, orbits.noise_factors)
+            halves = ranges, rows
         if not len(epoch):
             return None
         ranges, rows, first_lasting = orbits.linearise(epoch, points)
@@ -95,7 +96,7 @@ class Kalman(Method):
                 return Innovations(own, innovation_m, screened.sigma_m, screened.w, np.ones(len(own), bool))
             alarms += self._tests(guard, tested, orbits.links.variances)
             if halves:  # only now, as shifted tags show in the half sums
-                of_clocks, halves = self._measure_clocks(halves[0], halves[1], log), None
+                of_clocks, halves = self._measure_clocks(*halves, log), None
             self._keep(tested, first_lasting)
             orbits.absorb(tested)
             if _count_passed(own.receiver, own.transmitter, screened.rejected, monitor.standing.settling):

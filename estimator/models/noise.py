@@ -22,7 +22,7 @@ class Noise(Term):
 
     def __init__(self, header: RunHeader) -> None:
         super().__init__(header)
-        self._classes = (np.arange(len(self._ends)) >= self._satellites) + self._laser.astype(np.int64)
+        self._classes = np.where(self._laser, 2, np.arange(len(self._ends)) >= self._satellites)
         self._remembered = np.array([_RANGES_A_SATELLITE * self._satellites, _GROUND_RANGES, np.inf])
         self.factors = np.ones(3)  # on the variance, as learnt. The last is the lasers'
         self.applied = np.ones(3)

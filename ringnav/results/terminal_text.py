@@ -80,7 +80,7 @@ def _scored(score: _Entry, rows: Sequence[tuple[str, _Entry]]) -> list[str]:
         lines += user_lines(score)
     if score.get("time_offset_m") is not None:
         lines.append(time_offset_text(score))
-    if score.get("misleading") is not None:
+    if score.get("worst_ratio") is not None:
         lines += [integrity_text(score["integrity"]), *_fault_lines(score["integrity"]["faults"])]
     return lines + unscored_lines(score)
 

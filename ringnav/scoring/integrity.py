@@ -62,6 +62,7 @@ class Integrity:
         """Each time at which a satellite that had a usable message no longer had one."""
         self.stanford = np.zeros((len(STANFORD_EDGES_M) - 1,) * 2, np.int64)
         """The moments in each cell, by SISA and then by the worst user's error."""
+        self._had_truth = self._had_usable = False
         self._open: dict[int, Exceedance] = {}
         self._usable = np.zeros(len(satellites), bool)
         # The last message of each satellite that was counted, as it may stay in use in the next piece.
@@ -82,6 +83,8 @@ class Integrity:
         self.first_ns = int(times_ns[0]) if self.first_ns is None else self.first_ns
         self.last_ns = int(times_ns[-1])
         self._add_losses(errors)
+        self._had_truth |= bool(errors.has_truth.any())
+        self._had_usable |= bool((errors.message >= 0).any())
         if not (promised := errors.sisa_m > 0).any():  # a SISA of zero promises nothing
             return
         messages = errors.by_message
@@ -118,8 +121,9 @@ class Integrity:
         own.misleading += _count_new(numbers[overdue], self._misleading, column)
 
     def headline(self) -> dict[str, Any]:
-        """Where no healthy message promised an accuracy, nothing was judged, and each is None."""
-        values = self.misleading if self.healthy_messages else None, self.worst_m, self.worst_ratio
+        """None stands for what could not be judged. With no healthy message at all, none has misled."""
+        is_counted = self.healthy_messages or (self._had_truth and not self._had_usable)
+        values = self.misleading if is_counted else None, self.worst_m, self.worst_ratio
         return dict(zip(HEADLINE, values, strict=True))
 
     def entries(self) -> dict[str, Any]:

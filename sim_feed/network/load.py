@@ -20,7 +20,7 @@ class Load:
     def add(self, contacts: Contacts, needed_bits: float, sent_bits: int) -> None:
         """`needed_bits` would bring the epoch's batches to every satellite."""
         lengths_s = (contacts.end_ns - contacts.start_ns) / gst.SECOND
-        self._sums += needed_bits, sent_bits, lengths_s @ contacts.rate_bps, lengths_s.sum()
+        self._sums += np.array([needed_bits, sent_bits, lengths_s @ contacts.rate_bps, lengths_s.sum()])
         self._epochs += 1
         if self._epochs % self._window_epochs or self._overloaded >= _WINDOWS:
             return

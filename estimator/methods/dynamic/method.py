@@ -137,7 +137,8 @@ class Dynamic(Motion):
         rows.reserve(3)
         links = dt_s, epoch.receiver, epoch.transmitter, self._light_time, self._points
         filled = rows.innovation, rows.partials, rows.tail_columns, rows.tail_partials
-        kernels.model_ranges(*self._parts(table.state, epoch.time_ns), *links, filled)
+        states, orientation, sky, place_s = self._parts(table.state, epoch.time_ns)
+        kernels.model_ranges(states, orientation, sky, place_s, *links, filled)
 
     def _span_s(self) -> float:
         return max(_LEAST_SPAN_S, float(self._header.settings.message_interval_s))
@@ -155,7 +156,7 @@ class Dynamic(Motion):
         return Forecast(rows, coming, self._span_s(), celestial, priors.STEADY_TURN_M * days_alone * has_eop)
 
     def elements(self, state: Floats, time_ns: int) -> Elements:
-        blocks, *sky = self._parts(state, time_ns)
+        blocks, orientation, sky, place_s = self._parts(state, time_ns)
         return lambda satellites, dt_s: kernels.fit_prediction(
-            blocks[satellites], *sky, self._span_s(), float(dt_s)
+            blocks[satellites], orientation, sky, place_s, self._span_s(), float(dt_s)
         )

@@ -34,6 +34,11 @@ _MOST_RANGES = 2**24  # of an epoch
 _LAG_S = 0.25  # an orbit's velocity error acts for this long, through the light time and relativity
 
 
+def as_columns(tags: Ints, values: Floats) -> tuple[Ints, Ints, Ints, Floats, Floats, Ints]:
+    """In the order in which an `Epoch` takes them."""
+    return tags[TIME], tags[RECEIVER], tags[TRANSMITTER], values[RANGE], values[SIGMA], tags[LINK]
+
+
 @kernel
 def find_twins(tags: Ints, two_way: Flags, time_ns: int, twins: Ints) -> int:
     """Give each range the nearest twin that is still free. Returns how many are `WAITING`."""

@@ -29,6 +29,7 @@ from estimator.models.clocks.dual_links import (
     TRANSMITTER,
     TWO_WAY,
     WAITING,
+    as_columns,
 )
 from estimator.models.clocks.time_scale import TimeScale
 from estimator.models.delay_changes import DelayChanges
@@ -154,9 +155,7 @@ class ClockFilter(Filter):
             free_tags = np.hstack([free_tags, tags.compress(twins == TWO_WAY, axis=1)])
             free_two_way = np.arange(free_tags.shape[1]) >= free_values.shape[1]
             free_values = np.hstack([free_values, values.compress(twins == TWO_WAY, axis=1)])
-        free = Epoch(
-            epoch.sequence, epoch.time_ns, *free_tags[:LINK], *free_values, free_tags[LINK], free_two_way
-        )
+        free = Epoch(epoch.sequence, epoch.time_ns, *as_columns(free_tags, free_values), free_two_way)
         return ranges, rows, free
 
     def _correct_lone(self, rows: Rows, paired: int, tags: Ints, values: Floats) -> np.ndarray:

@@ -220,7 +220,7 @@ def _findings(results: Results) -> Iterator[tuple[str, str]]:
     summary = results.summary
     if not summary["complete"]:
         yield "warn", f"The run was stopped early, after {summary['epochs']} epochs."
-    if summary.get("misleading") is not None:
+    if summary.get("worst_ratio") is not None:
         yield "bad" if summary["misleading"] else "good", f"{integrity_text(summary['integrity'])}."
     yield from (("warn", f"{text}.") for text in finding_lines(summary))
     if model_error := summary.get("misfit"):

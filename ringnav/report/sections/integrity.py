@@ -28,7 +28,7 @@ def integrity(results: Results) -> list[Html]:
 
 def _tiles(figures: Entry) -> Html:
     counts = (f"{figures['alerts']:,}", "alerts"), (f"{len(figures['findings']):,}", "findings")
-    if figures["misleading"] is None:
+    if figures["worst_ratio"] is None:
         return tiles(*counts)
     return tiles(
         (f"{figures['misleading']:,}", f"misleading, of {figures['healthy_messages']:,} healthy messages"),

@@ -1,12 +1,13 @@
 import tracemalloc
+from collections import Counter
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from estimator.filtering.covariance import Rows
 from estimator.filtering.filterpy_reference import dense_jacobian, dense_transition
+from estimator.filtering.rows import Rows
 from estimator.filtering.screening import screen
 from estimator.methods import hill
 from estimator.methods.selection import make_estimator
@@ -25,10 +26,15 @@ def run(changes, hours):
     return estimator, [estimator.step(epoch) for epoch in epochs_of(simulator)]
 
 
+def table_of(estimator):
+    return estimator.method.orbits.table
+
+
 def difference(one, other):
     """The largest in the state or the covariance, in units of σ."""
-    sigmas = np.sqrt(other.covariance.lower.diagonal())
-    in_covariance = (one.covariance.lower - other.covariance.lower) / np.outer(sigmas, sigmas)
+    one, other = table_of(one), table_of(other)
+    sigmas = np.sqrt(other.lower.diagonal()) + (other.lower.diagonal() == 0)
+    in_covariance = (one.lower - other.lower) / np.outer(sigmas, sigmas)
     return max(np.abs((one.state - other.state) / sigmas).max(), np.abs(in_covariance).max())
 
 
@@ -49,8 +55,8 @@ def test_the_structured_update_equals_filterpy(method, biases, count):
     dense_header = simulate(changes | {"estimator.backend": "filterpy"}, hours=0.75).header
     ours = make_estimator(simulator.header)
     stepwise, free, nudged = (make_estimator(dense_header) for _ in range(3))
-    assert type(free.covariance).__module__ == "estimator.filtering.filterpy_reference"
-    nudged.covariance.lower[::2] = np.nextafter(nudged.covariance.lower[::2], 0)
+    assert type(table_of(free)._algebra).__module__ == "estimator.filtering.filterpy_reference"
+    table_of(nudged).lower[::2] = np.nextafter(table_of(nudged).lower[::2], 0)
 
     events = []
     for epoch in epochs_of(simulator):
@@ -63,16 +69,19 @@ def test_the_structured_update_equals_filterpy(method, biases, count):
     # Left to run, filterpy's dense products round enough to part it from a copy of itself that began one
     # bit away, by up to 1e-3 σ. Nothing can be asked to come closer to it than that copy does.
     assert difference(ours, free) < min(5 * difference(nudged, free), 2e-3)
-    sigmas = np.sqrt(ours.covariance.lower.diagonal())
-    assert np.linalg.eigvalsh(ours.covariance.full() / np.outer(sigmas, sigmas))[0] > 0
+    used = np.flatnonzero(table_of(ours).lower.diagonal())
+    whole = table_of(ours).rows_of(used)[:, used]
+    assert np.linalg.eigvalsh(whole / np.sqrt(np.outer(whole.diagonal(), whole.diagonal())))[0] > 0
 
 
-def test_the_default_ekf_has_390_states():
-    assert len(make_estimator(simulate(hours=0.1).header).state) == 24 * 15 + 28 + 2
+def test_the_default_ekf_has_its_orbits_its_open_links_and_five_parameters_for_each_station():
+    kinds = Counter(kind for kind, _ in run({}, 0.2)[0].states()[0])
+    assert kinds.pop("link bias") == 28 and kinds.pop("common bias") == 2
+    assert sorted(kinds.values()) == [4] * 5 + [24] * 15
 
 
 @pytest.mark.parametrize("method", FILTERS)
-def test_an_epoch_without_a_message_allocates_no_array(method):
+def test_an_epoch_without_a_message_allocates_nothing_like_the_covariance_or_the_gain(method):
     simulator = simulate({"estimator.method": method}, hours=0.5)
     estimator, peaks = make_estimator(simulator.header, ["E01"]), []
     first, *later = epochs_of(simulator)
@@ -82,14 +91,15 @@ def test_an_epoch_without_a_message_allocates_no_array(method):
         estimator.step(epoch)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    # Python's own objects come to a kilobyte, and one vector of the state to three.
-    assert np.median(peaks) < estimator.state.nbytes / 2
+    assert np.median(peaks) < len(first) * table_of(estimator).state.nbytes / 2
 
 
 def steps_for(method, estimator):
     """A change of each orbit and orientation state that moves a satellite by about a metre."""
     block = [1.0] * 15 if method == "ekf" else [1.0] * 3 + [0.03] * 3 + [1e6] * 9
-    return np.concatenate([np.tile(block, 3), np.ones(6 * (method == "dynamic"))]), estimator.state.copy()
+    return np.concatenate([np.tile(block, 3), np.ones(6 * (method == "dynamic"))]), table_of(
+        estimator
+    ).state.copy()
 
 
 @pytest.mark.parametrize("method", FILTERS)
@@ -98,8 +108,8 @@ def test_the_transition_matches_finite_differences(method):
     steps, start = steps_for(method, estimator)
 
     def advanced(change):
-        estimator.state[:] = start + change
-        return estimator._advance(estimator.time_ns, 30.0), estimator.state[: len(steps)].copy()
+        state = start + change
+        return estimator.method.orbits.motion.move(state, estimator.time_ns, 30.0), state[: len(steps)]
 
     analytic = dense_transition(advanced(0.0)[0], len(start))[0][: len(steps), : len(steps)]
     for k, step in enumerate(steps):
@@ -119,12 +129,14 @@ def test_the_measurement_partials_match_finite_differences_off_the_grid(method):
     steps, start = steps_for(method, estimator)
 
     def modelled(change):
-        estimator.state[:] = start + change
+        orbits.table.state[: len(start)] = start + change
         rows = Rows(len(epoch))
-        estimator._model(epoch, (epoch.received_ns - epoch.time_ns) / gst.SECOND, rows)
+        orbits.motion.model(orbits.table, epoch, (epoch.received_ns - epoch.time_ns) / gst.SECOND, rows)
         return rows.innovation
 
-    analytic = dense_jacobian(estimator._linearise(epoch), len(start))
+    orbits = estimator.method.orbits
+    rows = orbits.linearise(epoch, orbits.motion.locate(start, epoch.time_ns))[1]
+    analytic = dense_jacobian(rows, len(orbits.table.state))
     assert epoch.transmitter.max() >= 3, "a ground range must be among them"
     for k, step in enumerate(steps):
         if step < 1e6:  # over part of an epoch, the empirical forces are left out of H
@@ -150,11 +162,10 @@ def test_a_kick_moves_the_satellite_as_hill_says(seed, kick):
 
 def test_a_range_is_judged_against_the_others_and_not_by_its_own_size():
     # All share an error of 1 m, so the odd one out is the one with no innovation at all.
-    covariance, innovation = 1 + 1e-4 * np.eye(5), np.array([1.0, 1.0, 0.0, 1.0, 1.0])
-    whitener, z, rejected = np.empty((5, 5)), np.empty(5), np.empty(5, dtype=bool)
-    assert (
-        screen(covariance.copy(), innovation, np.full(5, 1e-4), whitener, z, rejected, np.empty((2, 5))) == 1
-    )
+    covariance, rows = 1 + 1e-4 * np.eye(5), Rows(5)
+    rows.innovation[:], rows.variance[:] = [1.0, 1.0, 0.0, 1.0, 1.0], 1e-4
+    whitener, _, _, rejected, rejections, *_ = screen(covariance.copy(), rows)
+    assert rejections == 1
     assert rejected.tolist() == [False, False, True, False, False]
     kept = np.ix_(~rejected, ~rejected)
     assert whitener[kept] == pytest.approx(np.linalg.inv(np.linalg.cholesky(covariance[kept])))

@@ -1,4 +1,4 @@
-"""`dynamic` with an uploaded Earth table, on few satellites and ranges. benchmarks/ has the months."""
+"""`dynamic` with uploaded EOP, on few satellites and ranges. benchmarks/ has the months."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from estimator.methods.dynamic import priors as dynamic_priors
-from estimator.methods.dynamic.wander import Wander
+from estimator.methods.dynamic.adaptive_noise import AdaptiveNoise
 from estimator.methods.selection import make_estimator
 from navcore import gst
 from navcore.earth.frames import SPIN_RATE
@@ -67,7 +67,7 @@ def test_the_baseline_starts_from_the_messages_and_then_falls_behind(fortnight):
 def test_the_expected_miss_of_ut1_is_that_of_real_predictions():
     table, covariance, sigmas_ms = EarthTable.of(0, 0, np.zeros((400, 3))), np.zeros((2, 2)), {}
     for hour in range(1, 24 * 180 + 1):
-        variances, memory_days = dynamic_priors.table_wander(table, hour * gst.HOUR)
+        variances, memory_days = dynamic_priors.table_walk(table, hour * gst.HOUR)
         step = np.array([[1, 1 / 24], [0, np.exp(-1 / 24 / memory_days)]])
         covariance = step @ covariance @ step.T + np.diag(variances[2::3]) / 24
         sigmas_ms[hour / 24] = 1e3 * covariance[0, 0] ** 0.5 / (LENGTH_M * SPIN_RATE)
@@ -79,7 +79,7 @@ def test_a_replica_restored_after_it_diverged_agrees_to_the_bit():
     peer, astray = (make_estimator(simulator.header, ["E01"]) for _ in range(2))
     for epoch in epochs_of(simulator):
         if epoch.sequence == 340:
-            astray._wander.rate = 1e-6
+            astray.method.orbits.motion.noise.rate = 1e-6
         if epoch.sequence == 351:
             assert astray.digest() != peer.digest()
             astray.restore(peer.snapshot())
@@ -89,12 +89,13 @@ def test_a_replica_restored_after_it_diverged_agrees_to_the_bit():
 
 def test_one_long_step_moves_the_covariance_as_short_ones_do():
     simulator = simulate(SPARSE, hours=1)
-    long, short = (make_estimator(simulator.header) for _ in range(2))
-    short._longest_step_ns = 30 * gst.SECOND
-    for estimator in (long, short):
-        estimator._predict(simulator.header.start_ns + gst.HOUR)
-    sigmas = np.sqrt(np.diag(short.covariance.lower)) + 1e-12
-    assert np.abs((long.covariance.lower - short.covariance.lower) / np.outer(sigmas, sigmas)).max() < 1e-2
+    filters = [make_estimator(simulator.header).method.orbits for _ in range(2)]
+    filters[1].motion._longest_step_ns = 30 * gst.SECOND
+    for each in filters:
+        each.predict(simulator.header.start_ns + gst.HOUR)
+    long, short = (each.table for each in filters)
+    sigmas = np.sqrt(np.diag(short.lower)) + 1e-12
+    assert np.abs((long.lower - short.lower) / np.outer(sigmas, sigmas)).max() < 1e-2
     np.testing.assert_allclose(long.state, short.state, rtol=0, atol=2e-3)
 
 
@@ -112,9 +113,9 @@ def test_a_table_that_is_wrong_gives_no_healthy_message_that_is():
 @pytest.mark.parametrize("walk", [0.0, 0.002])
 def test_a_livelier_truth_is_learned(walk):
     least, random = dynamic_priors.FOR_MONTHS.walk, np.random.default_rng(0)
-    wander, estimates = Wander(least, 24, 0), np.zeros((24, 9))
+    noise, estimates = AdaptiveNoise(least, 24, 0), np.zeros((24, 9))
     for hour in range(400):
         estimates += walk * 60 * random.normal(size=estimates.shape)
         estimates[0] += 50 * (hour % 100 == 0)
-        learned = wander.learn(hour * gst.HOUR, estimates)
-    assert learned == pytest.approx(np.hypot(least, walk), rel=0.4)
+        noise.learn(hour * gst.HOUR, estimates)
+    assert noise.walks() == pytest.approx(np.hypot(least, walk), rel=0.4)

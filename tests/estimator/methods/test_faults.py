@@ -114,7 +114,7 @@ def test_a_satellite_returns_after_hours_and_a_bias_jump_misleads_nobody(method)
     assert worst_ratio(trial.errors) < 3
     assert trial.figures("5h").availability == 1
     assert events(trial, "rejected")
-    assert len(events(trial, "bias-reset")) == (method != "batch")
+    assert len(events(trial, "bias-reset")) == 1
 
 
 def test_a_terminal_whose_bias_jumps_for_good_is_not_locked_out():
@@ -151,7 +151,7 @@ def test_sisa_tells_of_a_total_outage_and_the_ground_heals_it(method):
     ],
     ids=["a first guess far worse than claimed", "half an hour of nonsense"],
 )
-def test_a_filter_that_is_wholly_wrong_starts_over(method, trouble):
+def test_a_filter_or_ranges_that_are_wholly_wrong_are_got_over(method, trouble):
     trial = trial_of(method, **trouble)
     assert "" in {event.subject for event in events(trial, "reopened")}
     assert worst_ratio(trial.errors) < 3

@@ -118,7 +118,7 @@ def test_more_links_at_once_than_satellites_get_more_states():
             replace(ours, **{n: np.append(getattr(ours, n), getattr(theirs, n)) for n in names})
         )
         assert not [event for event in output.events if event.kind == "rejected"]
-    assert len(estimator.state) == 390 + 28
+    assert [kind for kind, _ in estimator.states()[0]].count("link bias") == 2 * 28
 
 
 def test_a_bare_kepler_orbit_will_do_as_first_guess():
@@ -169,10 +169,6 @@ def test_one_arc_is_fitted_from_300_m():
     [
         ({"hours": 0.05}, "too few ranges"),
         ({"hours": 2, "outages": ["0s+2h"]}, "rank-deficient"),
-        (
-            {"hours": 1, "changes": {"faults": [{"kind": "wrong-ranges", "share": 1, "size_m": [1e4, 1e6]}]}},
-            "converge",
-        ),
     ],
 )
 def test_a_batch_that_cannot_be_trusted_says_why(options, reason):
@@ -180,3 +176,31 @@ def test_a_batch_that_cannot_be_trusted_says_why(options, reason):
     assert not any(ephemeris.healthy for ephemeris in trial.ephemerides)
     assert reason in trial.messages[-1].status.reason
     assert reason in fit_arc(trial.simulator.header, epochs_of(trial.simulator)).reason
+
+
+def test_nonsense_gives_no_healthy_batch_and_no_arc():
+    nonsense = {"faults": [{"kind": "wrong-ranges", "share": 1, "size_m": [1e4, 1e6]}]}
+    trial = run_trial(load_scenario(method="batch", hours=0.9, changes=nonsense))
+    assert {message.status.reason for message in trial.messages[:24]} == {"too few ranges"}
+    assert not any(ephemeris.healthy for ephemeris in trial.ephemerides)
+    assert "converge" in fit_arc(trial.simulator.header, epochs_of(trial.simulator)).reason
+
+
+@every_method
+def test_reading_an_estimator_or_its_copy_changes_no_later_message_by_a_bit(method):
+    faults = [
+        {"kind": "wrong-ranges"},
+        {"kind": "clock-jump", "start": "22m", "satellite": "E05"},
+        {"kind": "station-delay", "start": "31m", "station": "NEMEA", "size_m": 3},
+    ]
+    changes = {"constellation.walker.count": 12, "estimator.clocks": "estimated", "faults": faults}
+    simulator, random = simulate(changes, hours=0.9, method=method), np.random.default_rng(0)
+    plain, read, silent = (make_estimator(simulator.header) for _ in range(3))
+    epochs = epochs_of(simulator)
+    for epoch, later in pairwise(epochs):
+        assert read.step(epoch) == plain.step(epoch)
+        silent.update(epoch)
+        if random.random() < 0.3:
+            assert read.health() == read.solution().reasons(6.0)
+            read.solution().elements([0, 1], -60.0), read.states(), read.biases(), read.copy().step(later)
+    assert read.snapshot() == plain.snapshot() == silent.snapshot()

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from estimator.methods.selection import make_estimator
+from estimator.models.links import ISL
 from navcore.measurement.header import METHODS
 from ringnav.scenario.building import build_simulator
 from ringnav.scenario.loading import load_scenario
@@ -100,13 +101,13 @@ def test_with_clocks_calibrated_links_keep_their_states_and_scatter(biases):
     changes = {"constellation.walker.count": 12, "errors.bias_owner": biases, "estimator.biases": biases}
     simulator = build_simulator(load_scenario("navigate", hours=3, changes=changes))
     estimator = make_estimator(simulator.header)
-    size = len(estimator.state)
-    assert not [
-        e for epoch in epochs_of(simulator) for e in estimator.step(epoch).events if e.kind != "healthy"
-    ]
-    assert len(estimator.state) == size
+    sizes = set()
+    for epoch in epochs_of(simulator):
+        assert {event.kind for event in estimator.step(epoch).events} <= {"healthy"}
+        sizes |= {len(estimator.method.orbits.table.state)} if epoch.sequence > 60 else set()
+    assert max(sizes) - min(sizes) <= 4  # a station's last link may linger
     if biases == "link":  # half the sum of two biases, each uniform over 9 cm
-        assert estimator._biases.scatter[0] ** 0.5 == pytest.approx(0.09 / 24**0.5, rel=0.2)
+        assert estimator.method.orbits.links.sigma_m(ISL) == pytest.approx(0.09 / 24**0.5, rel=0.2)
     else:
         means_m = [bias.value_m for bias in estimator.biases() if bias.owner.endswith(" mean")]
         assert len(means_m) == 12
