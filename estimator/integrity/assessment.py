@@ -104,8 +104,10 @@ def solution(
     apart_m = np.abs(offsets_m[..., 0]) + LIMB_SINE * np.hypot(offsets_m[..., 1], offsets_m[..., 2])
     sisas_m = least_sigma(mixture.weights, apart_m, sisa_m(np.sqrt(radial), np.sqrt(horizontal)))
     served = 3 * sisas_m <= header.settings.health_limit_m
+    doubts = monitor.doubts(orbits, clock_filter)
     if of_clocks:
-        shared_m = _shared_radial_m(table, mixture, forecast.rows, served if served.any() else ~served)
+        healthy = served & np.array([not doubt for doubt in doubts])
+        shared_m = _shared_radial_m(table, mixture, forecast.rows, healthy if healthy.any() else ~healthy)
         of_clocks = replace(
             of_clocks, time_sigma_m=math.hypot(of_clocks.time_sigma_m or 0.0, factor**0.5 * shared_m)
         )
@@ -114,7 +116,7 @@ def solution(
         positions_m=motion.locate(state, table.time_ns)[:count, :3],
         sigma_m=sigma_m,
         sisa_m=sisas_m,
-        doubts=monitor.doubts(orbits, clock_filter),
+        doubts=doubts,
         span_s=forecast.span_s,
         elements=motion.elements(state, table.time_ns),
         clocks=of_clocks,

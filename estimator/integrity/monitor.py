@@ -37,6 +37,7 @@ from estimator.integrity.terminals import Terminals, difference_column
 from estimator.integrity.time_tags import Tags
 from estimator.models.clocks.filter import ClockFilter
 from estimator.models.delay_changes import DELAY_CHANGE
+from estimator.models.delay_changes import GROUND as TO_GROUND
 from estimator.models.filter import Filter, Tested
 from estimator.models.links import ISL, LINK_SIGMA_M
 from estimator.models.motion import first_guess
@@ -55,6 +56,7 @@ _UNCALIBRATED_M = 3 * LINK_SIGMA_M  # links that scatter by more may have their 
 _NOISE_MEMORY_S = 10_800.0  # over which process noise that was raised falls again
 _AWAY_NS = 15 * gst.MINUTE  # a station that was silent for so long may have changed unseen
 _DOUBTED_NS = 2 * gst.HOUR  # for so long after the whole frame, a station is doubted alone
+_UNCHECKED_NS = 40 * gst.MINUTE  # or half of it, for a fault that has its ranges rejected
 _LONE_RANGES = 4
 
 
@@ -175,10 +177,21 @@ class Monitor(Stateful):
             if clocks.paired_ns[k] < log.time_ns and clocks.lone[k]:  # one-way ranges hold its clock too
                 clocks.time_scale.inflate(clocks.table, k, sigma_m, sigma_m / alarm.span_s)
                 self.clocks.alarmed_ns[k] = log.time_ns
+            if TERMINAL.test in alarm.tests:  # its links to the ground need not share what its clock took up
+                clocks.delay_changes.inflate_paths(
+                    clocks.table, k, [TO_GROUND], sigma_m, self.orbits.walks[k]
+                )
             followed = self.clocks.lately(log.time_ns)[k] and difference_column(clocks, k) < 0
             self.terminals.drifting[k] |= TERMINAL.test in alarm.tests and bool(
                 followed or gap_s or not alarm.gross
             )
+        # A fault from the start shows only once the others have settled, and its stations have taken it up.
+        unchecked_ns = _UNCHECKED_NS // 2 if alarm.gross else _UNCHECKED_NS
+        if log.time_ns < self._header.start_ns + unchecked_ns and not (gap_s or self.terminals.untold_m[k]):
+            for guard, of in self.guarded(orbits, clocks):
+                for station in of.links.stations_of(k):
+                    guard.constraint.sound[station] = False
+                    guard.reopen_station(of, station, alarm.size_m)
         self.terminals.untold_m[k] = max(self.terminals.untold_m[k], alarm.size_m)
         self.standing.suspend(k, sigma_m, BY_ORBIT)
         log.add("reopened", k, f"its ranges contradict its orbit by {alarm.size_m:.2f} m")

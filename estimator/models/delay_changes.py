@@ -32,7 +32,7 @@ class DelayChanges(Term):
     def __init__(self, header: RunHeader) -> None:
         super().__init__(header)
         self._sides = (MEAN, MEAN) if header.settings.whole_messages else (RECEIVE, TRANSMIT)
-        self._paths = np.array([*sorted(set(self._sides)), GROUND])
+        self._paths = [*sorted(set(self._sides)), GROUND]
         self.count = 0
 
     def add_to(self, rows: Rows, ranges: Ranges, table: Parameters) -> None:
@@ -43,8 +43,13 @@ class DelayChanges(Term):
                 rows.add(table.find(DELAY_CHANGE, numbers), ranges.signatures[:, side, OFFSET])
 
     def inflate(self, table: Parameters, kind: Kind, end: int, sigma_m: float, walk: float) -> None:
-        owners = np.full(len(self._paths), end), self._paths
-        columns = table.add(DELAY_CHANGE, number_of(end, self._paths), owners, 0.0, 0.0, _LIFETIME_S)
+        self.inflate_paths(table, end, self._paths, sigma_m, walk)
+
+    def inflate_paths(
+        self, table: Parameters, end: int, paths: list[int], sigma_m: float, walk: float
+    ) -> None:
+        owners = np.full(len(paths), end), np.array(paths)
+        columns = table.add(DELAY_CHANGE, number_of(*owners), owners, 0.0, 0.0, _LIFETIME_S)
         table.inflate(columns, sigma_m**2)
         table.models[columns, WALK] = walk
         self.count = len(table.of_kind(DELAY_CHANGE))

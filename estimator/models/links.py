@@ -76,6 +76,11 @@ class Links(Term):
         """Which satellite has had a range from which."""
         return self.latest[: self._satellites, : self._satellites, 1] > max(time_ns, -1)
 
+    def stations_of(self, satellite: int) -> list[int]:
+        """Those that have ever had a link with it."""
+        times_ns = np.maximum(self.latest[satellite, :, 1], self.latest[:, satellite, 1])
+        return (self._satellites + np.flatnonzero(times_ns[self._satellites :] >= 0)).tolist()
+
     def give_scatter(self, sigma_m: float) -> None:
         """Let radio links have biases of their own, if they had none."""
         own = self.classes[:LASER, _VARIANCE]
