@@ -118,6 +118,8 @@ class Monitor(Stateful):
             return
         if self._is_nonsense(alarm, orbits, log):
             return
+        if alarm.end == TERMINALS and not alarm.gross and log.time_ns > self._header.start_ns + _UNCHECKED_NS:
+            alarm = replace(alarm, end=CONSTELLATION)  # the orbits may have moved. If not, it comes again
         gap_s = self.orbits.note(alarm, log.time_ns)
         if alarm.end < 0:
             self._answer_whole(alarm, orbits, bool(gap_s), log)
@@ -140,9 +142,10 @@ class Monitor(Stateful):
             self.terminals.untold_m[alarm.end] = math.inf
         else:
             self._answer_satellite(alarm, gap_s, orbits, clocks, log)
-            # So many faults at once have one cause.
+            # So many faults so early have one cause.
             alarmed = self.orbits.lately(log.time_ns)[: self._count]
-            if not self.doubts_terminals and np.count_nonzero(alarmed) > max(self._count / 4, 3):
+            is_open = not self.doubts_terminals and log.time_ns < self._header.start_ns + _UNCHECKED_NS
+            if is_open and np.count_nonzero(alarmed) > max(self._count / 4, 3):
                 size_m = float(np.median(np.minimum(self.terminals.untold_m[alarmed], WIDEST_M)))
                 self.answer_orbits(Alarm(TERMINALS, size_m), orbits, clocks, log)
 
@@ -224,7 +227,7 @@ class Monitor(Stateful):
         orbits.inflate_orbits(slice(None), sigma_m, sigma_m / DRIFT_S)
         self.orbits.forget(slice(None))
         for k in range(self._count):
-            self.standing.suspend(k, sigma_m, BY_ORBIT)
+            self.standing.suspend(k, sigma_m / MARGIN, BY_ORBIT)
         whose = "the ground ranges" if alarm.end == GROUND else "the ranges between satellites"
         log.add("reopened", -1, f"{whose} contradict the constellation by {size}")
 
@@ -258,9 +261,9 @@ class Monitor(Stateful):
             return
         # A delay moves the half sum as much as the half difference, and a clock does not.
         sigma_m, lately = inflated_m(size_m), self.orbits.lately(log.time_ns)
-        coming_m = (
-            size_m * max(self._header.settings.message_interval_s / alarm.span_s, 1.0) * (1 + alarm.gross)
-        )
+        # The frequencies of many clocks do not step at once.
+        rate_m_s = 0.0 if k == CONSTELLATION else size_m / alarm.span_s
+        coming_m = size_m + rate_m_s * self._header.settings.message_interval_s * (1 + alarm.gross)
         sums_m = np.maximum(
             np.where(lately[: self._count], self.terminals.untold_m, 0.0),
             self.orbits.rejections.suspicion_m(),
@@ -268,7 +271,7 @@ class Monitor(Stateful):
         of_delay = sums_m > size_m / MARGIN
         for each in range(self._count) if k == CONSTELLATION else (k,):
             if not of_delay[each]:
-                clocks.time_scale.inflate(clocks.table, each, sigma_m, sigma_m / alarm.span_s)
+                clocks.time_scale.inflate(clocks.table, each, sigma_m, MARGIN * rate_m_s)
             elif sigma_m < WIDEST_M:
                 clocks.inflate(DELAY_CHANGE, each, sigma_m, guard.walks[each])
             self.standing.suspend(each, coming_m, BY_ORBIT if of_delay[each] else BY_CLOCK)
