@@ -118,6 +118,7 @@ class Constraint(Stateful):
         self._uncalibrated = [DELAY.code, CLOCK.code] * (header.settings.biases == "uncalibrated")
         self._coordinates = np.array([kind.code for kind in POSITION.kinds])
         self.columns, self.mean, self.covariance = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0))
+        self.likeliest = np.zeros(0)  # the values that go with that covariance
         self.sound = np.zeros(len(sigmas_m), dtype=bool)
 
     def _sound_variances(self, table: Parameters, columns: Ints) -> Floats:
@@ -142,8 +143,8 @@ class Constraint(Stateful):
         return Mixture(columns, inverse @ rows, loose, weights, covariances @ pull, covariances, found)
 
     def hold(self, mixture: Mixture, table: Parameters) -> None:
-        likeliest = mixture.covariances[mixture.weights.argmax()]
-        self.columns, self.mean, self.covariance = mixture.columns, mixture.mean, likeliest
+        self.columns, self.mean, h = mixture.columns, mixture.mean, mixture.weights.argmax()
+        self.likeliest, self.covariance = mixture.values[h], mixture.covariances[h]
         # A station is sound once the mixture leaves it little more room than it was listed with.
         ends, squares = table.entries[self.columns, END], mixture.weights @ mixture.squares
         self.sound[:] = False
@@ -158,6 +159,9 @@ class Constraint(Stateful):
     def state(self, table: Parameters) -> Floats:
         """The filter's state, given the stations as they were last weighed."""
         return _given(table.state, table.lower, self.columns, self.mean)
+
+    def likeliest_state(self, table: Parameters) -> Floats:
+        return _given(table.state, table.lower, self.columns, self.likeliest)
 
     def spread(self, table: Parameters, rows: Rows) -> Floats:
         """The variance of each row, by the likeliest hypothesis of that time."""

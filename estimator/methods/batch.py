@@ -89,7 +89,7 @@ class Batch(Kalman):
         """The lasting biases are those from before the update, so that no range is corrected by itself."""
         table, constraint, epoch = self.orbits.table, self.monitor.orbits.constraint, tested.ranges.epoch
         rows, kept = tested.rows.part(slice(None), first_lasting), ~tested.screened.rejected
-        state, grounded = constraint.state(table), tested.ranges.high >= self._satellites
+        state, grounded = constraint.likeliest_state(table), tested.ranges.high >= self._satellites
         range_m = epoch.range_m - products(state[None], *rows.sparse, rows.count)[:, 0]
         # While the stations' parameters are loose, the filter can hardly check a ground range. The fit holds
         # them fixed, so one that is far from that solution could move the whole constellation.

@@ -135,7 +135,7 @@ def test_sisa_tells_of_a_total_outage_and_the_ground_heals_it(method):
     assert during.median_sisa_m <= 5 * during.worst_user_m
     assert trial.figures("7h", "8h55m").availability == (method == "dynamic")
     assert (after.availability, after.within_3_sisa) == (1, 1)
-    assert after.sisre_orb_m < 0.25
+    assert after.sisre_orb_m < 0.15
 
 
 @pytest.mark.parametrize("method", ["ekf", "dynamic"])
