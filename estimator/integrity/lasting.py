@@ -119,6 +119,7 @@ class Constraint(Stateful):
         self._coordinates = np.array([kind.code for kind in POSITION.kinds])
         self.columns, self.mean, self.covariance = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0))
         self.likeliest = np.zeros(0)  # the values that go with that covariance
+        self.is_settled = False  # whether the filter itself has all stations to a metre
         self.sound = np.zeros(len(sigmas_m), dtype=bool)
 
     def _sound_variances(self, table: Parameters, columns: Ints) -> Floats:
@@ -145,6 +146,7 @@ class Constraint(Stateful):
     def hold(self, mixture: Mixture, table: Parameters) -> None:
         self.columns, self.mean, h = mixture.columns, mixture.mean, mixture.weights.argmax()
         self.likeliest, self.covariance = mixture.values[h], mixture.covariances[h]
+        self.is_settled = bool(len(self.columns) and mixture.loose.diagonal().max() < 1.0)
         # A station is sound once the mixture leaves it little more room than it was listed with.
         ends, squares = table.entries[self.columns, END], mixture.weights @ mixture.squares
         self.sound[:] = False
@@ -159,6 +161,10 @@ class Constraint(Stateful):
     def state(self, table: Parameters) -> Floats:
         """The filter's state, given the stations as they were last weighed."""
         return _given(table.state, table.lower, self.columns, self.mean)
+
+    def innovations_m(self, table: Parameters, rows: Rows) -> Floats:
+        moved = self.state(table) - table.state
+        return rows.innovation[: rows.count] - algebra.products(moved[None], *rows.sparse, rows.count)[:, 0]
 
     def likeliest_state(self, table: Parameters) -> Floats:
         return _given(table.state, table.lower, self.columns, self.likeliest)

@@ -131,10 +131,16 @@ class Estimator(Stateful):
         return log.events, due
 
     def _count(self, innovations: Innovations, log: Log) -> None:
-        ranges, innovation_m, _, w, rejected = innovations
+        ranges, innovation_m, _, w, rejected, constrained_m = innovations
         ends = ranges.receiver, ranges.transmitter
         grounded, rejections = _tally(
-            *ends, innovation_m, w, rejected, self.time_ns, self.tally, self.on_air.heard_ns
+            *ends,
+            innovation_m if constrained_m is None else constrained_m,
+            w,
+            rejected,
+            self.time_ns,
+            self.tally,
+            self.on_air.heard_ns,
         )
         if grounded:
             self.last_ground_ns = self.time_ns
@@ -180,7 +186,7 @@ class Estimator(Stateful):
         no_ints, no_floats = np.zeros(0, np.int64), np.zeros(0)
         none = Epoch(0, 0, no_ints, no_ints, no_ints, no_floats, no_floats, no_ints)
         empty = Innovations(none, no_floats, no_floats, no_floats, np.zeros(0, dtype=bool))
-        ranges, innovation_m, sigma_m, _, rejected = self._innovations or empty
+        ranges, innovation_m, sigma_m, _, rejected, _ = self._innovations or empty
         ends = {
             "received_ns": ranges.received_ns,
             "receiver": ranges.receiver,

@@ -83,6 +83,9 @@ class Kalman(Method):
         if not len(epoch):
             return None
         ranges, rows, first_lasting = orbits.linearise(epoch, points)
+        constrained_m = (
+            None if guard.constraint.is_settled else guard.constraint.innovations_m(orbits.table, rows)
+        )
         for tested in orbits.tested(ranges, rows):
             if not tested:
                 log.add("reopened", -1, "the covariance broke down")
@@ -114,7 +117,8 @@ class Kalman(Method):
                 monitor.answer_clocks(alarm, self.clocks, log)
             self._disturbed = True
         columns = results[0] if len(results) == 1 else map(np.concatenate, zip(*results, strict=True))
-        return Innovations(epoch, *columns)
+        innovation_m, sigma_m, w, rejected = columns
+        return Innovations(epoch, innovation_m, sigma_m, w, rejected, constrained_m)
 
     def _tests(self, guard: Guard, tested: Tested, link_variances: Floats) -> list[Alarm]:
         alarms = guard.record(tested, link_variances)

@@ -23,6 +23,9 @@ class Innovations(NamedTuple):
     sigma_m: Floats  # of the innovation
     w: Floats  # its test value, which is a standard normal variable if the model is right
     rejected: Flags
+    constrained_m: Floats | None = (
+        None  # against the estimate that is broadcast, if that is far from the filter's
+    )
 
 
 class Method(Stateful, ABC):

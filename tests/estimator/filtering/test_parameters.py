@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from estimator.filtering.filterpy_reference import dense_jacobian
-from estimator.filtering.parameters import RATE, WALK, Kind, Parameters
+from estimator.filtering.parameters import RATE, WALK, Parameters
 from estimator.filtering.rows import Rows
+from estimator.models.stations import CLOCK, DELAY
 from navcore import gst
 
-APPLE, PEAR = Kind("apple"), Kind("pear")
 seeds = given(st.integers(0, 10**6))
 
 
@@ -25,7 +25,7 @@ def whole(table):
 
 def correlated(seed, size=9):
     table, random = Parameters(0), np.random.default_rng(seed)
-    add(table, APPLE, *range(size))
+    add(table, DELAY, *range(size))
     table.inflate_along(random.normal(size=(size, size)), np.eye(size))
     table.shift(slice(None), random.normal(size=size))
     return table, random
@@ -33,25 +33,25 @@ def correlated(seed, size=9):
 
 def test_a_key_is_a_kind_and_a_number_and_keeps_its_column():
     table = Parameters(0)
-    apples, pears = add(table, APPLE, 0, 1, 0, -1), add(table, PEAR, 1)
-    assert (apples.tolist(), pears.tolist()) == ([0, 1, 0, -1], [2])
-    assert add(table, APPLE, 1, variance=9.0).tolist() == [1] and table.lower[1, 1] == 1
-    assert table.find(PEAR, np.array([0, 1])).tolist() == [-1, 2]
-    assert list(table.keys(["A", "B"]).values()) == [("apple", "A"), ("apple", "B"), ("pear", "B")]
+    delays, clocks = add(table, DELAY, 0, 1, 0, -1), add(table, CLOCK, 1)
+    assert (delays.tolist(), clocks.tolist()) == ([0, 1, 0, -1], [2])
+    assert add(table, DELAY, 1, variance=9.0).tolist() == [1] and table.lower[1, 1] == 1
+    assert table.find(CLOCK, np.array([0, 1])).tolist() == [-1, 2]
+    assert list(table.keys(["A", "B"]).values()) == [(DELAY.name, "A"), (DELAY.name, "B"), (CLOCK.name, "B")]
 
 
 def test_a_parameter_expires_unless_it_is_used_and_its_column_comes_back_clean():
     table = Parameters(0)
-    add(table, APPLE, 0, 1, lifetime_s=60)
+    add(table, DELAY, 0, 1, lifetime_s=60)
     table.inflate_along(np.ones((1, 2)), np.eye(1))
     table.shift(1, 5.0)
     table.predict(30 * gst.SECOND)
-    table.use(APPLE, np.array([0]))
-    assert not len(table.expired(APPLE))
+    table.use(DELAY, np.array([0]))
+    assert not len(table.expired(DELAY))
     table.predict(60 * gst.SECOND)
-    assert table.expired(APPLE).tolist() == [1]
-    table.retire(table.expired(APPLE))
-    assert add(table, PEAR, 7, variance=4.0).tolist() == [1]
+    assert table.expired(DELAY).tolist() == [1]
+    table.retire(table.expired(DELAY))
+    assert add(table, CLOCK, 7, variance=4.0).tolist() == [1]
     assert table.state[1] == 0 and whole(table).tolist() == [[2, 0], [0, 4]]
 
 

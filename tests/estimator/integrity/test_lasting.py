@@ -8,11 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from estimator.filtering.parameters import Kind, Parameters
+from estimator.filtering.parameters import Parameters
 from estimator.filtering.rows import Rows
 from estimator.integrity import hypotheses
 from estimator.integrity.hypotheses import BOUND, RISK, SIZES_M
 from estimator.integrity.lasting import Constraint, least_sigma
+from estimator.models.pairs import PAIR_BIAS
 from estimator.models.stations import DELAY, WIDE_SIGMA_M
 from navcore.measurement.header import RunHeader, Station
 
@@ -22,7 +23,7 @@ NOISE_M, STATIONS = 0.1, 3
 def problem(seed, delay_m):
     """Two unknowns, and twelve ranges from three stations, of which the first has a delay."""
     random, table, ends = np.random.default_rng(seed), Parameters(0), np.arange(STATIONS)
-    table.add(Kind("unknown"), ends[:2], (ends, ends), 1.0)
+    table.add(PAIR_BIAS, ends[:2], (ends, ends), 1.0)
     columns = table.add(DELAY, ends, (ends, ends), WIDE_SIGMA_M**2)
     h = np.hstack([random.normal(size=(12, 2)), np.tile(np.eye(STATIONS), (4, 1))])
     y = h @ [*random.normal(size=2), delay_m, 0, 0] + NOISE_M * random.normal(size=12)

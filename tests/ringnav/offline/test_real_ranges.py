@@ -79,7 +79,10 @@ def test_an_arc_is_fitted_to_round_trips_as_to_plain_ranges(plain):
 @pytest.mark.parametrize("method", METHODS)
 def test_laser_passes_tie_the_ring_to_the_earth(plain, folder, method):
     ranges = [folder / "ring.csv", folder / "all.np2"]
-    result = ringnav.estimate(ranges, plain.header.initial, folder / "slr.snx", method=method)
+    # So few passes cannot rule out that one station is wrong, and SISA allows for that.
+    result = ringnav.estimate(
+        ranges, plain.header.initial, folder / "slr.snx", method=method, health_limit=18
+    )
     score = ringnav.score(result.ephemerides, plain.truth, skip="45m")
     # With the ring alone, no message is healthy and the orbits stay tens of metres off.
     assert score["sisre_orb_m"] < 0.4 and score["availability"] > 0.3 and score["within_3_sisa"] == 1

@@ -251,7 +251,7 @@ def test_a_damaged_folder_is_refused_and_keeps_its_report(without_truth, tmp_pat
 
 
 def test_a_bad_folder_or_output_gives_one_line_and_no_file_is_harmed(cli, without_truth, tmp_path):
-    assert_one_line(cli("report", tmp_path / "absent"), "absent", "not a run's folder")
+    assert_one_line(cli("report", tmp_path / "absent"), "absent", "neither a run's folder nor a file")
     (own := tmp_path / "index.html").write_text("mine")
     for out, plot, cause in (
         (own, None, "would be overwritten"),

@@ -73,6 +73,9 @@ def test_the_start_is_judged_unless_it_is_skipped_on_purpose():
 
 def test_where_nothing_promises_an_accuracy_nothing_passes():
     score = ringnav.score([replace(message, health=UNHEALTHY) for message in RIGHT], TRUTH)
+    assert (score["misleading"], score["worst_m"], score["worst_ratio"]) == (0, None, None)
+    assert score["availability"] == 0
+    score = ringnav.score([replace(message, sisa_m=0.0) for message in RIGHT], TRUTH)
     assert (score["misleading"], score["worst_m"], score["worst_ratio"]) == (None, None, None)
 
 
