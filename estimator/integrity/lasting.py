@@ -171,11 +171,14 @@ class Constraint(Stateful):
 
     def spread(self, table: Parameters, rows: Rows) -> Floats:
         """The variance of each row, by the likeliest hypothesis of that time."""
+        return np.abs(algebra.variances(table.lower, *rows.sparse, rows.count) + self.changes(table, rows))
+
+    def changes(self, table: Parameters, rows: Rows) -> Floats:
+        """What that hypothesis adds to the variance that the filter gives each row. It is negative."""
         whole = table.rows_of(self.columns)
-        changes = _changes(
+        return _changes(
             algebra.products(whole, *rows.sparse, rows.count), whole, self.columns, self.covariance
         )
-        return np.abs(algebra.variances(table.lower, *rows.sparse, rows.count) + changes)
 
     def settle(self, of: Filter, station: int) -> None:
         """Before a station's parameters start anew: if it has been sound, the filter keeps what it gave."""

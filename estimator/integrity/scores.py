@@ -92,12 +92,14 @@ class Scores(Stateful):
         alike = excess > max(excess.max() - _TELLING_APART, -_TELLING_APART / 2)
         alike[best] |= excess[best] > -_TELLING_APART
         alike[all_stations] &= best == all_stations  # one station's fault shows in that of all, but less
-        for owner in np.flatnonzero(alike.any(axis=1)).tolist():
+        owners = np.flatnonzero(alike.any(axis=1)).tolist()
+        for owner in owners:
             size_m = self._size_m(owner, memory, alike[owner, _BEYOND_SHIFT])
             tests = tuple(Test) if alike[owner, Test.OFFSET.value :].any() else (Test.SHIFT,)
             if size_m > _HARMLESS_M or owner == tags:
                 end = GROUND if owner == all_stations else owner
                 alarms.append(Alarm(end, size_m, tests, float(MEMORIES_S[memory]), False))
+        for owner in owners:
             self.forget(owner)
         return alarms
 

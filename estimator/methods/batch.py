@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from estimator.filtering.covariance import products
+from estimator.filtering.screening import GATE
 from estimator.integrity.alarms import SETTLING_RANGES
 from estimator.integrity.findings import Log
 from estimator.integrity.solution import LIMB_SINE, Solution, sisa_m
@@ -38,7 +39,7 @@ _LONGEST_FITTING_S, _MOST_WIDENING = 3 * 3600.0, 5.0
 _DAMPING_M, _ARC_DAMPING_M = 1000.0, 30_000.0
 _GROUND_SHARE = 0.3  # the model error is mostly along the track, which a range to the ground hardly sees
 _ARC_PASSES = 2
-_UNCHECKED_M = 0.5  # a ground range's innovation of this size is also its σ
+_UNCHECKED_SIGMAS, _UNCHECKED_M = 3.0, 0.5  # an innovation beyond those σ and of this size is its own σ
 _UNSEEN = 1e-2  # a position σ above this share of the damping comes from the damping, not from ranges
 _TIME, _RECEIVER, _TRANSMITTER, _LINK = range(4)
 
@@ -94,7 +95,11 @@ class Batch(Kalman):
         # While the stations' parameters are loose, the filter can hardly check a ground range. The fit holds
         # them fixed, so one that is far from that solution could move the whole constellation.
         moved_m = products((state - table.state)[None], *tested.rows.sparse, rows.count)[:, 0]
-        unchecked = epoch.sigma_m**2 + ((rows.innovation - moved_m) ** 2 / _UNCHECKED_M) ** 2
+        squares = (rows.innovation - moved_m) ** 2 * grounded
+        if squares.max() > LINK_SIGMA_M**2 * GATE**2:
+            expected = tested.screened.sigma_m**2 + constraint.changes(table, tested.rows)
+            squares *= squares > _UNCHECKED_SIGMAS**2 * expected
+        unchecked = epoch.sigma_m**2 + (squares / _UNCHECKED_M) ** 2
         sigma_m = np.sqrt(np.where(grounded, unchecked, rows.variance) + constraint.spread(table, rows))
         tags = np.array([epoch.received_ns, epoch.receiver, epoch.transmitter, epoch.link])
         self.new_tags = np.concatenate([self.new_tags, tags.compress(kept, axis=1)], axis=1)

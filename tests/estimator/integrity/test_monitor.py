@@ -237,3 +237,12 @@ def test_links_that_cannot_hold_the_shape_are_given_as_the_reason():
     trial = run_trial(load_scenario(hours=1, changes={"links.plan": "fixed", "links.terminals": 2}))
     assert "cannot hold the constellation's shape" in trial.messages[-1].status.reason
     assert not trial.integrity.entries()["misleading"]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("size_m", [0.12, 0.2])
+def test_a_small_step_at_all_stations_is_answered_in_proportion(size_m):
+    trial = with_fault({"kind": "station-delay", "size_m": size_m, "spread_m": size_m / 2})
+    assert "" in {event.subject for event in trial.events if event.kind == "reopened"}
+    assert max(message.status.sigma_horizontal_m for message in trial.messages[24 * 12 :]) < 20
+    assert_sound(trial)
