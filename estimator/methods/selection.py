@@ -44,7 +44,7 @@ class _FirstCompilation(event.Listener):
     def on_start(self, _: event.Event) -> None:
         if not _FirstCompilation.told:
             _FirstCompilation.told = True
-            logging.getLogger(__name__).info("Compiling, for about half a minute. Later runs start at once.")
+            logging.getLogger(__name__).info("Compiling, for about a minute. Later runs start at once.")
 
     def on_end(self, _: event.Event) -> None:
         pass
