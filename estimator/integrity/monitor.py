@@ -175,6 +175,9 @@ class Monitor(Stateful):
         for fault in hypotheses.of(Owner.SATELLITE, of_clocks=False):
             for kind in fault.kinds if fault.test in alarm.tests else ():
                 orbits.inflate(kind, k, sigma_m, self.orbits.walks[k])
+        if TERMINAL.test in alarm.tests:  # a ramp cannot be told from a burn at first
+            orbits.delay_changes.inflate_rates(orbits.table, k, sigma_m / alarm.span_s)
+        is_early = log.time_ns < self._header.start_ns + _UNCHECKED_NS
         if clocks and self.clocks:
             clocks.speed_sigmas[k] = max(clocks.speed_sigmas[k], sigma_m / alarm.span_s)
             if clocks.paired_ns[k] < log.time_ns and clocks.lone[k]:  # one-way ranges hold its clock too
@@ -184,7 +187,11 @@ class Monitor(Stateful):
                 clocks.delay_changes.inflate_paths(
                     clocks.table, k, [TO_GROUND], sigma_m, self.orbits.walks[k]
                 )
-            followed = self.clocks.lately(log.time_ns)[k] and difference_column(clocks, k) < 0
+                clocks.delay_changes.inflate_rates(clocks.table, k, sigma_m / alarm.span_s, [TO_GROUND])
+            # Only a step that the clock's filter saw as it came, and did not take up, leaves the clock right.
+            followed = is_early or (
+                log.time_ns - self.clocks.alarmed_ns[k] < _DOUBTED_NS and difference_column(clocks, k) < 0
+            )
             self.terminals.drifting[k] |= TERMINAL.test in alarm.tests and bool(
                 followed or gap_s or not alarm.gross
             )
@@ -298,6 +305,8 @@ class Monitor(Stateful):
             if np.count_nonzero(guard.walks):
                 guard.walks *= kept
                 of.table.models[of.table.of_kind(*Stations.kinds, DELAY_CHANGE), WALK] *= kept
+        if orbits.delay_changes.count:
+            self.terminals.drifting[orbits.delay_changes.ramping(orbits.table)] = True
         quiet = ~self.orbits.lately(log.time_ns)[: self._count]
         self.terminals.name_faults(orbits, quiet, self.standing, self.findings, log)
         if clocks and clocks.delay_changes.count:

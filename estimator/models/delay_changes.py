@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from estimator.filtering.parameters import END, NUMBER, OTHER, WALK, Kind, Parameters
+from estimator.filtering.parameters import END, NUMBER, OTHER, RATE, WALK, Kind, Parameters
 from estimator.filtering.rows import Rows
 from estimator.models.term import OFFSET, RECEIVER, TRANSMITTER, Ranges, Term
 from navcore.constants import Floats, Ints
@@ -18,8 +18,10 @@ from navcore.measurement.header import RunHeader
 _PATHS = ("receive", "transmit", "mean", "ground")
 RECEIVE, TRANSMIT, MEAN, GROUND = range(len(_PATHS))
 DELAY_CHANGE = Kind("delay change", lambda ends, end, path: f"{ends[end]} {_PATHS[path]}")
+DELAY_RATE = Kind("delay rate", DELAY_CHANGE.owner)
 
 _LIFETIME_S, _KNOWN_M = 3 * 3600.0, 0.05
+_RATE_LIFETIME_S = 1800.0
 
 
 def number_of(end: Any, path: Any) -> Any:
@@ -54,18 +56,42 @@ class DelayChanges(Term):
         table.models[columns, WALK] = walk
         self.count = len(table.of_kind(DELAY_CHANGE))
 
+    def inflate_rates(
+        self, table: Parameters, end: int, sigma_m_s: float, paths: list[int] | None = None
+    ) -> None:
+        """Let the changes that were just inflated be the start of a ramp."""
+        owners = np.full(len(paths or self._paths), end), np.array(paths or self._paths)
+        rates = table.add(DELAY_RATE, number_of(*owners), owners, 0.0, 0.0, _RATE_LIFETIME_S)
+        table.inflate(rates, sigma_m_s**2)
+        table.entries[table.find(DELAY_CHANGE, number_of(*owners)), RATE] = rates
+
+    def ramping(self, table: Parameters) -> Ints:
+        """The satellites that have a rate which is over three σ from zero."""
+        rates = table.of_kind(DELAY_RATE)
+        return table.entries[rates[table.state[rates] ** 2 > 9 * table.lower[rates, rates]], END]
+
     def review(self, table: Parameters) -> None:
-        """A change that is known to be about zero after its lifetime did not happen."""
+        """A change or a rate that is about zero after its lifetime did not happen."""
+        if self.count and len(old := table.expired(DELAY_RATE)):
+            table.use(DELAY_RATE, table.entries[old, NUMBER])
+            if len(old := old[~np.isin(table.entries[old, END], self.ramping(table))]):
+                table.constrain(old, np.full(len(old), 1e16))
+                table.entries[table.find(DELAY_CHANGE, table.entries[old, NUMBER]), RATE] = -1
+                table.retire(old)
         if self.count and len(old := table.expired(DELAY_CHANGE)):
             table.use(DELAY_CHANGE, table.entries[old, NUMBER])
             squares, variances = table.state[old] ** 2, table.lower[old, old]
-            changed = table.entries[old[(squares > 9 * variances) | (variances > _KNOWN_M**2)], END]
+            changed = table.entries[
+                old[(squares > 9 * variances) | (variances > _KNOWN_M**2) | (table.entries[old, RATE] >= 0)],
+                END,
+            ]
             if len(old := old[~np.isin(table.entries[old, END], changed)]):
                 table.constrain(old, np.full(len(old), 1e8))
                 self.retire(table, old)
 
     def retire(self, table: Parameters, columns: Ints) -> None:
-        table.retire(columns)
+        rates = table.entries[columns, RATE]
+        table.retire(np.append(columns, rates[rates >= 0]))
         self.count -= len(columns)
 
     def between_satellites_m(self, table: Parameters) -> tuple[Floats, Floats]:

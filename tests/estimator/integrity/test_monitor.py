@@ -129,15 +129,24 @@ def test_an_alert_is_unhealthy_and_falls_between_the_regular_messages():
     [
         {"kind": "terminal-delay", "side": "transmit", "size_m": 0, "rate_m_h": 0.25},
         {"kind": "terminal-delay", "side": "receive", "size_m": 0, "rate_m_h": 5},
+        {"kind": "terminal-delay", "side": "transmit", "size_m": 0, "rate_m_h": 17},
         {"kind": "thrust", "acceleration_m_s2": [0, 0, 1e-6]},
         {"kind": "thrust", "acceleration_m_s2": [1e-5, 1e-5, 0]},
     ],
-    ids=["slow ramp", "fast ramp", "weak thrust", "strong thrust"],
+    ids=["slow ramp", "fast ramp", "steep ramp", "weak thrust", "strong thrust"],
 )
 def test_a_fault_that_goes_on_growing_never_flaps_back_to_a_wrong_message(fault):
     trial = with_fault(fault | E05, hours=5)
     assert "E05" in {event.subject for event in trial.events if event.kind == "reopened"}
     assert_sound(trial, but=["E05"])
+
+
+@pytest.mark.parametrize("size_m", [0.8, -5.5])
+def test_a_delay_that_was_wrong_from_the_start_is_not_left_in_the_clock(size_m):
+    fault = {"kind": "terminal-delay", "side": "receive", "size_m": size_m}
+    trial = run_trial(scenario_of(faults=[fault | E05], **{"estimator.initial_clock_sigma_m": 10}))
+    assert findings(trial)["terminal-delay", "E05"] == pytest.approx(size_m / 2, rel=0.3)
+    assert trial.between("1h").figures().within_3_sisa == 1
 
 
 def test_a_clock_that_jumps_as_its_satellite_burns_is_not_left_as_a_delay():
