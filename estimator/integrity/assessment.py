@@ -94,7 +94,8 @@ def solution(
     sigma_m = np.sqrt(np.column_stack([mixture.weights @ radial, mixture.weights @ (horizontal + earth)]))
 
     of_clocks, clock_filter = None, clocks[0] if clocks else None
-    radial += monitor.added_sigmas_m(orbits, clock_filter) ** 2
+    added_m = monitor.added_sigmas_m(orbits, clock_filter)
+    radial += added_m**2
     horizontal += earth / MARGIN**2 + (monitor.tags.absorbed_s * _SPEED_M_S) ** 2
     if clocks and monitor.clocks:
         of_clocks = clock_solution(header, *clocks, monitor.clocks.rejections.variance_factor)
@@ -107,7 +108,12 @@ def solution(
     doubts = monitor.doubts(orbits, clock_filter)
     if of_clocks:
         healthy = served & np.array([not doubt for doubt in doubts])
-        shared_m = _shared_radial_m(table, mixture, forecast.rows, healthy if healthy.any() else ~healthy)
+        healthy = healthy if healthy.any() else ~healthy
+        # A receiver's time also has its share of each satellite's own error.
+        own_m = np.linalg.norm(np.hypot(MARGIN * added_m, of_clocks.sigma_m)[healthy]) / np.count_nonzero(
+            healthy
+        )
+        shared_m = math.hypot(_shared_radial_m(table, mixture, forecast.rows, healthy), own_m)
         of_clocks = replace(
             of_clocks, time_sigma_m=math.hypot(of_clocks.time_sigma_m or 0.0, factor**0.5 * shared_m)
         )
