@@ -40,6 +40,7 @@ _DAMPING_M, _ARC_DAMPING_M = 1000.0, 30_000.0
 _GROUND_SHARE = 0.3  # the model error is mostly along the track, which a range to the ground hardly sees
 _ARC_PASSES = 2
 _UNCHECKED_SIGMAS, _UNCHECKED_M = 3.0, 0.5  # an innovation beyond those σ and of this size is its own σ
+_STALE_M = 0.3  # a change of a station's parameters
 _UNSEEN = 1e-2  # a position σ above this share of the damping comes from the damping, not from ranges
 _TIME, _RECEIVER, _TRANSMITTER, _LINK = range(4)
 
@@ -81,6 +82,7 @@ class Batch(Kalman):
         self._solver = GaussNewton(
             points, self._satellites, light_time, _DAMPING_M, LINK_SIGMA_M, laser_ends(header)
         )
+        self.stations_m = np.zeros(self.orbits.stations.columns.shape)
         self.tags, self.values = _table([])
         self.new_tags, self.new_values = _table(
             []
@@ -126,8 +128,16 @@ class Batch(Kalman):
         return innovations
 
     def go_on_air(self, log: Log) -> Solution:
-        self._drop(lambda tags: tags[_TIME] < log.time_ns - self._header.settings.window_s * gst.SECOND)
-        return self._fitted(super().go_on_air(log))
+        filtered, first_ns = super().go_on_air(log), log.time_ns - self._header.settings.window_s * gst.SECOND
+        # A station's ranges were corrected by what was then known of it. If that has changed, they are wrong.
+        known_m, columns = np.zeros_like(self.stations_m), self.orbits.stations.columns
+        known_m[columns >= 0] = self.monitor.orbits.constraint.likeliest
+        changed = np.linalg.norm(known_m - self.stations_m, axis=1) > _STALE_M
+        self.stations_m[changed] = known_m[changed]
+        self._drop(
+            lambda tags: (tags[_TIME] < first_ns) | changed[tags[_RECEIVER]] | changed[tags[_TRANSMITTER]]
+        )
+        return self._fitted(filtered)
 
     def solution(self) -> Solution:
         return self._fitted(super().solution())
@@ -162,12 +172,14 @@ class Batch(Kalman):
         widening = min(max(2 * now_s / _LONGEST_FITTING_S, 1.0) ** 3, _MOST_WIDENING)
         fitted_m = widening * np.sqrt(self.monitor.orbits.rejections.variance_factor * variances)
         # The fit is no further off than the filter, and the distance between the two.
-        later_m = positions(elements, now_s + interval_s)
-        apart_m = later_m - positions(guess, now_s + interval_s)
-        radial_m = np.sum(apart_m * later_m, axis=1) / np.linalg.norm(later_m, axis=1)
-        bounded_m = np.hypot(
-            filtered.sisa_m, (np.abs(radial_m) + LIMB_SINE * np.linalg.norm(apart_m, axis=1)) / 2
+        places_m, guessed_m = (
+            np.array([positions(each, now_s + ahead_s) for ahead_s in (0, interval_s)])
+            for each in (elements, guess)
         )
+        apart_m = places_m - guessed_m
+        radial_m = np.sum(apart_m * places_m, axis=2) / np.linalg.norm(places_m, axis=2)
+        seen_m = (np.abs(radial_m) + LIMB_SINE * np.linalg.norm(apart_m, axis=2)).max(axis=0)
+        bounded_m = np.hypot(filtered.sisa_m, seen_m / 2)
         own_m = np.hypot(fitted_m[:, 0], filtered.clocks.sigma_m if filtered.clocks else 0.0)
         if clocks := filtered.clocks:
             shared_m = float(np.sqrt(np.mean(radial_m**2))) / 2
@@ -178,7 +190,7 @@ class Batch(Kalman):
         shortcomings = _shortcomings(ranges, slice(None), variances, _DAMPING_M)
         return replace(
             filtered,
-            positions_m=positions(elements, now_s),
+            positions_m=places_m[0],
             sigma_m=fitted_m,
             sisa_m=np.maximum(sisa_m(own_m, fitted_m[:, 1]), bounded_m),
             doubts=[a or b for a, b in zip(shortcomings, filtered.doubts, strict=True)],
