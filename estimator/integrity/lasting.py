@@ -119,7 +119,7 @@ class Constraint(Stateful):
         self._coordinates = np.array([kind.code for kind in POSITION.kinds])
         self.columns, self.mean, self.covariance = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0))
         self.likeliest = np.zeros(0)  # the values that go with that covariance
-        self.is_settled = False  # whether every station is sound
+        self.is_settled = False  # whether the filter itself has all stations to a metre
         self.sound = np.zeros(len(sigmas_m), dtype=bool)
 
     def _sound_variances(self, table: Parameters, columns: Ints) -> Floats:
@@ -146,6 +146,7 @@ class Constraint(Stateful):
     def hold(self, mixture: Mixture, table: Parameters) -> None:
         self.columns, self.mean, h = mixture.columns, mixture.mean, mixture.weights.argmax()
         self.likeliest, self.covariance = mixture.values[h], mixture.covariances[h]
+        self.is_settled = bool(len(self.columns) and mixture.loose.diagonal().max() < 1.0)
         # A station is sound once the mixture leaves it little more room than it was listed with.
         ends, squares = table.entries[self.columns, END], mixture.weights @ mixture.squares
         self.sound[:] = False
@@ -156,7 +157,6 @@ class Constraint(Stateful):
             else _SOUND_M
         )
         self.sound[ends[squares > 9 * self._listed[ends] + room_m**2]] = False
-        self.is_settled = bool(len(ends) and self.sound[ends].all())
 
     def state(self, table: Parameters) -> Floats:
         """The filter's state, given the stations as they were last weighed."""
