@@ -42,11 +42,14 @@ class Filter(Stateful):
     def delay_changes(self) -> DelayChanges:
         return vars(self.terms)["delay_changes"]
 
+    def review(self) -> None:
+        """This can move the whole state, so it comes before any part of a range is modelled."""
+        for term in self.terms.that("review"):
+            term.review(self.table)
+
     def add_terms(self, rows: Rows, ranges: Ranges) -> int:
         """Complete the rows. Returns the place of their first term that is `lasting`."""
         first = first_lasting = rows.terms
-        for term in self.terms.that("review"):
-            term.review(self.table)
         for term in self.terms.that("add_to"):
             term.add_to(rows, ranges, self.table)
             first_lasting = first_lasting if term.lasting else rows.terms

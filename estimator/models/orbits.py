@@ -94,6 +94,7 @@ class OrbitFilter(Filter):
 
     def linearise(self, epoch: Epoch, points: Floats) -> tuple[Ranges, Rows, int]:
         """Of one-way ranges with no clocks. The number is the place of the rows' first lasting term."""
+        self.review()
         count, high = len(epoch), np.maximum(epoch.receiver, epoch.transmitter)
         if self.last_ground_ns == NEVER and high.max() >= self._satellites:
             self.motion.before_first_ground(self.table)

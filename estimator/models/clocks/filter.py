@@ -104,6 +104,7 @@ class ClockFilter(Filter):
 
         `noise_factors` are on the variance of the noise, between satellites and to the ground.
         """
+        self.review()
         tags = np.array([epoch.received_ns, epoch.receiver, epoch.transmitter, epoch.link])
         values = np.array([epoch.range_m, epoch.sigma_m])
         two_way = np.zeros(len(epoch), dtype=bool) if epoch.two_way is None else epoch.two_way
