@@ -1,6 +1,6 @@
 """Runs benchmarks, and prints each figure beside its target. The exit status is 1 if a target is missed.
 
-    python -m benchmarks                      the headline figures, in about ten minutes
+    python -m benchmarks                      the headline figures
     python -m benchmarks all                  every benchmark, in some hours
     python -m benchmarks speed startup        some
     python -m benchmarks service.latency      one part of one

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks import inputs
-from benchmarks.integrity import run_study, study_scenarios
+from benchmarks.integrity import judge_others, run_study, study_scenarios
 from benchmarks.verdicts import show
 from navcore import gst
 from ringnav.scenario.loading import load_scenario
@@ -89,10 +89,11 @@ def orbits_alone() -> None:
 
 def integrity() -> None:
     """Every kind of fault, at four sizes for each seed."""
-    total = run_study("headline", study_scenarios(_INTEGRITY_SEEDS), kinds=list(KINDS))[0]["faulty"]
+    result, runs = run_study("headline", study_scenarios(_INTEGRITY_SEEDS), kinds=list(KINDS))
+    total = result["faulty"]
     show(f"misleading messages in {total['runs']} runs with a fault", total["misleading"], most=0)
     show("longest time to alert", total["time_to_alert_s"], "s", most=60)
-    show("the other satellites, an hour later: healthy", 100 * total["others_availability"], "%", least=95)
+    judge_others(runs)
 
 
 PARTS = (with_clocks, orbits_alone, integrity)

@@ -94,6 +94,11 @@ def faults() -> None:
     show("misleading messages", total["misleading"], most=0)
     show("longest time to alert", total["time_to_alert_s"] / 30, "epochs", most=2, goal=1)
     show("worst offset of the common time, over its stated σ", total["worst_time_ratio"])
+    judge_others(runs)
+
+
+def judge_others(runs: Sequence[dict[str, Any]]) -> None:
+    """Only after one end's fault: wrong time tags rightly take every satellite out of service."""
     for victim, most_cm in (("station", 6), ("satellite", 3)):
         kinds = [kind.name for kind in KINDS.values() if kind.victim == victim and kind.observable]
         own = [run for run in runs if run["kind"] in kinds]
