@@ -27,6 +27,24 @@ def numbers(values: Iterable[float | None], digits: int = 4) -> list[float | Non
     return [float(f"{v:.{digits}g}") if v is not None and math.isfinite(v) else None for v in plain]
 
 
+def length_unit(lengths_m: Any) -> tuple[int, str]:
+    """The factor on metres, and the unit: centimetres unless a length reaches a metre."""
+    return (1, "m") if (np.abs(lengths_m) >= 1).any() else (100, "cm")
+
+
+def length_bars(names: list[str], lengths_m: Any) -> tuple[Trace, str]:
+    """A bar for each name, and the unit of their lengths."""
+    scale, unit = length_unit(lengths_m)
+    bars = {
+        "type": "bar",
+        "x": names,
+        "y": numbers(scale * lengths_m),
+        "marker": {"color": colour(0)},
+        "hovertemplate": f"%{{y:.3~r}} {unit}<extra></extra>",
+    }
+    return bars, unit
+
+
 def line(name: str, x: Any, y: Any, color: str, unit: str = " m", **style: Any) -> Trace:
     """Metres are shown in the unit that suits each value, and any other `unit` as it is."""
     values = numbers(y)

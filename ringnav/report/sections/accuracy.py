@@ -14,6 +14,7 @@ from ringnav.report.series import (
     Trace,
     colour,
     length_axis,
+    length_bars,
     length_colours,
     line,
     numbers,
@@ -179,14 +180,7 @@ def _by_satellite(results: Results, scored: RunScores) -> Html:
         **length_colours(errors_m, errors_m),
     }
     totals_m = np.array([figures[name]["sisre_orb_m"] for name in names], float)
-    scale, unit = (1, "m") if (totals_m >= 1).any() else (100, "cm")
-    bars = {
-        "type": "bar",
-        "x": names,
-        "y": numbers(scale * totals_m),
-        "marker": {"color": colour(0)},
-        "hovertemplate": f"%{{y:.3~r}} {unit}<extra></extra>",
-    }
+    bars, unit = length_bars(names, totals_m)
     return section(
         "Error by satellite",
         chart(

@@ -4,7 +4,7 @@ import numpy as np
 
 from ringnav.report.document import Html, chart, note, section
 from ringnav.report.finished_run import Results
-from ringnav.report.series import colour, line, numbers, time_hover
+from ringnav.report.series import colour, length_bars, length_unit, line, time_hover
 from ringnav.results.pooling import furthest
 
 _MOST_LINES = 36
@@ -21,20 +21,13 @@ def clocks_by_satellite(results: Results) -> list[Html]:
     shown = np.sort(np.argsort(-largest_m, kind="stable")[:_MOST_LINES]).tolist()
     merged = -(-len(peaks_m) * len(shown) // _MOST_POINTS)
     peaks_m = furthest(peaks_m, np.arange(0, len(peaks_m), merged))
-    scale, unit = (1, "m") if largest_m.max() >= 1 else (100, "cm")
+    scale, unit = length_unit(largest_m)
     hover = {"hovertemplate": f"{time_hover(results.span_ns)}: %{{y:.3~r}} {unit}"}
     lines = [
         line(names[k], results.x[::merged], scale * peaks_m[:, k], colour(k), width=1) | hover for k in shown
     ]
     totals_m = np.array([results.summary["by_satellite"][name].get("clock_m") for name in names], float)
-    bar_scale, bar_unit = (1, "m") if (totals_m >= 1).any() else (100, "cm")
-    bars = {
-        "type": "bar",
-        "x": names,
-        "y": numbers(bar_scale * totals_m),
-        "marker": {"color": colour(0)},
-        "hovertemplate": f"%{{y:.3~r}} {bar_unit}<extra></extra>",
-    }
+    bars, bar_unit = length_bars(names, totals_m)
     some = f" These are the {len(shown)} satellites with the largest errors." * (len(shown) < len(names))
     return [
         section(

@@ -6,7 +6,7 @@ from navcore.constants import Floats
 from ringnav.report.document import Html, chart, folded, note, section, side_by_side, table, tag
 from ringnav.report.finished_run import Results
 from ringnav.report.sections.headline import span_text
-from ringnav.report.series import colour, length_axis, line, numbers
+from ringnav.report.series import colour, length_axis, length_unit, line, numbers
 from ringnav.report.stated import MOST_NORMALISED, NORMALISED_STEP
 from ringnav.results.terminal_text import calibration_lines, length_text
 
@@ -137,7 +137,7 @@ def _biases(results: Results) -> Html:
             "Estimated biases",
             note("Biases are recorded with the last epoch's messages, and this run recorded none."),
         )
-    scale, unit = (1, "m") if max(abs(bias["value_m"]) for bias in biases) >= 1 else (100, "cm")
+    scale, unit = length_unit([bias["value_m"] for bias in biases])
     dots = {
         "mode": "markers",
         "x": [bias["owner"] for bias in biases],
