@@ -24,6 +24,13 @@ _CLOCK_FLOOR_M = 0.003  # for the part of the links' biases that lasts
 _HEARD_NS = 15 * gst.MINUTE
 
 
+def _sigma_m(mixture: Mixture, gains: Floats, loose: float) -> float:
+    """The σ that covers one quantity under all hypotheses. `loose` is its variance in the filter."""
+    sigmas_m = np.sqrt(np.abs(loose + mixture.changes @ gains @ gains))
+    offsets_m = np.abs((mixture.values - mixture.mean) @ gains)
+    return float(least_sigma(mixture.weights, offsets_m[:, None], sigmas_m[:, None])[0])
+
+
 def clock_solution(
     header: RunHeader, clocks: ClockFilter, mixture: Mixture, variance_factor: float
 ) -> ClockSolution:
@@ -51,10 +58,8 @@ def clock_solution(
 
     gains = (mixture.gains[:, :count] + ahead_s * mixture.gains[:, count : 2 * count]) @ weights
     ahead = np.array([1.0, ahead_s])
-    of_time = weights @ shared + ahead @ scale.common @ ahead + mixture.changes @ gains @ gains
-    offsets_m = np.abs((mixture.values - mixture.mean) @ gains)
-    time_sigma_m = least_sigma(mixture.weights, offsets_m[:, None], np.sqrt(np.abs(of_time))[:, None])[0]
-    time_sigma_m = ANY_TIME_M if scale.unknown.all() else float(time_sigma_m)
+    loose = float(weights @ shared + ahead @ scale.common @ ahead)
+    time_sigma_m = ANY_TIME_M if scale.unknown.all() else _sigma_m(mixture, gains, loose)
 
     # A part that is cut off from a larger one keeps a time of its own, beside theirs.
     unheard = ~heard & ((paired_ns != NEVER) | bool(header.network))
@@ -136,8 +141,5 @@ def _shared_radial_m(table: Parameters, mixture: Mixture, rows: Rows, served: Fl
     """The σ of the mean radial error of the satellites in service. To a receiver, it is one of the time."""
     mean = np.zeros(len(table.state))
     table.blocks(mean)[served] = rows.partials[::3, 0][served] / np.count_nonzero(served)
-    gains = mixture.gains @ mean
     loose = 2 * mean @ (table.lower @ mean) - table.lower.diagonal() @ mean**2
-    sigmas_m = np.sqrt(np.abs(loose + mixture.changes @ gains @ gains))
-    offsets_m = np.abs((mixture.values - mixture.mean) @ gains)
-    return float(least_sigma(mixture.weights, offsets_m[:, None], sigmas_m[:, None])[0])
+    return _sigma_m(mixture, mixture.gains @ mean, float(loose))
