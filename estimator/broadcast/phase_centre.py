@@ -1,5 +1,6 @@
 """Moving an orbit from the centre of mass to the antenna, which yaw steering swings about it."""
 
+import functools
 import math
 
 import numpy as np
@@ -19,6 +20,7 @@ _PULL = np.full(SIZE, 1e-3)  # a fast turn must not be followed by elements that
 _FAST_TURN_SINE = 0.12  # with the Sun this near the z axis, a real satellite leaves the nominal yaw
 
 
+@functools.cache
 def sample_times_s(interval_s: float) -> Floats:
     """After transmission. The message's own interval counts most, and the hour after it a little."""
     on_air = np.repeat(np.linspace(0, interval_s, _ON_AIR), _REPEATS)

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from estimator.filtering.rows import Rows
+from estimator.filtering.screening import inverse_cholesky
 from estimator.filtering.simd import BLOCK, ROWS, add_block, add_dots, dot_block
 from navcore.constants import Floats, Ints
 from navcore.numerics.jit import inline, kernel
@@ -63,6 +64,19 @@ class Algebra:
         gain_root = blas.dgemm(1.0, self._cross.T, whitener.T, 0.0, self._gain_root.T, overwrite_c=True)
         _correct(state, self._gain_root, whitener, rows.innovation, self._spare_rows(len(lower))[0])
         blas.dsyrk(-1.0, gain_root, 1.0, lower.T, overwrite_c=True)
+
+
+def inverse(matrix: Floats) -> Floats:
+    """Of a positive definite matrix, however unlike its variances are. It is zero for any other."""
+    root = np.empty(matrix.shape)
+    is_positive = inverse_cholesky(np.ascontiguousarray(matrix), np.zeros(len(root), np.bool_), root)
+    return root.T @ root * is_positive
+
+
+def add_along(lower: Floats, directions: Floats, covariance: Floats) -> None:
+    """P += directionsᵀ covariance directions"""
+    if len(directions):
+        blas.dsyr2k(0.5, directions.T, (covariance @ directions).T, 1.0, lower.T, overwrite_c=True)
 
 
 @inline

@@ -157,7 +157,7 @@ class Parameters(Stateful):
 
     def inflate_along(self, directions: Floats, covariance: Floats) -> None:
         """Let the state be off by any sum of the rows of `directions`, whose factors have `covariance`."""
-        self.lower += np.tril(directions.T @ covariance @ directions)
+        algebra.add_along(self.lower, directions, covariance)
 
     def add_copy(self, to: int, origin: int) -> None:
         """Add one parameter to another."""
@@ -179,6 +179,26 @@ class Parameters(Stateful):
         gain = np.linalg.solve(spread, np.diag(precision)) @ cross
         self.state -= (mix @ self.state[columns]) @ gain
         self.lower -= np.tril(cross.T @ gain)
+
+    def set_priors(self, columns: Ints, variances: Floats) -> None:
+        """Make it as if these parameters, which do not move, had had other priors all along.
+
+        Unlike `constrain`, this keeps the digits of a variance that falls from metres to a millimetre.
+        """
+        rows = self.rows_of(columns)
+        inverse = algebra.inverse(before := rows[:, columns])
+        after = algebra.inverse(inverse + np.diag(1 / variances - 1 / self.models[columns, PRIOR]))
+        gains, values = inverse @ rows, after @ (inverse @ self.state[columns])
+        gains[:, columns] = np.eye(len(columns))
+        self.state += (values - self.state[columns]) @ gains
+        self.inflate_along(gains, after - before)
+        for column, row in zip(columns.tolist(), after @ gains, strict=True):
+            self.lower[column, : column + 1], self.lower[column:, column] = row[: column + 1], row[column:]
+        self.state[columns], self.models[columns, PRIOR] = values, variances
+
+    def merge(self, columns: Ints, others: Ints, kept: float, taken: float) -> None:
+        """Each parameter becomes `kept` times itself plus `taken` times another, which becomes zero."""
+        _merge(self.state, self.lower, self.models, columns, others, kept, taken)
 
     def fade(self, columns: Ints, kept: float) -> None:
         """Multiply some parameters by `kept`, as a step of a Gauss-Markov process does."""
@@ -278,6 +298,20 @@ def _fade(state: Floats, lower: Floats, columns: Ints, kept: float) -> None:
             lower[column, j] *= kept
         for i in range(column, len(lower)):
             lower[i, column] *= kept
+
+
+@kernel
+def _merge(
+    state: Floats, lower: Floats, models: Floats, columns: Ints, others: Ints, kept: float, taken: float
+) -> None:
+    _fade(state, lower, columns, kept)
+    for k in range(len(columns)):
+        column, other = columns[k], others[k]
+        algebra.shear(lower, column, other, taken)
+        state[column] += taken * state[other]
+        models[column, PRIOR] = kept**2 * models[column, PRIOR] + taken**2 * models[other, PRIOR]
+        models[other, PRIOR] = 0.0
+    _fade(state, lower, others, 0.0)
 
 
 @kernel

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimator.filtering.parameters import Parameters
 from estimator.filtering.rows import Rows
-from estimator.integrity.lasting import Mixture, least_sigma
+from estimator.integrity.mixture import Mixture, least_sigma
 from estimator.integrity.monitor import Monitor
 from estimator.integrity.shape import weakness
 from estimator.integrity.solution import LIMB_SINE, MARGIN, ClockSolution, Solution, sisa_m
@@ -24,18 +23,11 @@ _CLOCK_FLOOR_M = 0.003  # for the part of the links' biases that lasts
 _HEARD_NS = 15 * gst.MINUTE
 
 
-def _sigma_m(mixture: Mixture, gains: Floats, loose: float) -> float:
-    """The σ that covers one quantity under all hypotheses. `loose` is its variance in the filter."""
-    sigmas_m = np.sqrt(np.abs(loose + mixture.changes @ gains @ gains))
-    offsets_m = np.abs((mixture.values - mixture.mean) @ gains)
-    return float(least_sigma(mixture.weights, offsets_m[:, None], sigmas_m[:, None])[0])
-
-
 def clock_solution(
     header: RunHeader, clocks: ClockFilter, mixture: Mixture, variance_factor: float
 ) -> ClockSolution:
     """The clocks now, and their uncertainty when the next message is due."""
-    table, scale, count = clocks.table, clocks.time_scale, len(header.initial)
+    table, scale, count = mixture.sound, clocks.time_scale, len(header.initial)
     ahead_s = float(header.settings.message_interval_s)
     block = table.rows_of(np.arange(2 * count))[:, : 2 * count]
     phases, mixed, rates = block[:count, :count], block[:count, count:], block[count:, count:]
@@ -58,15 +50,15 @@ def clock_solution(
 
     gains = (mixture.gains[:, :count] + ahead_s * mixture.gains[:, count : 2 * count]) @ weights
     ahead = np.array([1.0, ahead_s])
-    loose = float(weights @ shared + ahead @ scale.common @ ahead)
-    time_sigma_m = ANY_TIME_M if scale.unknown.all() else _sigma_m(mixture, gains, loose)
+    sound = float(weights @ shared + ahead @ scale.common @ ahead)
+    time_sigma_m = ANY_TIME_M if scale.unknown.all() else mixture.sigma_m(gains, sound)
 
     # A part that is cut off from a larger one keeps a time of its own, beside theirs.
     unheard = ~heard & ((paired_ns != NEVER) | bool(header.network))
     if unheard.sum() >= max(heard.sum(), 1):
         between = weights - unheard / unheard.sum()
         variances += abs(between @ later @ between) + time_sigma_m**2
-    state = mixture.state(table)
+    state = mixture.state
     sigma_m = np.sqrt(variance_factor * variances + _CLOCK_FLOOR_M**2)
     return ClockSolution(state[:count], state[count : 2 * count], sigma_m, time_sigma_m)
 
@@ -78,12 +70,12 @@ def solution(
     monitor: Monitor,
     clocks: tuple[ClockFilter, Mixture] | None,
 ) -> Solution:
-    table, motion, count = orbits.table, orbits.motion, len(header.initial)
+    table, motion, count = mixture.sound, orbits.motion, len(header.initial)
     forecast, factor = (
         motion.forecast(table, orbits.last_ground_ns),
         monitor.orbits.rejections.variance_factor,
     )
-    offsets_m, variances = (each.reshape(-1, count, 3) for each in mixture.spread(table, forecast.rows))
+    offsets_m, variances = (each.reshape(-1, count, 3) for each in mixture.spread(forecast.rows))
     radial = factor * (variances[..., 0] + forecast.coming_variance[:, 0])
     horizontal = variances[..., 1] + variances[..., 2] + forecast.coming_variance[:, 1]
 
@@ -91,9 +83,7 @@ def solution(
     # margin, and the innovations, which know nothing of it, do not widen it.
     earth: Floats | float = 0.0
     if forecast.celestial_rows:
-        celestial = (
-            mixture.spread(table, forecast.celestial_rows)[1].reshape(-1, count, 3)[..., 1:].sum(axis=2)
-        )
+        celestial = mixture.spread(forecast.celestial_rows)[1].reshape(-1, count, 3)[..., 1:].sum(axis=2)
         earth = np.maximum(horizontal - forecast.coming_variance[:, 1] - celestial, 0.0)
     horizontal, earth = factor * (horizontal - earth), earth + forecast.turn_m**2
     sigma_m = np.sqrt(np.column_stack([mixture.weights @ radial, mixture.weights @ (horizontal + earth)]))
@@ -107,7 +97,8 @@ def solution(
         radial += of_clocks.sigma_m**2
         # With the common time off, a receiver looks for the satellite at the wrong moment.
         horizontal += ((of_clocks.time_sigma_m or 0.0) * _SPEED_OVER_LIGHT) ** 2
-    apart_m = np.abs(offsets_m[..., 0]) + LIMB_SINE * np.hypot(offsets_m[..., 1], offsets_m[..., 2])
+    apart_m = offsets_m[..., 0] + LIMB_SINE * np.sqrt(offsets_m[..., 1] ** 2 + offsets_m[..., 2] ** 2)
+    apart_m[mixture.steps.any(axis=1)] *= MARGIN  # a step's onset is only roughly known, and so is its effect
     sisas_m = least_sigma(mixture.weights, apart_m, sisa_m(np.sqrt(radial), np.sqrt(horizontal)))
     served = 3 * sisas_m <= header.settings.health_limit_m
     doubts = monitor.doubts(orbits, clock_filter)
@@ -118,11 +109,11 @@ def solution(
         own_m = np.linalg.norm(np.hypot(MARGIN * added_m, of_clocks.sigma_m)[healthy]) / np.count_nonzero(
             healthy
         )
-        shared_m = math.hypot(_shared_radial_m(table, mixture, forecast.rows, healthy), own_m)
+        shared_m = math.hypot(_shared_radial_m(mixture, forecast.rows, healthy), own_m)
         of_clocks = replace(
             of_clocks, time_sigma_m=math.hypot(of_clocks.time_sigma_m or 0.0, factor**0.5 * shared_m)
         )
-    state = mixture.state(table)
+    state = mixture.state
     return Solution(
         positions_m=motion.locate(state, table.time_ns)[:count, :3],
         sigma_m=sigma_m,
@@ -137,9 +128,10 @@ def solution(
     )
 
 
-def _shared_radial_m(table: Parameters, mixture: Mixture, rows: Rows, served: Flags) -> float:
+def _shared_radial_m(mixture: Mixture, rows: Rows, served: Flags) -> float:
     """The σ of the mean radial error of the satellites in service. To a receiver, it is one of the time."""
+    table = mixture.sound
     mean = np.zeros(len(table.state))
     table.blocks(mean)[served] = rows.partials[::3, 0][served] / np.count_nonzero(served)
-    loose = 2 * mean @ (table.lower @ mean) - table.lower.diagonal() @ mean**2
-    return _sigma_m(mixture, mixture.gains @ mean, float(loose))
+    sound = 2 * mean @ (table.lower @ mean) - table.lower.diagonal() @ mean**2
+    return mixture.sigma_m(mixture.gains @ mean, float(sound))

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimator.filtering.parameters import END, KIND, Parameters
 from estimator.filtering.stateful import Stateful
 from estimator.integrity.hypotheses import HYPOTHESES, POSITION, RISK, STATION_TAGS, TAGS, Hypothesis
-from estimator.integrity.lasting import EVERY_STATION, Mixture
-from estimator.models.stations import TAG_RATE_M_S
+from estimator.integrity.mixture import EVERY_STATION, Mixture
+from estimator.models.stations import TAG_RATE_M_S, Stations
 from navcore import gst
 from navcore.constants import LIGHT_SPEED, Floats
 from navcore.measurement.header import RunHeader
@@ -42,17 +41,17 @@ class Findings(Stateful):
             self.told[place] = size
             log.add(FINDING, end, text, fault.name, float(size))
 
-    def tell_stations(self, log: Log, mixture: Mixture, table: Parameters) -> None:
+    def tell_stations(self, log: Log, mixture: Mixture, stations: Stations) -> None:
         for (fault, end), weight in mixture.causes.items():
             if weight < _CERTAIN:
                 if weight < RISK**0.5:
                     self.told[HYPOTHESES.index(fault), end] = 0.0
                 continue
-            kinds, ends = table.entries[mixture.columns][:, [KIND, END]].T
-            owned = (ends == end) | (end == EVERY_STATION)
-            values = np.array([mixture.mean[owned & (kinds == kind.code)] for kind in fault.kinds])
+            ends = stations.present.tolist() if end == EVERY_STATION else [end]
+            kinds = [stations.own_kinds.index(kind) for kind in fault.kinds]
+            values = stations.totals(mixture.state)[np.ix_(ends, kinds)].T
             sizes = np.linalg.norm(values, axis=0) if fault is POSITION else values[0]
-            names = [self._ends[k] for k in dict.fromkeys(ends[owned].tolist())]
+            names = [self._ends[k] for k in ends]
             texts = [_station_text(fault, name, own) for name, own in zip(names, values.T, strict=True)]
             size, text = (
                 max(sizes, key=abs) / (TAG_RATE_M_S if fault is STATION_TAGS else 1),

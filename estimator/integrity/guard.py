@@ -1,15 +1,16 @@
 """What the monitor keeps of one filter, and of each satellite's standing."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from estimator.filtering.stateful import Stateful
-from estimator.integrity import hypotheses
 from estimator.integrity.alarms import SETTLING_RANGES, WHOLE_ALARMS, Alarm
-from estimator.integrity.hypotheses import Owner
-from estimator.integrity.lasting import Constraint
+from estimator.integrity.constraint import Constraint
 from estimator.integrity.rejections import Rejections
 from estimator.integrity.scores import Scores
 from estimator.models.filter import Filter, Tested
+from estimator.models.stations import OLDER
 from navcore import gst
 from navcore.constants import Flags, Floats
 from navcore.measurement.header import RunHeader
@@ -33,7 +34,6 @@ def inflated_m(size_m: float) -> float:
 
 class Guard(Stateful):
     def __init__(self, header: RunHeader, of_clocks: bool) -> None:
-        self._of_clocks = of_clocks
         self.rejections, self.scores = Rejections(header), Scores(header, of_clocks)
         self.constraint = Constraint(header)
         # For each end, and then for the alarms that concern no single one.
@@ -66,13 +66,12 @@ class Guard(Stateful):
         self.walks[alarm.end] = min(walk, WIDEST_M**2 / _REPEATED_S)
         return gap_s
 
-    def reopen_station(self, of: Filter, station: int, size_m: float) -> None:
-        """All of its parameters start anew, and the mixture of `lasting` tells which is at fault."""
-        if of.stations.columns[station, 0] >= 0:
-            self.constraint.settle(of, station)
-            for fault in hypotheses.of(Owner.STATION, self._of_clocks):
-                for kind in fault.kinds:
-                    of.inflate(kind, station, inflated_m(size_m), self.walks[station])
+    def reopen_stations(
+        self, of: Filter, stations: Sequence[int], size_m: float, faulty_from: int = OLDER
+    ) -> None:
+        """The filter takes their ranges again, and the mixture then tells what is at fault."""
+        self.constraint.reopen(of, np.array(stations), inflated_m(size_m), faulty_from)
+        for station in stations:
             self.forget(station)
 
 

@@ -1,7 +1,7 @@
 """The faults that the monitor allows for, and the budget from which all of its thresholds follow.
 
-A fault is a hypothesis about named parameters of one owner. It may be there from the start, which
-`lasting` weighs, or it may begin at any epoch, which `rejections` and `scores` test.
+A fault is a hypothesis about named parameters of one owner. `rejections` and `scores` test whether one
+has begun. A station's may pass into the constellation's frame unseen, so `mixture` also weighs those.
 """
 
 import math
@@ -23,7 +23,10 @@ FALSE_ALARMS = 1e-4  # an hour, from all tests of a sound constellation together
 FAULT_RATE = 1e-4  # an hour, for each satellite and each station
 WRONG_RANGES = 1e-4  # their share at the least. A larger one is learnt
 EXPOSED = 0.75  # the share of its ranges that a harmful fault has rejected
-SIZES_M = (0.1, 0.5, 3.0, 30.0, 150.0)  # the σ at which each lasting fault is weighed
+SIZES_M = (0.1, 0.5, 3.0, 30.0, 150.0)  # the σ at which each fault of a station is weighed
+# The prior of such a fault at each of those sizes: as a step, or as lasting while its station is on probation,
+# after that, and after an alarm. Over all kinds and sizes, the last makes even odds.
+UNCHECKED_PRIOR, CHECKED_PRIOR, DOUBTED_PRIOR = 4e-3, 1e-3, 0.06
 
 
 class Owner(Enum):
@@ -43,17 +46,16 @@ class Hypothesis:
     kinds: tuple[Kind, ...]  # of the parameters that it moves. None stand for a satellite's orbit
     test: Test
     of_clocks: bool = False  # seen by the clocks' filter, and not the orbits'
-    from_start: float = 0.0  # the prior probability for each size, of one owner and of all at once
 
 
 HYPOTHESES = (
     ORBIT := Hypothesis("orbit", Owner.SATELLITE, (), Test.SHIFT),
     TERMINAL := Hypothesis("terminal-delay", Owner.SATELLITE, (DELAY_CHANGE,), Test.OFFSET),
     CLOCK := Hypothesis("clock", Owner.SATELLITE, (PHASE,), Test.OFFSET, of_clocks=True),
-    POSITION := Hypothesis("station-position", Owner.STATION, stations.COORDINATES, Test.SHIFT, False, 1e-3),
-    Hypothesis("station-delay", Owner.STATION, (stations.DELAY,), Test.OFFSET, False, 1e-3),
-    STATION_TAGS := Hypothesis("station-tags", Owner.STATION, (stations.TAGS,), Test.SHIFT, False, 1e-3),
-    Hypothesis("station-clock", Owner.STATION, (stations.CLOCK,), Test.OFFSET, True, 1e-3),
+    POSITION := Hypothesis("station-position", Owner.STATION, stations.COORDINATES, Test.SHIFT),
+    Hypothesis("station-delay", Owner.STATION, (stations.DELAY,), Test.OFFSET),
+    STATION_TAGS := Hypothesis("station-tags", Owner.STATION, (stations.TAGS,), Test.SHIFT),
+    Hypothesis("station-clock", Owner.STATION, (stations.CLOCK,), Test.OFFSET, of_clocks=True),
     LINK := Hypothesis("link-bias", Owner.LINK, (LINK_BIAS,), Test.OFFSET),
     TAGS := Hypothesis("time-tags", Owner.ALL, (TIME_TAGS,), Test.OFFSET),
     TIME := Hypothesis("common-time", Owner.ALL, (PHASE,), Test.OFFSET, of_clocks=True),

@@ -42,7 +42,7 @@ from estimator.models.filter import Filter, Tested
 from estimator.models.links import ISL, LINK_SIGMA_M
 from estimator.models.motion import first_guess
 from estimator.models.orbits import DRIFT_S, OrbitFilter
-from estimator.models.stations import WIDE_SIGMA_M, Stations
+from estimator.models.stations import LASTING, OLDER, ONSETS, WIDE_SIGMA_M
 from estimator.models.term import both_ends
 from navcore import gst
 from navcore.constants import Flags, Floats, Ints
@@ -55,9 +55,10 @@ _LOST_M = 30.0  # a constellation that keeps being further off starts from the u
 _UNCALIBRATED_M = 3 * LINK_SIGMA_M  # links that scatter by more may have their terminals to blame
 _NOISE_MEMORY_S = 10_800.0  # over which process noise that was raised falls again
 _AWAY_NS = 15 * gst.MINUTE  # a station that was silent for so long may have changed unseen
-_DOUBTED_NS = 2 * gst.HOUR  # for so long after the whole frame, a station is doubted alone
+_DOUBTED_NS = 2 * gst.HOUR  # for so long after its alarm, a clock may have taken up a delay
 _UNCHECKED_NS = 40 * gst.MINUTE  # or half of it, for a fault that has its ranges rejected
 _LONE_RANGES = 4
+_ERA_NS = 10 * gst.MINUTE  # so often the stations' newest steps begin anew
 
 
 class Monitor(Stateful):
@@ -72,6 +73,7 @@ class Monitor(Stateful):
         self.terminals, self.tags = Terminals(header), Tags(header)
         self.pushes = np.zeros(self._count)  # what each velocity's variance gains in a second
         self.ranged_ns = np.full(len(header.ends), header.start_ns)
+        self.era = header.start_ns // _ERA_NS
         self.nonsense_ns = np.zeros(2, np.int64)  # when it began, and when it was last seen
         self.doubts_terminals = False  # of all satellites
 
@@ -86,12 +88,16 @@ class Monitor(Stateful):
         """Before the filters meet an epoch's ranges. True if a station is back from a silence."""
         if np.count_nonzero(self.pushes):
             orbits.inflate_velocities(np.sqrt(self.pushes * step_s))
+        if (era := epoch.time_ns // _ERA_NS) > self.era:
+            for _, of in self.guarded(orbits, clocks):
+                present = of.stations.present
+                of.stations.age(of.table, present[self.ranged_ns[present] >= self.era * _ERA_NS])
+            self.era = era
         ends, since_ns = (epoch.receiver, epoch.transmitter), epoch.time_ns - self._away_ns
         if not _are_back(*ends, self._count, epoch.time_ns, since_ns, self.ranged_ns, self._back):
             return False
         for guard, of in self.guarded(orbits, clocks):
-            for station in np.flatnonzero(self._back & guard.constraint.sound).tolist():
-                guard.reopen_station(of, station, 0.0)
+            guard.reopen_stations(of, np.flatnonzero(self._back).tolist(), 0.0, len(ONSETS))
         return True
 
     def answer_links(self, guard: Guard, tested: Tested, of: Filter, log: Log) -> list[Alarm]:
@@ -124,12 +130,7 @@ class Monitor(Stateful):
         if alarm.end < 0:
             self._answer_whole(alarm, orbits, bool(gap_s), log)
         elif alarm.end >= self._count:
-            # If the others could not check it, they and the constellation may have moved to suit it.
-            checked = np.count_nonzero(self.orbits.constraint.sound) > 1 or len(self._stations) < 3
-            if checked or self.orbits.alarmed_ns[GROUND] > log.time_ns - _DOUBTED_NS:
-                self.orbits.reopen_station(orbits, alarm.end, alarm.size_m)
-            else:
-                self.answer_orbits(replace(alarm, end=GROUND), orbits, clocks, log)
+            self.orbits.reopen_stations(orbits, [alarm.end], alarm.size_m)
         elif alarm.size_m > _HOPELESS_M:
             if not self.standing.is_excluded(alarm.end):
                 text = (
@@ -199,9 +200,7 @@ class Monitor(Stateful):
         unchecked_ns = _UNCHECKED_NS // 2 if alarm.gross else _UNCHECKED_NS
         if log.time_ns < self._header.start_ns + unchecked_ns and not (gap_s or self.terminals.untold_m[k]):
             for guard, of in self.guarded(orbits, clocks):
-                for station in of.links.stations_of(k):
-                    guard.constraint.sound[station] = False
-                    guard.reopen_station(of, station, alarm.size_m)
+                guard.reopen_stations(of, of.links.stations_of(k), alarm.size_m, LASTING)
         self.terminals.untold_m[k] = max(self.terminals.untold_m[k], alarm.size_m)
         self.standing.suspend(k, sigma_m, BY_ORBIT)
         log.add("reopened", k, f"its ranges contradict its orbit by {alarm.size_m:.2f} m")
@@ -225,9 +224,8 @@ class Monitor(Stateful):
             )
         if alarm.end == GROUND or (of_terminals and alarm.size_m > _UNCALIBRATED_M):
             # Unless the ground alone objects, what it has vouched for was made with the same wrong model.
-            self.orbits.constraint.sound &= alarm.end == GROUND
-            for station in self._stations:
-                self.orbits.reopen_station(orbits, station, alarm.size_m)
+            faulty_from = OLDER if alarm.end == GROUND else LASTING
+            self.orbits.reopen_stations(orbits, self._stations, alarm.size_m, faulty_from)
             if repeated or of_terminals:
                 orbits.motion.inflate_frame(orbits.table)
             sigma_m = inflated_m(sigma_m)  # ground ranges see little of a turn
@@ -254,8 +252,7 @@ class Monitor(Stateful):
         guard, k, size_m = self.clocks, alarm.end, alarm.size_m
         assert guard
         if k == GROUND:
-            for station in self._stations:
-                guard.reopen_station(clocks, station, min(size_m, WIDE_SIGMA_M))
+            guard.reopen_stations(clocks, self._stations, min(size_m, WIDE_SIGMA_M))
             clocks.time_scale.inflate_common(inflated_m(size_m), min(inflated_m(size_m) / DRIFT_S, 1e-3))
             text = f"the ground's time contradicts the constellation's by {size_m:.2f} m"
             log.add("clock-reopened", -1, text, TIME.name, size_m)
@@ -264,7 +261,7 @@ class Monitor(Stateful):
             return
         gap_s = guard.note(alarm, log.time_ns)
         if k >= self._count:
-            guard.reopen_station(clocks, k, size_m)
+            guard.reopen_stations(clocks, [k], size_m)
             return
         # A delay moves the half sum as much as the half difference, and a clock does not.
         sigma_m, lately = inflated_m(size_m), self.orbits.lately(log.time_ns)
@@ -304,7 +301,7 @@ class Monitor(Stateful):
         for guard, of in self.guarded(orbits, clocks):
             if np.count_nonzero(guard.walks):
                 guard.walks *= kept
-                of.table.models[of.table.of_kind(*Stations.kinds, DELAY_CHANGE), WALK] *= kept
+                of.table.models[of.table.of_kind(DELAY_CHANGE), WALK] *= kept
         if orbits.delay_changes.count:
             self.terminals.drifting[orbits.delay_changes.ramping(orbits.table)] = True
         quiet = ~self.orbits.lately(log.time_ns)[: self._count]

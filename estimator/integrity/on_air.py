@@ -36,8 +36,7 @@ class Departure(Stateful):
 
         True if a satellite has moved by more than the SISA behind its bound.
         """
-        _follow(before, after, step_s, phases_m, self.orbits, self.clocks, self.range_m)
-        return _any_beyond(self.range_m, bounds_m)
+        return _follow(before, after, step_s, phases_m, bounds_m, self.orbits, self.clocks, self.range_m)
 
 
 class OnAir(Stateful):
@@ -89,24 +88,17 @@ def _any_in_doubt(
 
 
 @kernel
-def _any_beyond(range_m: Floats, bounds_m: Floats) -> bool:
-    beyond = False
-    for k in range(len(range_m)):
-        beyond |= BOUND * range_m[k] > bounds_m[k] > 0
-    return beyond
-
-
-@kernel
 def _follow(
     before: Floats,
     after: Floats,
     step_s: float,
     phases_m: Floats,
+    bounds_m: Floats,
     orbits: Floats,
     clocks: Floats,
     range_m: Floats,
-) -> None:
-    apart_m = np.zeros(len(orbits))
+) -> bool:
+    apart_m, beyond = np.zeros(len(orbits)), False
     for k in range(len(phases_m)):
         clocks[0, k] += step_s * clocks[1, k]
         apart_m[k] = phases_m[k] - clocks[0, k]
@@ -119,6 +111,8 @@ def _follow(
         radial_m = dot(moved, unit(take(after[k], 0)))
         level_m = math.sqrt(max(dot(moved, moved) - radial_m**2, 0.0))
         range_m[k] = abs(radial_m - (apart_m[k] - shared_m)) + LIMB_SINE * level_m
+        beyond |= BOUND * range_m[k] > bounds_m[k] > 0
+    return beyond
 
 
 @kernel

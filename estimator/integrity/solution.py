@@ -13,7 +13,7 @@ MARGIN = 1.7  # the two add at worst, and errors that all satellites share come 
 
 def sisa_m(radial_m: Floats, horizontal_m: Floats) -> Floats:
     """The σ of the worst user's range error. A clock's σ counts as radial."""
-    return MARGIN * np.hypot(radial_m, LIMB_SINE * horizontal_m)
+    return MARGIN * np.sqrt(radial_m**2 + (LIMB_SINE * horizontal_m) ** 2)
 
 
 @dataclass(frozen=True)

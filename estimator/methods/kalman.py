@@ -10,7 +10,7 @@ from estimator.integrity import assessment
 from estimator.integrity.alarms import Alarm
 from estimator.integrity.findings import Log
 from estimator.integrity.hypotheses import BOUND
-from estimator.integrity.lasting import Mixture
+from estimator.integrity.mixture import Mixture
 from estimator.integrity.monitor import Guard, Monitor
 from estimator.integrity.on_air import Departure
 from estimator.integrity.solution import Solution
@@ -63,7 +63,7 @@ class Kalman(Method):
         self._disturbed = False
         innovations = self._measure(orbits.corrected(epoch, before) if len(epoch) else epoch, before, log)
 
-        if self._disturbed or orbits.stations.count != len(monitor.orbits.constraint.columns):
+        if self._disturbed or orbits.stations.count != monitor.orbits.constraint.count:
             self._weigh_stations()
         after, phases_m = (
             self._points(),
@@ -83,9 +83,7 @@ class Kalman(Method):
         if not len(epoch):
             return None
         ranges, rows, first_lasting = orbits.linearise(epoch, points)
-        constrained_m = (
-            None if guard.constraint.is_settled else guard.constraint.innovations_m(orbits.table, rows)
-        )
+        constrained_m = guard.constraint.innovations_m(orbits.table, rows)
         for tested in orbits.tested(ranges, rows):
             if not tested:
                 log.add("reopened", -1, "the covariance broke down")
@@ -145,24 +143,23 @@ class Kalman(Method):
         """The filter is about to take in these ranges."""
 
     def _weigh_stations(self) -> list[Mixture]:
-        mixtures = []
-        for guard, of in self._guarded():
-            mixtures.append(guard.constraint.weigh(of))
-            guard.constraint.hold(mixtures[-1], of.table)
-        return mixtures
+        return [guard.constraint.review(of) for guard, of in self._guarded()]
+
+    def _mixtures(self) -> list[Mixture]:
+        return [guard.constraint.weigh(of) for guard, of in self._guarded()]
 
     def _solution(self, mixtures: list[Mixture]) -> Solution:
         clocks = (self.clocks, mixtures[1]) if self.clocks else None
         return assessment.solution(self._header, self.orbits, mixtures[0], self.monitor, clocks)
 
     def solution(self) -> Solution:
-        return self._solution([guard.constraint.weigh(of) for guard, of in self._guarded()])
+        return self._solution(self._mixtures())
 
     def go_on_air(self, log: Log) -> Solution:
         self.monitor.review(self.orbits, self.clocks, log)
         mixtures = self._weigh_stations()
         for (_, of), mixture in zip(self._guarded(), mixtures, strict=True):
-            self.monitor.findings.tell_stations(log, mixture, of.table)
+            self.monitor.findings.tell_stations(log, mixture, of.stations)
         self.monitor.tags.review(
             lambda: self._points()[: self._satellites, :3], self.orbits, self.monitor.findings, log
         )
@@ -186,7 +183,8 @@ class Kalman(Method):
         return [array for _, of in self._guarded() for array in (of.table.state, of.table.lower.diagonal())]
 
     def tables(self) -> list[Parameters]:
-        return [guard.constraint.weigh(of).constrained(of.table) for guard, of in self._guarded()]
+        weighed = zip(self._guarded(), self._mixtures(), strict=True)
+        return [of.stations.totalled(mixture.table()) for (_, of), mixture in weighed]
 
     def biases(self) -> list[Bias]:
         return self.orbits.biases(self.tables()[0])
