@@ -81,6 +81,7 @@ class Standing(Stateful):
     def __init__(self, satellites: int) -> None:
         self.settling, self.reasons = np.full(satellites, SETTLING_RANGES), np.full(satellites, STARTING)
         self.bounds_m = np.zeros(satellites)  # of the messages on the air
+        self.suspended = np.zeros(satellites, dtype=bool)  # by a fault that has not been named yet
 
     def suspend(self, satellite: int, sigma_m: float, reason: int) -> None:
         """Unless the fault is too small to have broken its message's promise."""
@@ -90,6 +91,7 @@ class Standing(Stateful):
             if not self.is_excluded(satellite):
                 self.reasons[satellite] = reason
             self.settling[satellite] = max(self.settling[satellite], needed)
+            self.suspended[satellite] = True
 
     def is_excluded(self, satellite: int) -> bool:
         return bool(self.reasons[satellite] == EXCLUDED and self.settling[satellite])

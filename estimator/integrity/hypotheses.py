@@ -24,8 +24,8 @@ FAULT_RATE = 1e-4  # an hour, for each satellite and each station
 WRONG_RANGES = 1e-4  # their share at the least. A larger one is learnt
 EXPOSED = 0.75  # the share of its ranges that a harmful fault has rejected
 SIZES_M = (0.1, 0.5, 3.0, 30.0, 150.0)  # the σ at which each fault of a station is weighed
-# The prior of such a fault at each of those sizes: as a step, or as lasting while its station is on probation,
-# after that, and after an alarm. Over all kinds and sizes, the last makes even odds.
+# The prior of such a fault at each of those sizes. The first is of a step, and of a lasting fault while its
+# station is on probation. The last is after an alarm, and makes even odds over all kinds and sizes.
 UNCHECKED_PRIOR, CHECKED_PRIOR, DOUBTED_PRIOR = 4e-3, 1e-3, 0.06
 
 

@@ -65,7 +65,7 @@ def _single_faults(
                     likeliest = np.sort(np.where(onsets == LASTING, lasting, UNCHECKED_PRIOR)[owners])[-2:]
                     priors.append(np.log(likeliest).mean())
     size = len(stations) * len(ONSETS) * len(kinds)
-    variances = np.reshape(moved, (len(moved), 1, size)) * np.square(SIZES_M)[:, None]
+    variances = np.array(moved, float).reshape(len(moved), 1, size) * np.square(SIZES_M)[:, None]
     return causes, variances.reshape(len(moved) * len(SIZES_M), size), np.repeat(priors, len(SIZES_M))
 
 

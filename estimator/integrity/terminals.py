@@ -53,15 +53,21 @@ class Terminals(Stateful):
             return
         changes_m, sigmas_m = orbits.delay_changes.between_satellites_m(orbits.table)
         for k in np.flatnonzero(quiet & (self.untold_m > 0) | self.drifting).tolist():
-            name, size_m, least_m = self._names[k], self.untold_m[k], standing.bounds_m[k] / MARGIN
-            is_settled = quiet[k] and standing.settling[k] == 0
-            if abs(changes_m[k]) > max(5 * sigmas_m[k], least_m):
+            name, size_m, change_m = self._names[k], self.untold_m[k], abs(changes_m[k])
+            # One that was excluded has been told of. Another's SISA may be wide by the very fault.
+            is_owed = standing.suspended[k] and 0 < size_m < math.inf
+            least_m = min(standing.bounds_m[k], size_m if is_owed else math.inf) / MARGIN
+            is_over = quiet[k] and standing.settling[k] == 0
+            if change_m > max(5 * sigmas_m[k], least_m):
                 text = f"{name}'s terminal delays seem to have moved by {changes_m[k]:.2f} m"
                 findings.tell(log, TERMINAL, k, changes_m[k], text)
-            elif is_settled and least_m < size_m < math.inf:  # one that was excluded has been told of
+            elif is_owed and change_m + 3 * sigmas_m[k] > size_m / 2:
+                is_over = False  # it may yet turn out to be a delay
+            elif is_owed and is_over:
                 text = f"{name} seems to have left its predicted orbit: its ranges were {size_m:.2f} m off"
                 findings.tell(log, ORBIT, k, size_m, text, anew=True)
-            self.untold_m[k] = 0.0 if is_settled else size_m
+            if is_over:
+                self.untold_m[k], standing.suspended[k] = 0.0, False
 
     def give_to_clocks(
         self, orbits: Filter, clocks: Filter, quiet: Flags, findings: Findings, log: Log

@@ -116,6 +116,54 @@ def test_a_satellites_sudden_fault_is_alerted_at_once_named_and_got_over(fault, 
     assert_sound(trial)
 
 
+@pytest.mark.parametrize("method", ["ekf", "dynamic"])
+@pytest.mark.parametrize(
+    ("fault", "name"),
+    [
+        ({"kind": "orbit-jump", "offset_m": [50, -40, 40]}, "orbit"),
+        ({"kind": "terminal-delay", "side": "transmit", "size_m": 90}, "terminal-delay"),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_a_fault_is_named_although_it_leaves_its_satellites_sisa_wide(fault, name, method):
+    assert set(findings(with_fault(fault | E05, method=method))) == {(name, "E05")}
+
+
+@pytest.mark.parametrize(
+    ("method", "day", "hour", "seed", "fault"),
+    [
+        ("dynamic", "COD0OPSFIN_20240350000", "2024-02-04T13", 4009, {"start": "1230s", "size_m": -0.193}),
+        (
+            "ekf",
+            "COD0MGXFIN_20201770000",
+            "2020-06-25T08",
+            104,
+            {"start": "18150s", "offset_m": [0.059, 1.162, 0.122]},
+        ),
+    ],
+    ids=["a delay in the first hour", "a shift that turns the frame"],
+)
+def test_a_stations_step_that_passes_the_gate_does_not_pass_into_the_frame(
+    data, method, day, hour, seed, fault
+):
+    """PAPEETE alone holds the rotation about Europe, so its ranges hardly show these."""
+    kind = "station-delay" if "size_m" in fault else "station-position"
+    changes = {"start": f"{hour}:00:00", "faults": [fault | {"kind": kind, "station": "PAPEETE"}]}
+    orbits, hours = [data / f"orbits/{day}_01D_05M_ORB.SP3.gz"], 2 if method == "dynamic" else 6.5
+    trial = run_trial(
+        load_scenario("navigate", orbits=orbits, hours=hours, seed=seed, method=method, changes=changes)
+    )
+    assert trial.integrity.worst_ratio < 3 and trial.figures("1h").availability == 1
+    assert list(findings(trial)) == [(kind, "PAPEETE")]
+
+
+def test_a_station_that_is_repaired_counts_as_sound_again():
+    trial = with_fault({"kind": "station-position", "offset_m": [9, 9, 9], "length": "40m"} | NEMEA, hours=7)
+    before, after = (trial.between(*span).figures().median_sisa_m for span in (("1h30m", "2h"), ("6h",)))
+    assert findings(trial)["station-position", "NEMEA"] == pytest.approx(15.6, rel=0.35) and after <= before
+    assert_sound(trial)
+
+
 def test_an_alert_is_unhealthy_and_falls_between_the_regular_messages():
     trial = with_fault({"kind": "clock-jump", "size_m": 25} | E05, hours=2.2)
     before, alert, after = [each for each in trial.ephemerides if each.satellite == "E05"][24:27]
