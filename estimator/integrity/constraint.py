@@ -14,7 +14,7 @@ from estimator.filtering.stateful import Stateful
 from estimator.integrity.hypotheses import CHECKED_PRIOR, DOUBTED_PRIOR, UNCHECKED_PRIOR
 from estimator.integrity.mixture import Mixture, weigh
 from estimator.models.filter import Filter
-from estimator.models.stations import CLOCK, DELAY, LASTING, ONSETS, WIDE_SIGMA_M
+from estimator.models.stations import CLOCK, DELAY, EXACT_M, LASTING, ONSETS, WIDE_SIGMA_M
 from navcore import gst
 from navcore.constants import Floats, Ints
 from navcore.measurement.header import RunHeader
@@ -67,14 +67,14 @@ class Constraint(Stateful):
             self.reopen(of, present[stepped], 0.0, LASTING + 1)
             mixture = self.weigh(of)
 
-        columns, sound = mixture.columns[:, LASTING], of.stations.sound[present, LASTING]
+        columns = mixture.columns[:, LASTING]
         room_m = [
             _UNCALIBRATED_M if kind in self._uncalibrated else _SOUND_M for kind in of.stations.own_kinds
         ]
         loose = mixture.squares[:, LASTING] > np.square(room_m)
         loose[self.probation_ns[present] > table.time_ns] = True
         priors = table.models[columns, PRIOR]
-        wanted = np.where(loose, np.maximum(priors, sound + WIDE_SIGMA_M**2), sound)
+        wanted = np.where(loose, np.maximum(priors, WIDE_SIGMA_M**2), EXACT_M**2)
         if np.count_nonzero(changed := wanted != priors):
             table.set_priors(columns[changed], wanted[changed])
             mixture = self.weigh(of)

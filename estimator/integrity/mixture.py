@@ -1,9 +1,9 @@
 """Faults of stations, weighed as a mixture of hypotheses with no second filter.
 
-Each fault f of `models.stations` is a parameter c of the filter. Give those the prior Σ of sound stations,
-and let x and P be the solution with it. What the ranges say of f, and how f moves the solution, is then
+Each fault f of `models.stations` is a parameter c of the filter. Give those the variance σ² of a sound
+station's, and let x and P be the solution with it. What the ranges say of f, and how f moves the solution, is
 
-    N = Σ⁻¹ (Σ − P_cc) Σ⁻¹,    d = Σ⁻¹ x_c,    M = P_xc Σ⁻¹
+    N = (σ² I − P_cc) / σ⁴,    d = x_c / σ²,    M = P_xc / σ²
 
 and a hypothesis h, which gives f the covariance A, has
 
@@ -31,7 +31,7 @@ from estimator.integrity.hypotheses import (
     UNCHECKED_PRIOR,
     Hypothesis,
 )
-from estimator.models.stations import LASTING, ONSETS, Stations
+from estimator.models.stations import EXACT_M, LASTING, ONSETS, Stations
 from navcore.constants import Flags, Floats, Ints
 from navcore.numerics.jit import inline, kernel
 
@@ -130,11 +130,11 @@ def weigh(table: Parameters, stations: Stations, lasting: Floats) -> Mixture:
     """`lasting` is each end's prior of a lasting fault. The mixture may share `table`, so use it at once."""
     present = stations.present
     by_station = stations.columns[present]
-    columns, sound = by_station.ravel(), stations.sound[present].ravel()
+    columns, sound = by_station.ravel(), EXACT_M**2
     priors = table.models[columns, PRIOR]
     if np.count_nonzero(loose := priors != sound):
         table = table.copy()
-        table.set_priors(columns[loose], sound[loose])
+        table.set_priors(columns[loose], np.full(np.count_nonzero(loose), sound))
     gains = table.rows_of(columns)
     normal, pull = _evidence(gains, columns, sound), table.state[columns] / sound
     causes, added, log_priors = _single_faults(
@@ -152,13 +152,12 @@ def weigh(table: Parameters, stations: Stations, lasting: Floats) -> Mixture:
 
 
 @kernel
-def _evidence(rows: Floats, columns: Ints, sound: Floats) -> Floats:
+def _evidence(rows: Floats, columns: Ints, sound: float) -> Floats:
     """Turn the rows P_cx into Mᵀ, and return N."""
-    normal = np.empty((len(sound), len(sound)))
-    for i in range(len(sound)):
-        scale = 1 / sound[i]
-        for j in range(len(sound)):
-            normal[i, j] = ((i == j) * sound[i] - rows[i, columns[j]]) * scale / sound[j]
+    normal, scale = np.empty((len(rows), len(rows))), 1 / sound
+    for i in range(len(rows)):
+        for j in range(len(rows)):
+            normal[i, j] = ((i == j) * sound - rows[i, columns[j]]) * scale**2
         for j in range(rows.shape[1]):
             rows[i, j] *= scale
     return normal

@@ -42,7 +42,7 @@ from estimator.models.filter import Filter, Tested
 from estimator.models.links import ISL, LINK_SIGMA_M
 from estimator.models.motion import first_guess
 from estimator.models.orbits import DRIFT_S, OrbitFilter
-from estimator.models.stations import LASTING, OLDER, ONSETS, WIDE_SIGMA_M
+from estimator.models.stations import ERA_NS, LASTING, OLDER, ONSETS, WIDE_SIGMA_M
 from estimator.models.term import both_ends
 from navcore import gst
 from navcore.constants import Flags, Floats, Ints
@@ -58,7 +58,6 @@ _AWAY_NS = 15 * gst.MINUTE  # a station that was silent for so long may have cha
 _DOUBTED_NS = 2 * gst.HOUR  # for so long after its alarm, a clock may have taken up a delay
 _UNCHECKED_NS = 40 * gst.MINUTE  # or half of it, for a fault that has its ranges rejected
 _LONE_RANGES = 4
-_ERA_NS = 10 * gst.MINUTE  # so often the stations' newest steps begin anew
 
 
 class Monitor(Stateful):
@@ -73,7 +72,7 @@ class Monitor(Stateful):
         self.terminals, self.tags = Terminals(header), Tags(header)
         self.pushes = np.zeros(self._count)  # what each velocity's variance gains in a second
         self.ranged_ns = np.full(len(header.ends), header.start_ns)
-        self.era = header.start_ns // _ERA_NS
+        self.era = header.start_ns // ERA_NS
         self.nonsense_ns = np.zeros(2, np.int64)  # when it began, and when it was last seen
         self.doubts_terminals = False  # of all satellites
 
@@ -88,10 +87,10 @@ class Monitor(Stateful):
         """Before the filters meet an epoch's ranges. True if a station is back from a silence."""
         if np.count_nonzero(self.pushes):
             orbits.inflate_velocities(np.sqrt(self.pushes * step_s))
-        if (era := epoch.time_ns // _ERA_NS) > self.era:
+        if (era := epoch.time_ns // ERA_NS) > self.era:
             for _, of in self.guarded(orbits, clocks):
                 present = of.stations.present
-                of.stations.age(of.table, present[self.ranged_ns[present] >= self.era * _ERA_NS])
+                of.stations.age(of.table, present[self.ranged_ns[present] >= self.era * ERA_NS])
             self.era = era
         ends, since_ns = (epoch.receiver, epoch.transmitter), epoch.time_ns - self._away_ns
         if not _are_back(*ends, self._count, epoch.time_ns, since_ns, self.ranged_ns, self._back):

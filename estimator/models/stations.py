@@ -6,11 +6,14 @@ done to it. `integrity.mixture` weighs the faults from that. A lasting fault beg
 a wrong station never drags the filter.
 """
 
+import math
+
 import numpy as np
 
 from estimator.filtering.parameters import PRIOR, Kind, Parameters
 from estimator.filtering.rows import Rows
 from estimator.models.term import OFFSET, WHOLE, Ranges, Term
+from navcore import gst
 from navcore.constants import Floats, Ints
 from navcore.measurement.header import RunHeader
 from navcore.numerics.jit import kernel
@@ -26,8 +29,12 @@ WIDE_SIGMA_M = 30.0
 
 LASTING, OLDER, NEWEST = ONSETS = range(3)
 
-_EXACT_M = 0.001
+EXACT_M = 0.001
+ERA_NS = 10 * gst.MINUTE  # so often the newest steps begin anew
+
 _KEPT = 0.7  # of the older step, when the newest is merged into it
+# Over days, what `ekf` misses of the forces would add up to a case against all stations' coordinates.
+_LASTING_KEPT = math.exp(-ERA_NS / (6 * gst.HOUR))
 
 
 class Stations(Term):
@@ -41,8 +48,9 @@ class Stations(Term):
         self.columns = np.full((len(self._ends), len(ONSETS), len(kinds)), -1)
         self.count = 0  # of the stations that have any
         listed_m = [0.0] * self._satellites + [station.sigma_m for station in header.stations]
-        self._sound = np.full(self.columns.shape, _EXACT_M**2)
-        self._sound[:, LASTING] += np.outer(np.square(listed_m), [kind in COORDINATES for kind in kinds])
+        self._listed = np.outer(np.square(listed_m), [kind in COORDINATES for kind in kinds])
+        # What a station's stated σ allows for is no fault, and has parameters of its own.
+        self.listed = np.full((len(self._ends), int(self._listed.any()), len(kinds)), -1)
 
     @property
     def own_kinds(self) -> tuple[Kind, ...]:
@@ -52,52 +60,56 @@ class Stations(Term):
     def present(self) -> Ints:
         return (self.columns[:, 0, 0] >= 0).nonzero()[0]
 
-    @property
-    def sound(self) -> Floats:
-        """The prior variances of stations that are as they were listed, in the shape of `columns`."""
-        return self._sound
-
     def totals(self, state: Floats) -> Floats:
         """By end and kind."""
-        return (state[self.columns] * (self.columns >= 0)).sum(axis=1)
+        columns = np.hstack([self.columns, self.listed])
+        return (state[columns] * (columns >= 0)).sum(axis=1)
 
     def add_to(self, rows: Rows, ranges: Ranges, table: Parameters) -> None:
-        first = rows.reserve(self.columns[0].size)
         given = ranges.epoch.receiver, ranges.high, ranges.signatures, self._axes, self._satellites
+        first = rows.reserve(self.columns[0].size)
         while (new := _fill(*given, self.columns, first, rows.tail_columns, rows.tail_partials)) >= 0:
-            numbers, owners = new + len(self._ends) * np.array(ONSETS), np.full(len(ONSETS), new)
-            for k, kind in enumerate(self._kinds):
-                variances = self._sound[new, :, k].copy()
-                self.columns[new, :, k] = table.add(kind, numbers, (owners, owners), variances)
-            table.inflate(self.columns[new, LASTING], WIDE_SIGMA_M**2)
-            self.count += 1
+            self._add_station(table, new)
+        if self.listed.size:
+            first = rows.reserve(len(self._kinds))
+            _fill(*given, self.listed, first, rows.tail_columns, rows.tail_partials)
+
+    def _add_station(self, table: Parameters, end: int) -> None:
+        numbers, owners = end + len(self._ends) * np.arange(len(ONSETS) + 1), np.full(len(ONSETS) + 1, end)
+        for k, kind in enumerate(self._kinds):
+            variances = np.array([WIDE_SIGMA_M**2, EXACT_M**2, EXACT_M**2, self._listed[end, k]])
+            columns = table.add(kind, np.where(variances, numbers, -1), (owners, owners), variances)
+            self.columns[end, :, k], self.listed[end, :, k] = columns[:-1], columns[-1]
+        self.count += 1
 
     def age(self, table: Parameters, stations: Ints) -> None:
-        """Merge these stations' newest steps into the older ones, and let new steps begin now.
+        """An era is over. These stations' newest steps are merged into the older ones, and begin anew.
 
         The weighted mean of two steps stands for one at some time between theirs.
         """
-        older, newest = (self.columns[stations, onset].ravel() for onset in (OLDER, NEWEST))
+        lasting, older, newest = (self.columns[stations, onset].ravel() for onset in ONSETS)
+        table.fade(tight := lasting[table.models[lasting, PRIOR] == EXACT_M**2], _LASTING_KEPT)
+        table.models[tight, PRIOR] *= _LASTING_KEPT**2
         table.merge(older, newest, _KEPT, 1 - _KEPT)
-        both = np.append(older, newest)
-        table.inflate(both, _EXACT_M**2 - table.models[both, PRIOR])
-        table.models[both, PRIOR] = _EXACT_M**2
+        faded = np.concatenate([tight, older, newest])
+        table.inflate(faded, EXACT_M**2 - table.models[faded, PRIOR])
+        table.models[faded, PRIOR] = EXACT_M**2
 
     def reopen(self, table: Parameters, stations: Ints, sigma_m: float, faults: Floats) -> None:
         """Their parameters begin anew. The filter keeps their past ranges, as having had faults so large."""
-        columns, sound = self.columns[stations], self._sound[stations]
-        values_m = np.abs(self.totals(table.state)[stations])
-        table.set_priors(columns.ravel(), (sound + faults).ravel())
-        table.reset(columns.ravel(), sound.ravel())
+        columns = self.columns[stations]
+        values_m = np.abs(table.state[columns].sum(axis=1))
+        table.set_priors(columns.ravel(), faults.ravel() + EXACT_M**2)
+        table.reset(columns.ravel(), EXACT_M**2)
         table.shift(columns, -table.state[columns])
         table.inflate(columns[:, LASTING], np.maximum(WIDE_SIGMA_M, sigma_m + values_m) ** 2)
 
     def totalled(self, table: Parameters) -> Parameters:
         """Leave `table`, which is a copy, one parameter of each kind for each station."""
-        columns = self.columns[self.present]
-        for onset in (OLDER, NEWEST):
-            table.merge(columns[:, LASTING].ravel(), columns[:, onset].ravel(), 1.0, 1.0)
-            table.retire(columns[:, onset].ravel())
+        lasting, *others = np.hstack([self.columns, self.listed]).transpose(1, 0, 2)
+        for other in others:
+            table.merge(lasting[other >= 0], other[other >= 0], 1.0, 1.0)
+            table.retire(other[other >= 0])
         return table
 
 
@@ -113,11 +125,12 @@ def _fill(
     tail_columns: Ints,
     tail_partials: Floats,
 ) -> int:
-    """Returns a station that has no parameters yet, or −1."""
-    for k in range(len(high)):
+    """Returns the first station that has no parameters, or −1."""
+    lacking = -1
+    for k in range(len(high) - 1, -1, -1):
         if high[k] >= satellites:
             if columns[high[k], 0, 0] < 0:
-                return high[k]
+                lacking = high[k]
             side = 0 if receiver[k] == high[k] else 1
             for j in range(len(axes)):
                 partial = (
@@ -128,4 +141,4 @@ def _fill(
                 for onset in range(columns.shape[1]):
                     place = first + onset * len(axes) + j
                     tail_columns[k, place], tail_partials[k, place] = columns[high[k], onset, j], partial
-    return -1
+    return lacking
