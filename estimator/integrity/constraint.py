@@ -38,7 +38,8 @@ class Constraint(Stateful):
         self.priors = np.full(len(header.ends), UNCHECKED_PRIOR)  # of each station's lasting faults
 
     def weigh(self, of: Filter) -> Mixture:
-        return weigh(of.table, of.stations, self.priors)
+        overdue_s = np.maximum(of.table.time_ns - self.probation_ns, 0) * (self.probation_ns > 0) / gst.SECOND
+        return weigh(of.table, of.stations, self.priors, of.pull * overdue_s)
 
     def reopen(self, of: Filter, stations: Ints, sigma_m: float, faulty_from: int) -> None:
         """These stations may be off by any amount from now on.

@@ -126,8 +126,12 @@ class Mixture:
         return float(least_sigma(self.weights, offsets_m, np.sqrt(variances))[0])
 
 
-def weigh(table: Parameters, stations: Stations, lasting: Floats) -> Mixture:
-    """`lasting` is each end's prior of a lasting fault. The mixture may share `table`, so use it at once."""
+def weigh(table: Parameters, stations: Stations, lasting: Floats, pulled: Floats) -> Mixture:
+    """The mixture may share `table`, so use it before that changes.
+
+    By end, `lasting` is the prior of a lasting fault, and `pulled` the σ of what the model's own errors have
+    added to d. That counts for loose parameters alone, as the evidence on the others fades.
+    """
     present = stations.present
     by_station = stations.columns[present]
     columns, sound = by_station.ravel(), EXACT_M**2
@@ -137,6 +141,9 @@ def weigh(table: Parameters, stations: Stations, lasting: Floats) -> Mixture:
         table.set_priors(columns[loose], np.full(np.count_nonzero(loose), sound))
     gains = table.rows_of(columns)
     normal, pull = _evidence(gains, columns, sound), table.state[columns] / sound
+    if len(present) and np.count_nonzero(errors := loose * pulled[present].repeat(by_station[0].size)):
+        trusted = normal @ algebra.inverse(normal + np.diag(errors**2 + SIZES_M[-1] ** -2))
+        normal, pull = trusted @ normal, trusted @ pull
     causes, added, log_priors = _single_faults(
         stations.own_kinds, tuple(present.tolist()), tuple(lasting[present].tolist())
     )

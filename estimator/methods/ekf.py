@@ -49,6 +49,7 @@ class Ekf(Motion):
     block = tuple(map(Kind, _NAMES.split(", ")))
     # Position is a curved function of the six Keplerian elements, so even errors that cancel bend a range.
     bending = orbit.DELTA_N
+    pull = 0.5 / 3600  # the larger of what two spans of real orbits gave
 
     def __init__(self, header: RunHeader) -> None:
         super().__init__(header)

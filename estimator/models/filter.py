@@ -42,6 +42,11 @@ class Filter(Stateful):
     def delay_changes(self) -> DelayChanges:
         return vars(self.terms)["delay_changes"]
 
+    @property
+    def pull(self) -> float:
+        """See `Motion.pull`."""
+        return 0.0
+
     def review(self) -> None:
         """This can move the whole state, so it comes before any part of a range is modelled."""
         for term in self.terms.that("review"):

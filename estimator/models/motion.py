@@ -39,6 +39,9 @@ class Forecast:
 class Motion(Stateful, ABC):
     block: ClassVar[tuple[Kind, ...]]  # of each satellite's 15 parameters
     bending: ClassVar[int]  # how many at the start of a block have errors that bend a range
+    # Forces that the model misses pull steadily at the stations' coordinates. This is the σ of what each
+    # second adds to the right-hand side of their normal equations, in 1/m.
+    pull: ClassVar = 0.0
 
     def __init__(self, header: RunHeader) -> None:
         self._header, self._satellites = header, len(header.initial)

@@ -84,6 +84,10 @@ class OrbitFilter(Filter):
     def noise_factors(self) -> Floats:
         return vars(self.terms)["noise"].applied
 
+    @property
+    def pull(self) -> float:
+        return self.motion.pull
+
     def predict(self, time_ns: int) -> None:
         self.motion.predict(self.table, time_ns)
 

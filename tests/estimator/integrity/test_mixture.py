@@ -28,6 +28,8 @@ PROFILES = np.array([[1, 1, 1], [0.7, 1, 1], [0, 0, 1]])
 class Problem:
     """Two unknowns, and six ranges in each era. The first of three stations has a delay in each."""
 
+    pull = 0.0
+
     def __init__(self, seed, delays_m):
         random, ends = np.random.default_rng(seed), np.arange(STATIONS)
         header = RunHeader(0, 1, 1, (), tuple(Station(str(k), (0.0, 0.0, 0.0)) for k in ends))
@@ -109,7 +111,9 @@ def test_after_its_probation_only_a_faulty_station_is_loose_and_the_mixture_is_t
     problem.constraint.review(problem)
     assert len(problem.constraint.columns) == STATIONS
     problem.table.predict(4 * gst.HOUR)
-    before = weigh(problem.table, problem.stations, np.full(STATIONS, CHECKED_PRIOR)).state
+    before = weigh(
+        problem.table, problem.stations, np.full(STATIONS, CHECKED_PRIOR), np.zeros(STATIONS)
+    ).state
     assert problem.constraint.review(problem).state == pytest.approx(before, abs=1e-6)
     priors = problem.table.models[problem.stations.columns[:, LASTING, 0], PRIOR]
     assert (priors > 1).tolist() == [delay_m > 0, False, False]
