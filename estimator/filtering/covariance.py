@@ -50,7 +50,7 @@ class Algebra:
         add_noise(lower, transition.noise_roots)
 
     def innovation_covariance(self, lower: Floats, rows: Rows) -> Floats:
-        """S. Call it before each `update`."""
+        """S. Call it before each `update`, which goes on with this H."""
         if self._cross.shape != (rows.count, len(lower)):
             self._cross, self._gain_root = np.empty((2, rows.count, len(lower)))
             self._innovation_covariance = np.empty((rows.count, rows.count))
@@ -58,11 +58,11 @@ class Algebra:
         _innovation_covariance(self._cross, *rows.sparse, rows.variance, self._innovation_covariance)
         return self._innovation_covariance
 
-    def update(self, state: Floats, lower: Floats, rows: Rows, whitener: Floats) -> None:
-        """Correct `state` and P in place. `whitener` is L⁻¹, with zeros for a rejected range."""
+    def update(self, change: Floats, lower: Floats, rows: Rows, whitener: Floats) -> None:
+        """Add δx to `change`, and correct P. `whitener` is L⁻¹, with zeros for a rejected range."""
         # BLAS reads by columns, so it is handed the transposes.
         gain_root = blas.dgemm(1.0, self._cross.T, whitener.T, 0.0, self._gain_root.T, overwrite_c=True)
-        _correct(state, self._gain_root, whitener, rows.innovation, self._spare_rows(len(lower))[0])
+        _correct(change, self._gain_root, whitener, rows.innovation)
         blas.dsyrk(-1.0, gain_root, 1.0, lower.T, overwrite_c=True)
 
 
@@ -241,15 +241,13 @@ def _innovation_covariance(
 
 
 @kernel
-def _correct(state: Floats, gain_root: Floats, whitener: Floats, innovation: Floats, change: Floats) -> None:
-    """state += Vᵀ L⁻¹ y, summed first: a state is large, and each addition to it rounds."""
-    change[:] = 0.0
+def _correct(change: Floats, gain_root: Floats, whitener: Floats, innovation: Floats) -> None:
+    """change += Vᵀ L⁻¹ y"""
     for k in range(len(whitener)):
         white = 0.0
         for j in range(k + 1):
             white += whitener[k, j] * innovation[j]
-        _add_scaled(change, white, gain_root[k], len(state))
-    _add_scaled(state, 1.0, change, len(state))
+        _add_scaled(change, white, gain_root[k], len(change))
 
 
 @inline

@@ -47,17 +47,17 @@ class FilterpyAlgebra(Algebra):
         lower[:] = _lower(ekf.P)
 
     def innovation_covariance(self, lower: Floats, rows: Rows) -> Floats:
-        h = dense_jacobian(rows, len(lower))
+        self._jacobian = h = dense_jacobian(rows, len(lower))
         return h @ _whole(lower) @ h.T + np.diag(rows.variance[: rows.count])
 
-    def update(self, state: Floats, lower: Floats, rows: Rows, whitener: Floats) -> None:
+    def update(self, change: Floats, lower: Floats, rows: Rows, whitener: Floats) -> None:
         kept = np.flatnonzero(np.diag(whitener))
         if len(kept):
-            h, ekf = dense_jacobian(rows, len(lower))[kept], self._filter(lower, len(kept))
+            h, ekf = self._jacobian[kept], self._filter(lower, len(kept))
             ekf.update(
                 rows.innovation[kept, None], lambda _: h, lambda x: h @ x, R=np.diag(rows.variance[kept])
             )
-            state += ekf.x[:, 0]
+            change += ekf.x[:, 0]
             lower[:] = _lower(ekf.P)
 
 

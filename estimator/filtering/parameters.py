@@ -6,6 +6,7 @@ method moves through time. Every other parameter is a random walk, or the integr
 a parameter that is retired is given to the next one that is added.
 """
 
+import copy
 import math
 import zlib
 from collections.abc import Callable, Sequence
@@ -14,10 +15,11 @@ from typing import ClassVar
 import numpy as np
 
 from estimator.filtering import covariance as algebra
+from estimator.filtering import deferral
 from estimator.filtering.covariance import Transition
 from estimator.filtering.rows import Rows
 from estimator.filtering.screening import Screened, screen
-from estimator.filtering.simd import BLOCK
+from estimator.filtering.simd import BLOCK, ROWS
 from estimator.filtering.stateful import Stateful
 from navcore import gst
 from navcore.constants import Floats, Ints
@@ -28,6 +30,7 @@ KIND, NUMBER, END, OTHER, USED_NS, RATE = range(6)
 PRIOR, WALK, LIFETIME_S = range(3)  # a variance, the variance gained in a second, and a time
 FREE = -1
 _GROWTH_SHARE = 32  # the tail grows by one part in so many at least, since growing copies the covariance
+_MOST_DEFERRED_S = 600.0
 
 Owner = Callable[[Sequence[str], int, int], str]
 
@@ -59,6 +62,8 @@ class Parameters(Stateful):
         self.time_ns = time_ns
         self.state = np.zeros(self._first)
         self.lower = np.zeros((self._first, self._first))  # the covariance, with zeros above the diagonal
+        # The covariance of the blocks may lag by so long: see `deferral`. To read it, `catch_up` first.
+        self.ahead, self.deferred_s = np.zeros((satellites, ROWS, BLOCK)), 0.0
         self.entries = np.full((self._first, 6), FREE, dtype=np.int64)
         self.entries[:, KIND] = [kind.code for kind in block] * satellites
         self.entries[:, NUMBER] = self.entries[:, END] = np.arange(self._first) // BLOCK
@@ -153,19 +158,17 @@ class Parameters(Stateful):
 
     def inflate_blocks(self, roots: Floats) -> None:
         """Add to each satellite's block the outer products of its rows in `roots`."""
+        self.catch_up()
         algebra.add_noise(self.lower, roots)
 
     def inflate_along(self, directions: Floats, covariance: Floats) -> None:
         """Let the state be off by any sum of the rows of `directions`, whose factors have `covariance`."""
+        self.catch_up()
         algebra.add_along(self.lower, directions, covariance)
 
-    def add_copy(self, to: int, origin: int) -> None:
-        """Add one parameter to another."""
-        row, other = self.rows_of(np.array([to, origin]))
-        row += other
-        row[to] += row[origin]
-        self.lower[to, : to + 1], self.lower[to:, to] = row[: to + 1], row[to:]
-        self.state[to] += self.state[origin]
+    def add_copy(self, to: int, origin: int, factor: float = 1.0) -> None:
+        """Add a multiple of one parameter to another."""
+        _add_copy(self.state, self.lower, to, origin, factor)
 
     def constrain(self, columns: Ints, precision: Floats, mix: Floats | None = None) -> None:
         """Measure each parameter as zero, or each row of `mix` times them.
@@ -173,6 +176,7 @@ class Parameters(Stateful):
         A prior on parameters that do not move is one more measurement. So it can be given late, and a
         negative `precision` takes so much of it back.
         """
+        self.catch_up()
         mix = np.eye(len(columns)) if mix is None else mix
         cross = mix @ self.rows_of(columns)
         spread = np.eye(len(mix)) + precision[:, None] * (cross[:, columns] @ mix.T)
@@ -185,6 +189,7 @@ class Parameters(Stateful):
 
         Unlike `constrain`, this keeps the digits of a variance that falls from metres to a millimetre.
         """
+        self.catch_up()
         rows = self.rows_of(columns)
         inverse = algebra.inverse(before := rows[:, columns])
         after = algebra.inverse(inverse + np.diag(1 / variances - 1 / self.models[columns, PRIOR]))
@@ -208,16 +213,42 @@ class Parameters(Stateful):
         """Move on to `time_ns`. `motion` moves the state that it is handed, and returns its F and Q."""
         step_s, self.time_ns = (time_ns - self.time_ns) / gst.SECOND, time_ns
         if motion:
-            self._algebra.predict(self.lower, motion(self.state))
+            transition = motion(self.state)
+            if transition.dense.size and self.deferred_s + 2 * step_s < _MOST_DEFERRED_S:
+                roots = deferral.defer(self.ahead, transition.dense, transition.noise_roots)
+                transition = Transition(self.ahead[:, :0], transition.shears, transition.shear_factors, roots)
+                self.deferred_s += step_s
+            else:
+                self.catch_up()
+            self._algebra.predict(self.lower, transition)
         _walk(self.entries, self.models, self.state, self.lower, self._first, step_s)
+
+    def catch_up(self) -> None:
+        """Give the covariance the transitions that were deferred."""
+        if self.deferred_s:
+            no_shears = np.zeros((0, 2), np.int64), np.zeros(0)
+            self._algebra.predict(self.lower, Transition(self.ahead, *no_shears, self.ahead[:, :0].copy()))
+            self.ahead[:], self.deferred_s = 0.0, 0.0
+
+    def carried(self, change: Floats) -> Floats:
+        """A change of the state that was taken from the covariance, as of now. It is moved in place."""
+        if self.deferred_s:
+            deferral.carry(self.ahead, change)
+        return change
 
     def screen(self, rows: Rows) -> Screened | None:
         """Test each row against the others. None if the covariance has broken down."""
-        return screen(self._algebra.innovation_covariance(self.lower, rows), rows)
+        earlier = rows
+        if self.deferred_s:
+            earlier = copy.copy(rows)
+            earlier.partials = deferral.earlier_partials(self.ahead, rows.blocks, rows.partials, rows.count)
+        return screen(self._algebra.innovation_covariance(self.lower, earlier), rows)
 
     def update(self, rows: Rows, screened: Screened) -> None:
         """Take in the rows that `screen` has just passed."""
-        self._algebra.update(self.state, self.lower, rows, screened.whitener)
+        change = np.zeros(len(self.state))
+        self._algebra.update(change, self.lower, rows, screened.whitener)
+        self.state += self.carried(change)
 
     def rows_of(self, columns: Ints) -> Floats:
         """Those rows of the whole covariance."""
@@ -301,14 +332,19 @@ def _fade(state: Floats, lower: Floats, columns: Ints, kept: float) -> None:
 
 
 @kernel
+def _add_copy(state: Floats, lower: Floats, to: int, origin: int, factor: float) -> None:
+    algebra.shear(lower, to, origin, factor)
+    state[to] += factor * state[origin]
+
+
+@kernel
 def _merge(
     state: Floats, lower: Floats, models: Floats, columns: Ints, others: Ints, kept: float, taken: float
 ) -> None:
     _fade(state, lower, columns, kept)
     for k in range(len(columns)):
         column, other = columns[k], others[k]
-        algebra.shear(lower, column, other, taken)
-        state[column] += taken * state[other]
+        _add_copy(state, lower, column, other, taken)
         models[column, PRIOR] = kept**2 * models[column, PRIOR] + taken**2 * models[other, PRIOR]
         models[other, PRIOR] = 0.0
     _fade(state, lower, others, 0.0)
@@ -319,8 +355,7 @@ def _walk(entries: Ints, models: Floats, state: Floats, lower: Floats, first: in
     for column in range(first, len(state)):
         rate = entries[column, RATE]
         if rate >= 0:
-            state[column] += step_s * state[rate]
-            algebra.shear(lower, column, rate, step_s)
+            _add_copy(state, lower, column, rate, step_s)
     for column in range(first, len(state)):
         lower[column, column] += models[column, WALK] * step_s
         models[column, PRIOR] += models[column, WALK] * step_s

@@ -60,6 +60,7 @@ class Constraint(Stateful):
     def review(self, of: Filter) -> Mixture:
         """Weigh the hypotheses, and let the filter's priors follow."""
         table, present = of.table, of.stations.present
+        table.catch_up()
         if self.count < len(present):
             self.probation_ns[present[self.probation_ns[present] == 0]] = table.time_ns + _PROBATION_NS
         self.priors[present[self.probation_ns[present] <= table.time_ns]] = CHECKED_PRIOR
@@ -87,7 +88,12 @@ class Constraint(Stateful):
 
     def state(self, table: Parameters) -> Floats:
         """The filter's state, given the stations as they were last weighed."""
-        return _given(table.state, table.lower, self.columns, self.mean) if len(self.columns) else table.state
+        return self._given(table, self.mean)
+
+    def _given(self, table: Parameters, values: Floats) -> Floats:
+        if not len(values):
+            return table.state
+        return table.state + table.carried(_change(table.state, table.lower, self.columns, values))
 
     def innovations_m(self, table: Parameters, rows: Rows) -> Floats | None:
         """Those against that state, if it is not the filter's own."""
@@ -97,7 +103,7 @@ class Constraint(Stateful):
         return rows.innovation[: rows.count] - algebra.products(moved[None], *rows.sparse, rows.count)[:, 0]
 
     def likeliest_state(self, table: Parameters) -> Floats:
-        return _given(table.state, table.lower, self.columns, self.likeliest)
+        return self._given(table, self.likeliest)
 
     def spread(self, table: Parameters, rows: Rows) -> Floats:
         """The variance of each row, by the likeliest hypothesis of that time."""
@@ -114,8 +120,8 @@ class Constraint(Stateful):
 
 
 @kernel
-def _given(state: Floats, lower: Floats, columns: Ints, values: Floats) -> Floats:
-    size, given = len(columns), state.copy()
+def _change(state: Floats, lower: Floats, columns: Ints, values: Floats) -> Floats:
+    size, change = len(columns), np.zeros(len(state))
     loose, root, weights = np.empty((size, size)), np.empty((size, size)), np.zeros(size)
     for i in range(size):
         for j in range(size):
@@ -130,7 +136,7 @@ def _given(state: Floats, lower: Floats, columns: Ints, values: Floats) -> Float
     for k, column in enumerate(columns):
         row, weight = lower[column], weights[k]
         for j in range(column):
-            given[j] += weight * row[j]
+            change[j] += weight * row[j]
         for i in range(column, len(state)):
-            given[i] += weight * lower[i, column]
-    return given
+            change[i] += weight * lower[i, column]
+    return change

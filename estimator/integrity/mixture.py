@@ -136,7 +136,7 @@ def weigh(table: Parameters, stations: Stations, lasting: Floats, pulled: Floats
     by_station = stations.columns[present]
     columns, sound = by_station.ravel(), EXACT_M**2
     priors = table.models[columns, PRIOR]
-    if np.count_nonzero(loose := priors != sound):
+    if np.count_nonzero(loose := priors != sound) or table.deferred_s:
         table = table.copy()
         table.set_priors(columns[loose], np.full(np.count_nonzero(loose), sound))
     gains = table.rows_of(columns)

@@ -55,6 +55,8 @@ class Kalman(Method):
         orbits, clocks, monitor = self.orbits, self.clocks, self.monitor
         step_s = (epoch.time_ns - orbits.table.time_ns) / gst.SECOND
         orbits.predict(epoch.time_ns)
+        if np.count_nonzero(monitor.standing.settling):  # how far off an orbit is may change fast
+            orbits.table.catch_up()
         if clocks and monitor.clocks:
             clocks.predict(epoch.time_ns, monitor.clocks.scores.offsets)
         before = self._points()

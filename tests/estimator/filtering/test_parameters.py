@@ -1,11 +1,14 @@
 """The table of parameters, against plain dense algebra."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from estimator.filtering.filterpy_reference import dense_jacobian
+from estimator.filtering.covariance import Transition
+from estimator.filtering.filterpy_reference import dense_jacobian, dense_transition
 from estimator.filtering.parameters import RATE, WALK, Parameters
 from estimator.filtering.rows import Rows
 from estimator.models.stations import CLOCK, DELAY
@@ -102,3 +105,45 @@ def test_a_constraint_is_a_measurement_of_zero_and_can_be_taken_back(seed):
     assert table.state == pytest.approx(np.linalg.solve(information, pull))
     table.constrain(columns, -precision)
     assert table.state == pytest.approx(twin.state) and table.lower == pytest.approx(twin.lower)
+
+
+@seeds
+def test_other_priors_give_what_they_would_have_given_from_the_start(seed):
+    random, wide, tight = np.random.default_rng(seed), [1.0, 900.0, 900.0], [1.0, 1e-6, 4.0]
+    rows, tables = Rows(4), [Parameters(0), Parameters(0)]
+    for column in range(3):
+        rows.add(np.full(4, column), random.normal(size=4))
+    measured = random.normal(size=4) / 100
+    for table, priors in zip(tables, (wide, tight), strict=True):
+        add(table, DELAY, 0, 1, 2, variance=np.array(priors))
+        rows.innovation[:], rows.variance[:] = measured, 0.01
+        spread = table._algebra.innovation_covariance(table.lower, rows)
+        table.update(rows, SimpleNamespace(whitener=np.linalg.inv(np.linalg.cholesky(spread))))
+    tables[0].set_priors(np.array([1, 2]), np.array(tight[1:]))
+    assert tables[0].state == pytest.approx(tables[1].state, rel=1e-6, abs=1e-11)
+    assert tables[0].lower == pytest.approx(tables[1].lower, rel=1e-6, abs=1e-13)
+
+
+@seeds
+def test_transitions_that_are_deferred_give_the_plain_filters_result(seed):
+    random, table = np.random.default_rng(seed), Parameters(0, 2, [DELAY] * 15)
+    add(table, CLOCK, 0, variance=1e-4)
+    table.inflate_along(random.normal(size=(31, 31)) / 100, np.eye(31))
+    state, covariance = table.state.copy(), whole(table)
+    for step in range(1, 26):
+        dense, roots = random.normal(size=(2, 8, 15)) / 50, random.normal(size=(2, 3, 15)) / 1000
+        transition = Transition(dense, np.zeros((0, 2), np.int64), np.zeros(0), roots)
+        table.predict(step * 30 * gst.SECOND, lambda _, transition=transition: transition)
+        rows = Rows(2)
+        rows.blocks[:], rows.partials[:] = [[0, 1], [1, -1]], random.normal(size=(2, 2, 15)) / 30
+        rows.add(np.array([30, -1]))
+        rows.innovation[:], rows.variance[:] = random.normal(size=2) / 10, 1.0
+        table.update(rows, table.screen(rows))
+        (f, q), h = dense_transition(transition, 31), dense_jacobian(rows, 31)
+        covariance = f @ covariance @ f.T + q
+        gain = covariance @ h.T @ np.linalg.inv(h @ covariance @ h.T + np.eye(2))
+        state, covariance = state + gain @ rows.innovation, covariance - gain @ h @ covariance
+        assert table.state == pytest.approx(state, abs=1e-12)
+    assert table.deferred_s
+    table.catch_up()
+    assert whole(table) == pytest.approx(covariance, abs=1e-12)
