@@ -14,7 +14,7 @@ from estimator.filtering.stateful import Stateful
 from estimator.integrity.hypotheses import CHECKED_PRIOR, DOUBTED_PRIOR, UNCHECKED_PRIOR
 from estimator.integrity.mixture import Mixture, weigh
 from estimator.models.filter import Filter
-from estimator.models.stations import CLOCK, DELAY, EXACT_M, LASTING, ONSETS, WIDE_SIGMA_M
+from estimator.models.stations import CLOCK, DELAY, DRIFT, EXACT_M, LASTING, ONSETS, WIDE_SIGMA_M
 from navcore import gst
 from navcore.constants import Floats, Ints
 from navcore.measurement.header import RunHeader
@@ -28,7 +28,7 @@ _PROBATION_NS = 3 * gst.HOUR  # by then a station has ranged in enough direction
 
 class Constraint(Stateful):
     def __init__(self, header: RunHeader) -> None:
-        self._uncalibrated = (DELAY, CLOCK) * (header.settings.biases == "uncalibrated")
+        self._uncalibrated = (DELAY, DRIFT, CLOCK) * (header.settings.biases == "uncalibrated")
         self.columns, self.mean, self.covariance = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0))
         self.likeliest = np.zeros(0)  # the values that go with that covariance
         self.count = 0  # of the stations that were weighed

@@ -5,7 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimator.filtering.stateful import Stateful
-from estimator.integrity.hypotheses import HYPOTHESES, POSITION, RISK, STATION_TAGS, TAGS, Hypothesis
+from estimator.integrity.hypotheses import (
+    HYPOTHESES,
+    POSITION,
+    RISK,
+    STATION_DELAY,
+    STATION_DRIFT,
+    STATION_TAGS,
+    TAGS,
+    Hypothesis,
+)
 from estimator.integrity.mixture import EVERY_STATION, Mixture
 from estimator.models.stations import TAG_RATE_M_S, Stations
 from navcore import gst
@@ -42,14 +51,18 @@ class Findings(Stateful):
             log.add(FINDING, end, text, fault.name, float(size))
 
     def tell_stations(self, log: Log, mixture: Mixture, stations: Stations) -> None:
+        causes = dict(mixture.causes)
         for (fault, end), weight in mixture.causes.items():
+            if fault is STATION_DRIFT and weight < _CERTAIN:  # it is a delay, whether or not it drifts
+                causes[STATION_DELAY, end] = causes.get((STATION_DELAY, end), 0.0) + weight
+        for (fault, end), weight in causes.items():
             if weight < _CERTAIN:
                 if weight < RISK**0.5:
                     self.told[HYPOTHESES.index(fault), end] = 0.0
                 continue
             ends = stations.present.tolist() if end == EVERY_STATION else [end]
             kinds = [stations.own_kinds.index(kind) for kind in fault.kinds]
-            values = stations.totals(mixture.state)[np.ix_(ends, kinds)].T
+            values = stations.totals(mixture.sound, mixture.state)[np.ix_(ends, kinds)].T
             sizes = np.linalg.norm(values, axis=0) if fault is POSITION else values[0]
             names = [self._ends[k] for k in ends]
             texts = [_station_text(fault, name, own) for name, own in zip(names, values.T, strict=True)]
@@ -72,7 +85,8 @@ def _station_text(fault: Hypothesis, name: str, values: Floats) -> str:
         return f"{name}'s time tags seem {abs(size) / TAG_RATE_M_S:.3g} s {'late' if size > 0 else 'early'}"
     if fault.of_clocks:
         return f"{name}'s clock seems {size / LIGHT_SPEED * 1e9:.3g} ns off, or {size:.2f} m"
-    return f"{name}'s ranges seem to have a delay of {size:.2f} m"
+    drift = f", which changes by {values[1]:.2f} m an hour" if fault is STATION_DRIFT else ""
+    return f"{name}'s ranges seem to have a delay of {size:.2f} m{drift}"
 
 
 def tags_text(offset_s: float, time_ns: int) -> str:

@@ -53,7 +53,10 @@ HYPOTHESES = (
     TERMINAL := Hypothesis("terminal-delay", Owner.SATELLITE, (DELAY_CHANGE,), Test.OFFSET),
     CLOCK := Hypothesis("clock", Owner.SATELLITE, (PHASE,), Test.OFFSET, of_clocks=True),
     POSITION := Hypothesis("station-position", Owner.STATION, stations.COORDINATES, Test.SHIFT),
-    Hypothesis("station-delay", Owner.STATION, (stations.DELAY,), Test.OFFSET),
+    STATION_DELAY := Hypothesis("station-delay", Owner.STATION, (stations.DELAY,), Test.OFFSET),
+    STATION_DRIFT := Hypothesis(
+        "station-delay", Owner.STATION, (stations.DELAY, stations.DRIFT), Test.OFFSET
+    ),
     STATION_TAGS := Hypothesis("station-tags", Owner.STATION, (stations.TAGS,), Test.SHIFT),
     Hypothesis("station-clock", Owner.STATION, (stations.CLOCK,), Test.OFFSET, of_clocks=True),
     LINK := Hypothesis("link-bias", Owner.LINK, (LINK_BIAS,), Test.OFFSET),

@@ -53,7 +53,8 @@ def _single_faults(
     """The causes. For each at each onset and of each size: the diagonal of A, and the log prior."""
     causes, moved, priors = [], [], []
     for hypothesis in HYPOTHESES:
-        if any(of_kind := [kind in hypothesis.kinds for kind in kinds]):
+        of_kind = [kind in hypothesis.kinds for kind in kinds]
+        if hypothesis.kinds and set(hypothesis.kinds) <= set(kinds):
             for station in [*stations, *[EVERY_STATION] * (len(stations) > 1)]:
                 causes.append((hypothesis, station))
                 of_all = station == EVERY_STATION

@@ -82,7 +82,7 @@ class Batch(Kalman):
         self._solver = GaussNewton(
             points, self._satellites, light_time, _DAMPING_M, LINK_SIGMA_M, laser_ends(header)
         )
-        self.stations_m = self.orbits.stations.totals(self.orbits.table.state)
+        self.stations_m = self.orbits.stations.totals(self.orbits.table, self.orbits.table.state)
         self.tags, self.values = _table([])
         self.new_tags, self.new_values = _table(
             []
@@ -130,9 +130,8 @@ class Batch(Kalman):
     def go_on_air(self, log: Log) -> Solution:
         filtered, first_ns = super().go_on_air(log), log.time_ns - self._header.settings.window_s * gst.SECOND
         # A station's ranges were corrected by what was then known of it. If that has changed, they are wrong.
-        known_m = self.orbits.stations.totals(
-            self.monitor.orbits.constraint.likeliest_state(self.orbits.table)
-        )
+        table = self.orbits.table
+        known_m = self.orbits.stations.totals(table, self.monitor.orbits.constraint.likeliest_state(table))
         changed = np.linalg.norm(known_m - self.stations_m, axis=1) > _STALE_M
         self.stations_m[changed] = known_m[changed]
         self._drop(

@@ -48,7 +48,9 @@ def _terms(header: RunHeader, table: Parameters) -> Terms:
         round_trips=RoundTrips(header),
         terminal_offset=TerminalOffset(header) if any(settings.terminal_offset_m) else None,
         troposphere=Troposphere(header) if settings.troposphere == "estimated" else None,
-        stations=stations.Stations(header, *stations.COORDINATES, stations.DELAY, stations.TAGS),
+        stations=stations.Stations(
+            header, *stations.COORDINATES, stations.DELAY, stations.DRIFT, stations.TAGS
+        ),
         terminals=None if biases == "link" else Terminals(header),
         pairs=Pairs(header) if biases == "uncalibrated" else None,
         delay_changes=DelayChanges(header),

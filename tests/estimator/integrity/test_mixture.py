@@ -101,7 +101,9 @@ def test_the_heaviest_hypothesis_names_the_station_its_delay_and_whether_it_step
     mixture = problem.constraint.weigh(problem)
     (fault, station), weight = max(mixture.causes.items(), key=lambda item: item[1])
     assert (fault.name, station) == ("station-delay", 0) and weight > 0.99
-    assert problem.stations.totals(mixture.state)[:, 0] == pytest.approx([delay_m, 0, 0], abs=0.2)
+    assert problem.stations.totals(problem.table, mixture.state)[:, 0] == pytest.approx(
+        [delay_m, 0, 0], abs=0.2
+    )
     assert mixture.weights @ mixture.steps == pytest.approx([1 - eras[0], 0, 0], abs=0.1)
 
 
