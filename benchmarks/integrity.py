@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ import numpy as np
 from benchmarks import inputs
 from benchmarks.verdicts import Skipped, show
 from navcore import gst
+from navcore.constants import Floats
 from navcore.formats.truth import read_truth
 from ringnav.scenario.building import build_simulator
 from ringnav.scenario.loading import load_scenario
@@ -39,18 +41,29 @@ _MILLION = 10**6
 _DAY_HOURS = 23.5  # a day's file ends before midnight
 _SUDDEN = "time-tag-step", "terminal-step", "clock-jump", "frequency-step", "manoeuvre", "orbit-jump"
 
-_TIMED_RUN = """
+_TURN_EPOCHS, _TIMED_HOURS = 40, 12
+
+# Each line on its standard input lets it take one turn, and it answers with the CPU time of that.
+_TIMED_RUN = f"""
 import pickle, sys, time
 from estimator.methods.selection import make_estimator, warm_up
 from ringnav.scenario.building import build_simulator
 from ringnav.scenario.loading import load_scenario
 
-simulator = build_simulator(load_scenario("navigate", orbits=[sys.argv[1]], hours=12, seed=int(sys.argv[2])))
+day, seed, method = sys.argv[1], int(sys.argv[2]), sys.argv[3]
+scenario = load_scenario("navigate", orbits=[day], hours={_TIMED_HOURS}, seed=seed, method=method)
+simulator, messages = build_simulator(scenario), []
 epochs = [simulator.epoch(k) for k in range(simulator.header.epoch_count)]
 warm_up(simulator.header.settings)
-estimator, began_s = make_estimator(simulator.header), time.process_time()
-messages = [message for epoch in epochs for message in estimator.step(epoch).messages]
-pickle.dump((time.process_time() - began_s, [message.ephemeris for message in messages]), sys.stdout.buffer)
+estimator = make_estimator(simulator.header)
+for first in range(0, len(epochs), {_TURN_EPOCHS}):
+    sys.stdin.readline()
+    began_s = time.process_time()
+    for epoch in epochs[first : first + {_TURN_EPOCHS}]:
+        messages += estimator.step(epoch).messages
+    pickle.dump(time.process_time() - began_s, sys.stdout.buffer)
+    sys.stdout.flush()
+pickle.dump([message.ephemeris for message in messages], sys.stdout.buffer)
 """
 
 
@@ -138,31 +151,53 @@ def against_release() -> None:
     archive = subprocess.run(["git", "archive", _RELEASE], cwd=_ROOT, capture_output=True)
     if archive.returncode:
         raise Skipped(f"git has no commit {_RELEASE} here")
-    rows = []
     with tempfile.TemporaryDirectory() as release:
         subprocess.run(["tar", "-x", "-C", release], input=archive.stdout, check=True)
-        for seed, day in enumerate(_days(), _seeds()[0]):
-            rows.append([_timed(tree, day.absolute(), seed) for tree in (_ROOT, Path(release))])
-    # A day on which the release left a real clock's jump on the air would flatter a mean.
-    sisre, sisa, seconds = np.median([np.divide(*row) for row in rows], axis=0)
-    show(f"SiSRE over {_RELEASE}'s, median of {len(rows)} days", sisre, most=1.1, goal=1.0)
-    show(f"median SISA over {_RELEASE}'s", sisa, most=1.5, goal=1.0)
-    show(f"CPU time of an epoch over {_RELEASE}'s", seconds, most=1.6, goal=1.2)
+        for method in ("dynamic", "ekf", "batch"):
+            ratios = [
+                _ratios((_ROOT, Path(release)), day.absolute(), seed, method)
+                for seed, day in enumerate(_days(), _seeds()[0])
+            ]
+            # A day on which the release left a real clock's jump on the air would flatter a mean.
+            sisre, sisa, seconds = np.median(ratios, axis=0)
+            show(
+                f"{method}: SiSRE over {_RELEASE}'s, median of {len(ratios)} days", sisre, most=1.1, goal=1.0
+            )
+            show(f"{method}: median SISA over {_RELEASE}'s", sisa, most=1.5, goal=1.0)
+            show(f"{method}: CPU time of an epoch over {_RELEASE}'s", seconds, most=1.6, goal=1.2)
 
 
-def _timed(tree: Path, day: Path, seed: int) -> list[Any]:
-    """SiSRE, median SISA and CPU time by the code in `tree`."""
-    command = [sys.executable, "-c", _TIMED_RUN, str(day), str(seed)]
-    environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run(command, cwd=tree, env=environment, stdout=subprocess.PIPE, check=True)
-    seconds, ephemerides = pickle.loads(done.stdout)
-    simulator = build_simulator(load_scenario("navigate", orbits=[day], hours=12, seed=seed))
-    header = simulator.header
-    times_ns = time_grid(header.start_ns + 4 * gst.HOUR, ephemerides[-1].transmit_ns)
-    errors = receiver_errors(
-        ephemerides, simulator.truth, times_ns, header.satellites, antenna_m=antennas_of(header)
+def _ratios(trees: tuple[Path, Path], day: Path, seed: int, method: str) -> Floats:
+    """SiSRE, median SISA and CPU time by the code in the first tree, over those of the second.
+
+    The two take turns on one core, so that they meet the same machine.
+    """
+    command, core = (
+        [sys.executable, "-c", _TIMED_RUN, str(day), str(seed), method],
+        min(os.sched_getaffinity(0)),
     )
-    return [errors.figures().sisre_m, errors.figures().median_sisa_m, seconds]
+    runs, seconds, outputs = [], np.zeros(len(trees)), dict[int, Any]()
+    with ExitStack() as stack:
+        for tree in trees:
+            environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
+            pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+            runs.append(stack.enter_context(subprocess.Popen(command, cwd=tree, env=environment, **pipes)))
+            os.sched_setaffinity(runs[-1].pid, {core})
+        simulator = build_simulator(load_scenario("navigate", orbits=[day], hours=_TIMED_HOURS, seed=seed))
+        for _ in range(0, simulator.header.epoch_count, _TURN_EPOCHS):
+            for k, run in enumerate(runs):
+                assert run.stdin and run.stdout
+                os.write(run.stdin.fileno(), b"\n")
+                seconds[k] += pickle.load(outputs.setdefault(k, run.stdout))
+        sent = [pickle.load(output) for output in outputs.values()]
+    header, rows = simulator.header, []
+    for ephemerides, cpu_s in zip(sent, seconds, strict=True):
+        times_ns = time_grid(header.start_ns + 4 * gst.HOUR, ephemerides[-1].transmit_ns)
+        figures = receiver_errors(
+            ephemerides, simulator.truth, times_ns, header.satellites, antenna_m=antennas_of(header)
+        ).figures()
+        rows.append(np.array([figures.sisre_m, figures.median_sisa_m, cpu_s]))
+    return rows[0] / rows[1]
 
 
 def two_at_once() -> None:
