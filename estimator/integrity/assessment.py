@@ -131,7 +131,7 @@ def solution(
 def _shared_radial_m(mixture: Mixture, rows: Rows, served: Flags) -> float:
     """The σ of the mean radial error of the satellites in service. To a receiver, it is one of the time."""
     table = mixture.sound
-    mean = np.zeros(len(table.state))
-    table.blocks(mean)[served] = rows.partials[::3, 0][served] / np.count_nonzero(served)
-    sound = 2 * mean @ (table.lower @ mean) - table.lower.diagonal() @ mean**2
-    return mixture.sigma_m(mixture.gains @ mean, float(sound))
+    mean = (rows.partials[::3, 0] * served[:, None]).ravel() / np.count_nonzero(served)
+    blocks = table.lower[: len(mean), : len(mean)]
+    sound = 2 * mean @ (blocks @ mean) - blocks.diagonal() @ mean**2
+    return mixture.sigma_m(mixture.gains[:, : len(mean)] @ mean, float(sound))

@@ -24,6 +24,7 @@ _SOUND_M = 0.05  # a smaller fault passes for a link's bias
 _UNCALIBRATED_M = 1.0  # or for the delays that such a station has anyway
 _STEPPED = 0.95  # the weight at which a step counts as found
 _PROBATION_NS = 3 * gst.HOUR  # by then a station has ranged in enough directions to have shown any fault
+_LOOSE_NS = gst.HOUR  # of that it is kept loose, or for all of it after an alarm
 
 
 class Constraint(Stateful):
@@ -32,9 +33,7 @@ class Constraint(Stateful):
         self.columns, self.mean, self.covariance = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0))
         self.likeliest = np.zeros(0)  # the values that go with that covariance
         self.count = 0  # of the stations that were weighed
-        self.probation_ns = np.zeros(
-            len(header.ends), np.int64
-        )  # when each station's ends, once it has begun
+        self.probation_ns = np.zeros(len(header.ends), np.int64)  # each station's end of it, or zero
         self.priors = np.full(len(header.ends), UNCHECKED_PRIOR)  # of each station's lasting faults
 
     def weigh(self, of: Filter) -> Mixture:
@@ -74,7 +73,8 @@ class Constraint(Stateful):
             _UNCALIBRATED_M if kind in self._uncalibrated else _SOUND_M for kind in of.stations.own_kinds
         ]
         loose = mixture.squares[:, LASTING] > np.square(room_m)
-        loose[self.probation_ns[present] > table.time_ns] = True
+        left_ns = self.probation_ns[present] - table.time_ns
+        loose[left_ns > np.where(self.priors[present] == DOUBTED_PRIOR, 0, _PROBATION_NS - _LOOSE_NS)] = True
         priors = table.models[columns, PRIOR]
         wanted = np.where(loose, np.maximum(priors, WIDE_SIGMA_M**2), EXACT_M**2)
         if np.count_nonzero(changed := wanted != priors):

@@ -88,7 +88,8 @@ class Mixture:
     gains: Floats  # Mᵀ
     weights: Floats
     posteriors: _Posteriors
-    state: Floats  # the mean
+    centre: Floats  # the weights of what is broadcast
+    state: Floats  # by those
     squares: Floats  # the mean square of each parameter's fault, in the shape of `columns`
     steps: Flags  # by hypothesis and station: whether it has stepped
     causes: dict[Cause, float]  # the weight of each
@@ -106,7 +107,7 @@ class Mixture:
         return self.sound.state[columns] + whites @ roots, covariance + roots.T @ roots
 
     def table(self) -> Parameters:
-        """A table with the mixture's mean and covariance."""
+        """A table with the mixture's centre, and its covariance about that."""
         table, moved, parts = self.sound.copy(), self.state - self.sound.state, []
         for h, weight in enumerate(self.weights):
             roots, whites = self._roots(h)
@@ -116,14 +117,14 @@ class Mixture:
         return table
 
     def spread(self, rows: Rows) -> tuple[Floats, Floats]:
-        """For each hypothesis and each row: how far from the mean it lies, and its variance."""
+        """For each hypothesis and each row: how far from the centre it lies, and its variance."""
         gains = algebra.products(self.gains, *rows.sparse, rows.count).T.copy()
         variances = algebra.variances(self.sound.lower, *rows.sparse, rows.count)
-        return _spread(self.weights, *self.posteriors, gains, variances)
+        return _spread(self.centre, *self.posteriors, gains, variances)
 
     def sigma_m(self, gains: Floats, variance: float) -> float:
         """The σ that covers one quantity under all hypotheses. `variance` is that with sound stations."""
-        offsets_m, variances = _spread(self.weights, *self.posteriors, gains[:, None], np.array([variance]))
+        offsets_m, variances = _spread(self.centre, *self.posteriors, gains[:, None], np.array([variance]))
         return float(least_sigma(self.weights, offsets_m, np.sqrt(variances))[0])
 
 
@@ -155,8 +156,13 @@ def weigh(table: Parameters, stations: Stations, lasting: Floats, pulled: Floats
     posteriors, (mean, squares), steps = _posteriors(
         normal, pull, weights, variances, len(stations.own_kinds)
     )
-    state, squares = table.state + mean @ gains, squares.reshape(by_station.shape)
-    return Mixture(table, by_station, gains, weights, _Posteriors(*posteriors), state, squares, steps, found)
+    # The priors are set for the tails, far above how often stations fail. So they move no sound solution.
+    is_sound = weights[0] > 0.5 and not variances[0].any()
+    centre = np.eye(1, len(weights))[0] if is_sound else weights
+    state, squares = table.state + (0.0 if is_sound else mean @ gains), squares.reshape(by_station.shape)
+    return Mixture(
+        table, by_station, gains, weights, _Posteriors(*posteriors), centre, state, squares, steps, found
+    )
 
 
 @kernel

@@ -1,7 +1,7 @@
-"""What may be wrong with a station: its coordinates, its delay and the rate of that, its clock and its time tags.
+"""What may be wrong with a station: its coordinates, its delay and its drift, its clock and its time tags.
 
 Each is the sum of one parameter for each onset: a lasting fault, an older step and the newest step. With a
-prior of a millimetre, such a parameter leaves the filter as it is, and yet records what its fault would have
+prior of 0.2 mm, such a parameter leaves the filter as it is, and yet records what its fault would have
 done to it. `integrity.mixture` weighs the faults from that. A lasting fault begins with a wide prior, so that
 a wrong station never drags the filter.
 """
@@ -30,7 +30,7 @@ WIDE_SIGMA_M = 30.0
 
 LASTING, OLDER, NEWEST = ONSETS = range(3)
 
-EXACT_M = 0.001
+EXACT_M = 0.0002  # at a millimetre, these parameters would cost some per cent of accuracy
 ERA_NS = 10 * gst.MINUTE  # so often the newest steps begin anew
 
 _KEPT = 0.7  # of the older step, when the newest is merged into it

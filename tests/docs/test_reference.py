@@ -129,7 +129,7 @@ def test_every_wire_field_is_in_the_protocol():
 
 
 def test_the_hypotheses_rules_and_columns_are_those_of_the_code():
-    assert list(rows(page("how-it-works/integrity"))) == [hypothesis.name for hypothesis in HYPOTHESES]
+    assert list(rows(page("how-it-works/integrity"))) == list(dict.fromkeys(each.name for each in HYPOTHESES))
     assert list(rows(page("guides/replay"))) == list(RULES)
     columns = {
         name for group in (Metric, ClockMetric, EarthMetric, NetworkMetric) for name in get_args(group)

@@ -98,6 +98,8 @@ _KINDS = (
          lambda d: [d.of_station("station-delay", size_m=d.size)]),
     Kind("all-station-delays", "stations", (0.03, 10), "m",
          lambda d: [d.fault("station-delay", size_m=d.size, spread_m=abs(d.size) / 2)]),
+    Kind("station-ramp", "station", (0.02, 20), "m/h",
+         lambda d: [d.of_station("station-delay", size_m=0, rate_m_h=d.size)]),
     Kind("station-clock", "station", (0.03, 300), "m",
          lambda d: [d.of_station("station-clock", size_m=d.size)], needs_clocks=True),
     Kind("swapped-names", "satellites", (0, 0), "",

@@ -74,10 +74,10 @@ def test_the_structured_update_equals_filterpy(method, biases, count):
     assert np.linalg.eigvalsh(whole / np.sqrt(np.outer(whole.diagonal(), whole.diagonal())))[0] > 0
 
 
-def test_the_default_ekf_has_its_orbits_its_open_links_and_five_parameters_for_each_station():
+def test_the_default_ekf_has_its_orbits_its_open_links_and_six_parameters_for_each_station():
     kinds = Counter(kind for kind, _ in run({}, 0.2)[0].states()[0])
     assert kinds.pop("link bias") == 28 and kinds.pop("common bias") == 2
-    assert sorted(kinds.values()) == [4] * 5 + [24] * 15
+    assert sorted(kinds.values()) == [4] * 6 + [24] * 15
 
 
 @pytest.mark.parametrize("method", FILTERS)

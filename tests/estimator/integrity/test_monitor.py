@@ -157,6 +157,27 @@ def test_a_stations_step_that_passes_the_gate_does_not_pass_into_the_frame(
     assert list(findings(trial)) == [(kind, "PAPEETE")]
 
 
+@pytest.mark.parametrize("method", ["ekf", "dynamic"])
+@pytest.mark.parametrize("station", [{"station": "PAPEETE"}, {}], ids=["one", "all"])
+def test_a_delay_that_drifts_is_followed(method, station):
+    trial = with_fault(
+        {"kind": "station-delay", "size_m": 0, "rate_m_h": 0.6} | station, method=method, hours=6
+    )
+    assert list(findings(trial))[-1] == ("station-delay", station.get("station", ""))
+    assert list(findings(trial).values())[-1] == pytest.approx(2.4, rel=0.35)
+    assert trial.integrity.beyond_bound == 0 and trial.figures("5h").sisre_m < 0.15
+
+
+@pytest.mark.parametrize("error_m", [0.0, 0.2])
+def test_days_of_what_ekf_misses_do_not_move_the_frame(data, error_m):
+    """Those errors fit a shift of all stations, and once gave half a metre."""
+    orbits = [data / f"orbits/GRG0MGXFIN_2020{day}0000_01D_15M_ORB.SP3.gz" for day in (176, 177)]
+    changes = {"errors.station_sigma_m": error_m, "interval": "60s", "links.ring_hold": "2m"}
+    trial = run_trial(load_scenario(orbits=orbits, hours=47, seed=3, method="ekf", changes=changes))
+    assert set(findings(trial)) <= ({("station-position", "")} if error_m else set())
+    assert trial.figures("40h").sisre_orb_m < 0.1 + 2 * error_m and trial.figures("40h").availability == 1
+
+
 def test_a_station_that_is_repaired_counts_as_sound_again():
     trial = with_fault({"kind": "station-position", "offset_m": [9, 9, 9], "length": "40m"} | NEMEA, hours=7)
     before, after = (trial.between(*span).figures().median_sisa_m for span in (("1h30m", "2h"), ("6h",)))

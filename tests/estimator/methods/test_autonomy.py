@@ -94,6 +94,7 @@ def test_one_long_step_moves_the_covariance_as_short_ones_do():
     for each in filters:
         each.predict(simulator.header.start_ns + gst.HOUR)
     long, short = (each.table for each in filters)
+    short.catch_up()
     sigmas = np.sqrt(np.diag(short.lower)) + 1e-12
     assert np.abs((long.lower - short.lower) / np.outer(sigmas, sigmas)).max() < 1e-2
     np.testing.assert_allclose(long.state, short.state, rtol=0, atol=2e-3)
