@@ -41,6 +41,7 @@ Cause = tuple[Hypothesis, int]  # and the station
 _NEGLIGIBLE = RISK / 30
 _CERTAIN = -math.log(_NEGLIGIBLE)  # as log odds
 _MOST_FAULTS, _ONSETS = 4, len(ONSETS)
+_ROUNDING = 4e-15  # of P_cc. Beside a fault of kilometres, that could make N indefinite
 _PRECISION = 1.02  # of a σ
 _NO_TAIL, _TAIL_STEPS = 7.0, 32  # the reach of the table in σ, and its steps in one
 _TAILS = ndtr(_NO_TAIL - np.arange(2 * _NO_TAIL * _TAIL_STEPS + 1) / _TAIL_STEPS)
@@ -172,6 +173,7 @@ def _evidence(rows: Floats, columns: Ints, sound: float) -> Floats:
     for i in range(len(rows)):
         for j in range(len(rows)):
             normal[i, j] = ((i == j) * sound - rows[i, columns[j]]) * scale**2
+        normal[i, i] += _ROUNDING * scale
         for j in range(rows.shape[1]):
             rows[i, j] *= scale
     return normal
@@ -196,7 +198,8 @@ def _likely(normal: Floats, pull: Floats, added: Floats, log_priors: Floats) -> 
             if is_new:
                 for j in range(size):
                     variances[j] = bases[depth, j] + added[h, j]
-                logs[depth, h] = log_prior + log_priors[h] + _solve(normal, pull, variances, *room)[1]
+                odds = _solve(normal, pull, variances, *room)[1]
+                logs[depth, h] = log_prior + log_priors[h] + odds if math.isfinite(odds) else -math.inf
                 if logs[depth, h] > top:
                     top, best = logs[depth, h], h
         if top < before + _CERTAIN:

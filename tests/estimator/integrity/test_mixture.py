@@ -15,7 +15,7 @@ from estimator.integrity.constraint import Constraint
 from estimator.integrity.hypotheses import BOUND, CHECKED_PRIOR, RISK, SIZES_M, UNCHECKED_PRIOR
 from estimator.integrity.mixture import least_sigma, weigh
 from estimator.models.pairs import PAIR_BIAS
-from estimator.models.stations import DELAY, LASTING, Stations
+from estimator.models.stations import DELAY, EXACT_M, LASTING, Stations
 from estimator.models.term import SIDES, SIGNATURE
 from navcore import gst
 from navcore.measurement.header import RunHeader, Station
@@ -128,6 +128,17 @@ def test_a_step_that_is_found_leaves_nothing_of_itself_in_the_solution():
     assert np.abs(stepped.table.state[:2] - sound.table.state[:2]).max() > 0.1
     assert stepped.constraint.review(stepped).state[:2] == pytest.approx(sound.table.state[:2], abs=0.05)
     assert (stepped.constraint.priors > UNCHECKED_PRIOR).tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize("rounding", [1e-15, 1e-3])
+def test_an_alarm_of_kilometres_is_weighed_although_rounding_outweighs_its_prior(rounding):
+    problem = Problem(4, np.zeros(ERAS))
+    problem.constraint.reopen(problem, np.arange(STATIONS), 30_000.0, LASTING)
+    steps = problem.stations.columns[:, LASTING + 1 :].ravel()
+    noise = np.random.default_rng(0).normal(size=(len(steps), len(steps)))
+    problem.table.lower[np.ix_(steps, steps)] += np.tril(noise) * rounding * EXACT_M**2
+    mixture = problem.constraint.weigh(problem)
+    assert mixture.weights.sum() == pytest.approx(1) and np.isfinite(mixture.state).all()
 
 
 @given(st.floats(1e-6, 0.4), st.floats(0, 20), st.floats(1, 30))
