@@ -58,6 +58,7 @@ _AWAY_NS = 15 * gst.MINUTE  # a station that was silent for so long may have cha
 _DOUBTED_NS = 2 * gst.HOUR  # for so long after its alarm, a clock may have taken up a delay
 _UNCHECKED_NS = 40 * gst.MINUTE  # or half of it, for a fault that has its ranges rejected
 _LONE_RANGES = 4
+_DRIFTED_M = 0.25  # a clock that may be further off would spoil the time that receivers find
 
 
 class Monitor(Stateful):
@@ -310,7 +311,8 @@ class Monitor(Stateful):
 
     def added_sigmas_m(self, orbits: OrbitFilter, clocks: ClockFilter | None) -> Floats:
         """What each satellite's range may be off by that no covariance holds."""
-        sigmas_m = self.orbits.rejections.suspicion_m() / 2
+        # A range sees all of a clock's fault, but only a part of an orbit's. Three σ cover each.
+        sigmas_m = self.orbits.rejections.suspicion_m() * MARGIN / 3
         if clocks and self.clocks:
             sigmas_m = np.hypot(sigmas_m, self.clocks.rejections.suspicion_m() / 2)
             sigmas_m = np.hypot(sigmas_m, self.terminals.sigmas_m(orbits, clocks))
@@ -329,6 +331,10 @@ class Monitor(Stateful):
         doubts = self.standing.doubts()
         for k in np.flatnonzero(self.unpaired(clocks)).tolist():
             doubts[k] = "its links have lost one direction, so its clock is not seen"
+        if clocks and orbits.delay_changes.count and self._calibrated and not self.doubts_terminals:
+            ramping = orbits.delay_changes.ramping(orbits.table)
+            for k in ramping[self.terminals.sigmas_m(orbits, clocks)[ramping] > _DRIFTED_M].tolist():
+                doubts[k] = doubts[k] or "its terminal's delay keeps drifting, and takes its clock along"
         return doubts
 
 

@@ -30,10 +30,10 @@ class Terminals(Stateful):
         self.drifting = np.zeros(len(self._names), dtype=bool)  # a change may have gone into its clock
         self.untold_m = np.zeros(len(self._names))  # the size of an alarm whose cause is still open
 
-    def sigmas_m(self, orbits: Filter, clocks: Filter) -> Floats | float:
+    def sigmas_m(self, orbits: Filter, clocks: Filter) -> Floats:
         """What each clock may be off by for this reason. If most delays have moved, any may have."""
         if not (orbits.delay_changes.count or clocks.delay_changes.count):
-            return 0.0
+            return np.zeros(len(self._names))
         moved_m = np.abs(orbits.delay_changes.between_satellites_m(orbits.table)[0]) * self.drifting
         return np.sqrt(
             (moved_m / 2) ** 2 + np.median(moved_m) ** 2 + self._unexplained_m(orbits, clocks) ** 2

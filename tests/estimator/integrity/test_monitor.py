@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from estimator.integrity.hypotheses import BOUND
 from estimator.methods.selection import make_estimator
 from navcore import gst
 from navcore.measurement.header import METHODS
@@ -216,6 +217,24 @@ def test_a_delay_that_was_wrong_from_the_start_is_not_left_in_the_clock(size_m):
     trial = run_trial(scenario_of(faults=[fault | E05], **{"estimator.initial_clock_sigma_m": 10}))
     assert findings(trial)["terminal-delay", "E05"] == pytest.approx(size_m / 2, rel=0.3)
     assert trial.between("1h").figures().within_3_sisa == 1
+
+
+def test_a_terminal_that_keeps_drifting_is_taken_out_before_it_spoils_the_others():
+    trial = with_fault({"kind": "terminal-delay", "side": "receive", "size_m": 0, "rate_m_h": 2.5} | E05)
+    late = trial.between("3h")
+    assert late.of("E05").figures().availability == 0 and late.figures().sisre_m < 0.05
+    assert_sound(trial, but=["E05"])
+
+
+def test_one_rejected_range_is_enough_for_an_alert_if_the_orbit_may_be_five_times_as_far_off():
+    estimator = before_onset("dynamic")[0].copy()
+    simulator = build_simulator(scenario_of())
+    estimator.step(simulator.epoch(240))
+    epoch, bound_m = simulator.epoch(241), BOUND * estimator.on_air.sisa_m[4]
+    partner = epoch.transmitter[(epoch.receiver == 4) & (epoch.transmitter < 12)][0]
+    wrong = np.isin(epoch.receiver, [4, partner]) & np.isin(epoch.transmitter, [4, partner])
+    output = estimator.step(replace(epoch, range_m=epoch.range_m + wrong * bound_m / 3))
+    assert "E05" in [message.ephemeris.satellite for message in output.messages if message.status.alert]
 
 
 def test_a_clock_that_jumps_as_its_satellite_burns_is_not_left_as_a_delay():
